@@ -1,0 +1,1 @@
+"""Input files, their settings, and result folders."""

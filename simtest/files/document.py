@@ -1,0 +1,145 @@
+"""An input file as nested tables, and the line on which each of its keys stands."""
+
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simtest.errors import InputError, KeyPath, SettingError, dotted, suggest
+from simtest.files.text import read_text
+from simtest.plugins import shipped_experiments
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""A TOML file, the name of a shipped experiment, or the same tables as a dictionary."""
+
+_COMMANDS = {"design": "design", "operating_model": "run", "data": "fit", "stock": "refpoints"}
+
+
+@dataclass
+class Document:
+    """The tables of an input file. It gathers problems, so that all of them are reported together."""
+
+    tables: dict[str, Any]
+    path: Path | None = None
+    text: str = ""
+    problems: list[str] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, source: Source, commands: tuple[str, ...] = ()) -> "Document":
+        """Read ``source``. If it is plainly meant for a command outside ``commands``, say which."""
+        document = cls(plain(source)) if isinstance(source, Mapping) else cls._read(_find(Path(source)))
+        if commands and document.command not in (None, *commands):
+            raise InputError(f"{source if document.path else 'input'}: use `simtest {document.command}` for this.")
+        return document
+
+    @classmethod
+    def _read(cls, path: Path) -> "Document":
+        text = read_text(path)
+        try:
+            return cls(tomllib.loads(text), path, text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: is not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
+
+    @property
+    def command(self) -> str | None:
+        """The command that this file is written for."""
+        return next((command for table, command in _COMMANDS.items() if table in self.tables), None)
+
+    @property
+    def name(self) -> str:
+        return name_of(self.path) if self.path else "unnamed"
+
+    @property
+    def folder(self) -> Path:
+        """The folder to which the paths in the file are relative."""
+        return self.path.resolve().parent if self.path else Path.cwd()
+
+    def report(self, path: KeyPath, message: str) -> None:
+        line = self._line(path)
+        place = f"{self.path or 'input'}{f', line {line}' if line else ''}"
+        self.problems.append(f"{place}: {dotted(path)}: {message}" if path else f"{place}: {message}")
+
+    @contextmanager
+    def gathering(self, *prefix: str, locate: Callable[[KeyPath], KeyPath] = lambda path: path) -> Iterator[None]:
+        """Note the errors of a block and carry on. ``locate`` says where in the file a value was set."""
+        try:
+            yield
+        except SettingError as error:
+            for path, message in error.problems:
+                self.report(locate((*prefix, *path)), message)
+        except InputError as error:
+            self.problems.extend(error.problems)
+
+    def allow_only(self, *tables: str) -> None:
+        for key in self.tables:
+            if key not in tables:
+                self.report((key,), f"unknown key. {suggest(key, tables)}")
+
+    def stop_if_problems(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+    def _line(self, path: KeyPath) -> int | None:
+        """The first line that shares the longest start with ``path``."""
+        wanted = [part for key in path if isinstance(key, str) for part in key.split(".")]
+        header: list[str] = []
+        best, best_line = 0, None
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if found := re.match(r"\s*\[+\s*([^\],]+)\]", line):
+                keys = header = _split_key(found[1])
+            elif found := re.match(r"\s*([^#=\s][^=]*)=", line):
+                keys = header + _split_key(found[1])
+            else:
+                continue
+            shared = min(len(keys), len(wanted))
+            if shared > best and keys[:shared] == wanted[:shared]:
+                best, best_line = shared, number
+        return best_line
+
+
+def name_of(path: Path) -> str:
+    """A file with a name such as ``analysis.toml`` goes by that of its folder."""
+    generic = path.stem in ("analysis", "study", "stock", "design") and path.resolve().parent != Path.cwd().resolve()
+    return (generic and path.resolve().parent.name) or path.stem
+
+
+def plain(value: Any) -> Any:
+    """A copy made of dictionaries, lists and Python numbers, as a TOML file would give."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _split_key(key: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in key.split(".")]
+
+
+def _find(path: Path) -> Path:
+    if path.is_file():
+        return path
+    shipped = shipped_experiments()
+    if str(path) in shipped:
+        return shipped[str(path)]
+    if path.suffix or len(path.parts) > 1 or path.is_dir():
+        return path
+    raise InputError(f"{path}: is neither a file nor a shipped experiment. {suggest(str(path), shipped)}")
+
+
+def _syntax_remedy(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if "\\" in line:
+        return "Write a Windows path with forward slashes, or in single quotes."
+    if re.search("[“”‘’]", line):
+        return "Replace the curly quotes with straight ones."
+    if re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
+        return "Write decimals with a point."
+    return "Look for a missing quote, comma or bracket, or a key that is given twice."

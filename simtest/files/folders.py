@@ -1,0 +1,123 @@
+"""Result folders: names that are safe on any system, manifests, and never overwriting by accident."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from simtest.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+REPORT_FILES = ("report.html", "figures/*.png", "figures/*.pdf")
+
+Folder = str | os.PathLike[str]
+
+_PACKAGES = ("simtest", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "joblib")
+_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # by Windows
+
+
+def safe_name(name: str) -> str:
+    """A file name for a user's text. Text that had to be changed gets a hash, so two names never collide."""
+    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,39}", name) and not _RESERVED.fullmatch(name):
+        return name
+    kept = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:30]
+    return f"{kept}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write all of ``content`` or nothing."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def write_manifest(folder: Path, kind: str, **content: Any) -> None:
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "versions": {package: version(package) for package in _PACKAGES},
+        **content,
+    }
+    text = json.dumps(manifest, indent=1, default=lambda value: f"<{type(value).__name__}>")
+    write_atomically(folder / MANIFEST, text.encode())
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder}: holds no results (there is no {MANIFEST}). Name a folder that simtest wrote.")
+    try:
+        manifest = json.loads(path.read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: is damaged, or is not simtest's. Restore it, or use another folder.") from None
+    if newer:
+        raise InputError(
+            f"{path}: has format version {manifest['format_version']}, and this simtest reads up to version "
+            f"{FORMAT_VERSION}. Upgrade simtest to open it."
+        )
+    return manifest
+
+
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, apart from hidden files and the folders of shards."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. Give a folder with --out.")
+    return [path for path in folder.iterdir() if not path.name.startswith((".", "shard-"))] if folder.exists() else []
+
+
+def check_free(folder: Path, overwrite: bool, kind: str) -> None:
+    """Refuse a folder that holds anything, unless it holds results of this ``kind`` that may be replaced."""
+    if not contents(folder):
+        return
+    ours = (folder / MANIFEST).is_file() and read_manifest(folder).get("kind") == kind
+    if not ours:
+        raise InputError(f"{folder}: already holds other files. Give a new or empty folder with --out.")
+    if not overwrite:
+        raise InputError(f"{folder}: already holds results. Give another folder with --out, or add --overwrite.")
+
+
+def clear(folder: Path) -> None:
+    """Remove what simtest wrote, as its manifest lists it, and nothing that the user put there."""
+    if (folder / MANIFEST).is_file():
+        for pattern in read_manifest(folder).get("files", []):
+            if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern):
+                for path in folder.glob(pattern):
+                    path.unlink()
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Make ``folder``, and explain a failure to write to it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be written ({error.strerror or error}). Free some disk space, "
+            "close the file in other programs, or give another folder with --out; then run the command again."
+        ) from None
+
+
+@contextmanager
+def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **manifest: Any) -> Iterator[Path]:
+    """A folder in which to write ``files``, with its manifest."""
+    folder = Path(out)
+    check_free(folder, overwrite, kind)
+    with writing(folder):
+        clear(folder)
+        write_manifest(folder, kind, files=files, **manifest)
+        yield folder

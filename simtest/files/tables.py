@@ -1,0 +1,37 @@
+"""CSV files that open safely in a spreadsheet, and come back as they were."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def protect(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA) else cell
+
+
+def unprotect(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and cell.lstrip("'").startswith(_FORMULA) else cell
+
+
+def write_csv(frame: "pd.DataFrame", path: Path) -> None:
+    """Write UTF-8. Only a file with letters beyond ASCII gets the byte-order mark that Excel needs for them."""
+    safe = frame.copy()
+    for name in frame.columns:
+        if frame[name].dtype.kind not in "biuf":
+            safe[name] = frame[name].astype(object).map(protect)
+    text = safe.rename(columns=protect).to_csv(index=False, lineterminator="\n")
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
+    """Read what ``write_csv`` wrote. ``text_columns`` stay text even where they look like numbers."""
+    import pandas as pd
+
+    converters = dict.fromkeys(text_columns, unprotect)
+    frame = pd.read_csv(path, converters=converters, encoding="utf-8-sig", float_precision="round_trip")
+    return frame.rename(columns=unprotect)

@@ -1,0 +1,74 @@
+"""Bytes on disk to text, whichever program saved them."""
+
+import codecs
+from pathlib import Path
+
+from simtest.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that is absent or beyond the size limit, before any of it is read."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check its name and its folder.")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB. Tally or split it first.")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text of a file, with ``\\n`` line ends.
+
+    A byte-order mark decides the encoding. Without one, the file is UTF-16 if it looks like it, UTF-8 if it
+    is valid as that, and otherwise in the Windows code page that suits its letters best.
+    """
+    check_file(path)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Close it in other programs.") from None
+    chosen = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or encoding or _detect(raw)
+    try:
+        text = raw.decode(chosen)
+    except LookupError:
+        raise InputError(f"{path}: '{chosen}' is not an encoding. Use one such as 'utf-8' or 'cp1252'.") from None
+    except UnicodeError:
+        raise InputError(f"{path}: is not valid {chosen} text, or is cut short. Save it again as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file. Save it as text, in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _detect(raw: bytes) -> str:
+    head = raw[:4096]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(raw)
+    return "utf-8"
+
+
+def _code_page(raw: bytes) -> str:
+    """Western European, unless whole words are outside ASCII, as they are in other scripts."""
+    import re
+
+    from charset_normalizer import from_bytes
+
+    if re.search(rb"[\x80-\xff]{3}", raw):
+        sample = b"\n".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", raw[:1_000_000])[:2000])
+        pages = ["cp1252", "cp1251", "cp1253", "cp932", "cp949", "gbk", "cp950", "cp874"]
+        if best := from_bytes(sample, cp_isolation=pages).best():
+            return best.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"

@@ -1,0 +1,81 @@
+"""Find operating models, estimators and experiments through entry points, ours and a third party's alike."""
+
+import hashlib
+import sys
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from simtest.errors import InputError, SettingError, describe, suggest
+
+Kind = Literal["operating_models", "estimators"]
+
+
+@cache
+def installed(kind: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=f"simtest.{kind}")}
+
+
+def shipped_experiments() -> dict[str, Path]:
+    """Every ``NAME.toml`` in the packages that are registered as holding experiments."""
+    folders = []
+    for point in installed("experiments").values():
+        _check_not_hidden(point.module)
+        folders.append(Path(point.load().__file__).parent)
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
+def find(kind: Kind, table: Any) -> Any:
+    """The class or function that the ``type`` of a table names.
+
+    It is an entry point, ``my_file.py:name``, ``my_package.module:name``, or (from Python) the thing itself.
+    """
+    if not isinstance(table, dict):
+        raise SettingError(((), "must be a table with a `type`."))
+    name = table.get("type")
+    if callable(name):
+        return name
+    if not isinstance(name, str):
+        raise SettingError((("type",), f"is missing. {suggest('', installed(kind))}"))
+    if name in installed(kind):
+        _check_not_hidden(installed(kind)[name].module.partition(".")[0])
+        return installed(kind)[name].load()
+    place, _, attribute = name.rpartition(":")
+    if not place:
+        remedy = f'{suggest(name, installed(kind))} Name your own as "my_file.py:my_function".'
+        raise SettingError((("type",), f"'{name}' is not installed. {remedy}"))
+    if place.endswith(".py") and not Path(place).is_file():
+        raise SettingError((("type",), f"there is no file '{place}'. Give its path from the folder of this file."))
+    try:
+        module = _run_file(Path(place), Path(place).read_bytes()) if place.endswith(".py") else import_module(place)
+    except (Exception, SystemExit) as error:
+        raise SettingError((("type",), f"loading {place} failed with {describe(error)}. Repair that first.")) from None
+    if not callable(found := getattr(module, attribute, None)):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        raise SettingError((("type",), f"{place} has no function '{attribute}'. {suggest(attribute, own)}"))
+    return found
+
+
+@cache
+def _run_file(path: Path, source: bytes) -> ModuleType:
+    """Run a user's file under a name of its own, so that it can be called anything. It may import its neighbours."""
+    module = ModuleType(f"_simtest_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def _check_not_hidden(package: str) -> None:
+    """Our top-level packages have common names, and Python prefers a user's own module of the same name."""
+    if package in ("estimators", "operating_models", "experiments") and (spec := find_spec(package)):
+        found = Path(spec.origin or next(iter(spec.submodule_search_locations or [""])))
+        if found.resolve() != Path(__file__).resolve().parents[1] / package / "__init__.py":
+            found = found.parent if found.name == "__init__.py" else found
+            raise InputError(f"{found}: hides simtest's own package '{package}'. Rename it, to my_{found.name} say.")
