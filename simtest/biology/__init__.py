@@ -1,0 +1,1 @@
+"""Growth, maturity and mortality schedules, for operating models and estimators alike."""
