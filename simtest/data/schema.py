@@ -1,0 +1,64 @@
+"""The data tables and their columns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number"]
+
+MAX_ROWS = 5_000_000
+MAX_GROUPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Column:
+    """``gaps``: cells may be empty. ``measured``: it varies between replicates of one design."""
+
+    name: str
+    kind: Kind
+    required: bool = True
+    gaps: bool = False
+    measured: bool = False
+    aliases: tuple[str, ...] = ()
+
+
+def _optional(name: str, kind: Kind, gaps: bool = False) -> Column:
+    return Column(name, kind, required=False, gaps=gaps)
+
+
+def _measured(name: str, kind: Kind = "count") -> Column:
+    return Column(name, kind, measured=True)
+
+
+AGE, LENGTH = _optional("age", "count"), Column("length", "positive", required=False, aliases=("length_cm",))
+
+TABLES: dict[str, tuple[Column, ...]] = {
+    "releases": (
+        Column("group", "label"),
+        Column("tag_type", "label"),
+        AGE,
+        LENGTH,
+        _optional("length_width", "positive"),
+        _optional("time", "time"),
+        _optional("recovery_period", "steps"),
+        _optional("sex", "sex", gaps=True),
+        _optional("region", "label", gaps=True),
+        _optional("programme", "label", gaps=True),
+        _optional("event", "label", gaps=True),
+        _measured("number"),
+    ),
+    "recaptures": (Column("group", "label"), Column("fleet", "label"), Column("liberty", "steps"), _measured("number")),
+    "sex_ratio": (AGE, LENGTH, _measured("females"), _measured("males"), _optional("weight", "count")),
+    "mortality_estimates": (AGE, LENGTH, _measured("M", "number"), _optional("se", "positive", gaps=True)),
+    "double_tags": (Column("tag_type", "label"), Column("liberty", "steps"), _measured("both"), _measured("one")),
+    "seeded_tags": (
+        Column("fleet", "label"),
+        Column("tag_type", "label"),
+        LENGTH,
+        _optional("species", "label"),
+        Column("seeded", "count"),
+        _measured("returned"),
+    ),
+    "catch": (Column("fleet", "label"), AGE, _optional("time", "time"), _measured("number")),
+}
+
+NEED_AGE_OR_LENGTH = ("sex_ratio", "mortality_estimates")
