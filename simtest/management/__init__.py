@@ -1,0 +1,1 @@
+"""Spawning potential, equilibrium reference points and projections."""
