@@ -1,0 +1,1 @@
+"""Operating models: truth in, observations out."""

@@ -1,0 +1,35 @@
+"""How counts arise: by a random draw, or as their expected values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simtest.estimates import Array
+
+
+@dataclass(frozen=True)
+class Chance:
+    """Draws from ``generator``. Without one, every draw gives its mean."""
+
+    generator: np.random.Generator | None
+
+    def split(self, number: Array, probabilities: Array, inflation: float = 1.0) -> Array:
+        """Share out each ``number`` among a row of ``probabilities``.
+
+        The draw is multinomial. Where fish school it is Dirichlet-multinomial, with ``inflation`` times the
+        variance; a group with fewer fish than that behaves as nearly one school.
+        """
+        if self.generator is None:
+            return number[:, None] * probabilities
+        if inflation > 1:
+            concentration = np.maximum((number - inflation) / (inflation - 1), 0.05)
+            weights = self.generator.standard_gamma(concentration[:, None] * probabilities)
+            probabilities = weights / weights.sum(axis=1, keepdims=True)
+        return self.generator.multinomial(number, probabilities)
+
+    def normal(self, mean: Array, sd: Array) -> Array:
+        return mean if self.generator is None else mean + sd * self.generator.standard_normal(len(mean))
+
+    def lognormal(self, mean: Array, cv: float) -> Array:
+        sd = np.sqrt(np.log1p(cv**2))
+        return mean if self.generator is None else mean * self.generator.lognormal(-(sd**2) / 2, sd, len(mean))
