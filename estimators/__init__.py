@@ -1,0 +1,1 @@
+"""Estimators: observations in, estimates out."""

@@ -1,0 +1,132 @@
+"""The settings of ``attrition``, and the model that they make of the data."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from estimators.attrition.fishing import Basis, Fishing
+from estimators.attrition.layout import Layout
+from estimators.attrition.likelihood import Recaptures
+from estimators.common.tags import TagData, TagEstimator, TagRates
+from estimators.fitting.dual import value_of
+from estimators.fitting.likelihood import Intervals
+from estimators.fitting.model import Model
+from simtest.data.observations import Batch, tally
+from simtest.errors import SettingError
+from simtest.estimates import Array, Note
+from simtest.files.settings import STEPS_A_YEAR
+
+_IN_CACHE = 100_000  # cells
+_MAX_CELLS = 20_000_000
+_MAX_COEFFICIENTS = 1_500
+
+
+class Attrition(TagEstimator):
+    """M and F from the decline in recaptures with time at liberty, with sex ratios and other studies' M."""
+
+    BATCH = 50
+
+    tags: dict[str, TagRates]
+    fishing: Fishing = Fishing()
+    mixing_steps: Annotated[int, Field(ge=0, le=100)] = 0
+    likelihood: Literal["multinomial", "poisson"] | None = None
+    overdispersion: bool = True
+    intervals: Intervals = "profile"
+
+    def is_age_free(self, batch: Batch) -> bool:
+        return self.fishing.by == "time" and super().is_age_free(batch)
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        notes: list[Note] = []
+        releases, timed = self.table(batch.design, "releases"), self.fishing.by != "age"
+        if self.fishing.by != "time" and "age" not in releases and "length" not in releases:
+            raise SettingError(
+                (("fishing", "by"), 'needs ages, and the releases have neither age nor length. Use "time".')
+            )
+        if timed and "time" not in releases:
+            raise SettingError(
+                (("fishing", "by"), 'needs the `time` of each release. Add it to the data, or use "age".')
+            )
+        data, ages = self.tag_data(batch, notes)
+        declared = self.tag_parameters(data, np.ones((len(data.types), len(data.fleets)), dtype=bool))
+
+        age = np.zeros(len(data.rows), dtype=int) if ages is None else ages
+        time = releases["time"][data.rows] if "time" in releases else np.zeros_like(age)
+        period = self._recovery_periods(batch, data, time, notes)
+        first, pool, released = data.pool(-period, data.type, data.sex, age, time)
+        shape = (len(data.fleets), int(period.max()), len(first))
+        if np.prod(shape) > _MAX_CELLS:
+            raise SettingError(
+                (("tags",), f"these data make over {_MAX_CELLS:,} cells. Pool fleets, or select fewer groups.")
+            )
+        cell = np.ravel_multi_index((data.fleet, np.minimum(data.liberty, shape[1] - 1), pool[data.group]), shape)
+        counts = tally(cell, data.recaptured, int(np.prod(shape))).reshape(-1, *shape)
+
+        double = np.array([bool(self.tags[name].double) for name in data.types])
+        layout = Layout(
+            data.type[first], data.sex[first], age[first], time[first], period[first], double, self.mixing_steps, timed
+        )
+        step = batch.design.step
+        adult = int(max(age.max() + 3 * STEPS_A_YEAR[step], 1.2 * self.mortality.last_change))
+        basis = Basis.of(
+            self.fishing, layout.age[layout.kind], layout.time, layout.liberty, self.mixing_steps, step, adult
+        )
+        if len(basis.names) * len(data.fleets) > _MAX_COEFFICIENTS:
+            problem = f"gives F over {_MAX_COEFFICIENTS:,} parameters. Pool fleets, or raise `time_spacing`."
+            raise SettingError((("fishing",), problem))
+        poisson = self._is_poisson(counts.sum(axis=(1, 2)) > released * (1 + 1e-9), notes)
+
+        if self.fishing.by != "time":
+            notes += _flat_tail(basis, age[data.group] + data.liberty, data.recaptured[0])
+
+        model = self.assemble(
+            batch, release, notes, declared, 0 if ages is None else int(ages.max()), int(layout.age.max())
+        )
+        term = Recaptures(data.types, data.fleets, layout, basis.matrix, released, counts, poisson)
+        penalty = basis.declare(model.parameters, data.fleets, _first_guess(model, term))
+        model.terms = [term, *model.terms, *[penalty] * bool(penalty.precision.any())]
+        model.at_once = max(1, _IN_CACHE // layout.path.size)
+        model.details.append(basis.reported(model.parameters))
+        return model
+
+    def _recovery_periods(self, batch: Batch, data: TagData, time: Array, notes: list[Note]) -> Array:
+        releases = batch.design.tables["releases"]
+        if "recovery_period" in releases:
+            return releases["recovery_period"][data.rows]
+        end = max((time[data.group] + data.liberty).max(), time.max())
+        text = "The releases have no recovery_period, so recoveries were taken to end with the last recapture."
+        notes.append(Note("warning", f"{text} If they went on longer, give that column, or `end` in the data."))
+        return end - time + 1
+
+    def _is_poisson(self, overfull: Array, notes: list[Note]) -> bool:
+        problem = f"{overfull[0].sum()} group(s) have more recaptures than releases, which a multinomial cannot give."
+        if overfull.any() and self.likelihood == "multinomial":
+            raise SettingError((("likelihood",), f'{problem} Use "poisson".'))
+        if overfull.any() and self.likelihood is None:
+            notes.append(Note("note", f"Used the Poisson likelihood: {problem}"))
+        return self.likelihood == "poisson" or bool(overfull.any())
+
+
+def _first_guess(model: Model, term: Recaptures) -> Array:
+    """F for each fleet, as the share that it caught times the Z that the mean time at liberty implies."""
+    values = model.parameters.values(model.parameters.column("start", 1))
+    rates = [
+        [np.ravel(value_of(values[f"reporting.{name}.{fleet}"]))[0] for name in term.types] for fleet in term.fleets
+    ]
+    reportable = (term.released[:, None] * np.array(rates)[:, term.layout.group_type]).sum(axis=2)
+    by_liberty = term.counts.sum(axis=3)
+    caught = by_liberty.sum(axis=2) + 0.5
+    Z = caught.sum(axis=1) / (1 + (by_liberty * (np.arange(by_liberty.shape[2]) + 0.5)).sum(axis=2).sum(axis=1))
+    return np.clip(caught / (reportable + 1) * Z[:, None], 1e-5, 1.0)
+
+
+def _flat_tail(basis: Basis, caught_at: Array, recaptured: Array) -> list[Note]:
+    last = max(age for kind, age in basis.names if kind == "F")
+    share = recaptured[caught_at > last].sum() / max(recaptured.sum(), 1)
+    text = (
+        f"F is taken to be the same at every age from {last}. If it really falls with age, adult M comes out too high."
+    )
+    if share > 0.05:
+        return [Note("warning", f"{text} {share:.0%} of recaptures are older than that: extend `fishing.ages`.")]
+    return [Note("note", text)]

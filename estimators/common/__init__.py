@@ -1,0 +1,1 @@
+"""What the estimators of M share: ages, tag data, and the auxiliary likelihoods."""

@@ -1,0 +1,1 @@
+"""What the likelihood estimators share: parameters, the batched optimiser and intervals."""

@@ -1,0 +1,43 @@
+"""What every built-in estimator offers to a study and to an analysis."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from simtest.data.observations import Batch, Observations, Table
+from simtest.errors import SettingError
+from simtest.estimates import Array, Estimates, Fit
+from simtest.files.settings import Level, Settings
+
+Covariance = Callable[[list[int]], Array]
+"""The covariance of some estimands, given their positions: (replicates, k, k)."""
+
+
+class Estimator(Settings):
+    BATCH: ClassVar[int] = 250
+    """The most data sets to fit together."""
+
+    type: str = ""
+    level: Level = 0.95
+
+    def check(self, data: Observations) -> None:
+        """Raise a SettingError if these settings cannot be used on data of this design."""
+        raise NotImplementedError
+
+    def estimate(self, batch: Batch) -> Estimates:
+        return self.with_covariance(batch)[0]
+
+    def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
+        raise SettingError(((), f"names a {self.type} estimator, which supplies no rates. Name another."))
+
+    def fit(self, data: Observations) -> Fit:
+        """One data set, with the details for a report."""
+        return Fit(self.estimate(Batch([data])))
+
+    def fit_batch(self, datasets: Sequence[Observations]) -> Estimates:
+        return Estimates.stack([self.estimate(batch) for batch in Batch.split(datasets, self.BATCH)])
+
+    def table(self, data: Observations, name: str) -> Table:
+        """A table that the estimator cannot do without."""
+        if name not in getattr(data, "tables", {}):
+            raise SettingError((("type",), f"{self.type} needs `{name}` data, and there are none. Add them."))
+        return data.tables[name]

@@ -1,0 +1,175 @@
+"""The base of every estimator that maximises a likelihood. A subclass only has to build its model."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from estimators.fitting import diagnostics, intervals
+from estimators.fitting.base import Covariance, Estimator
+from estimators.fitting.model import Model
+from estimators.fitting.priors import add_priors
+from estimators.fitting.solving import Solved, allow_for_overdispersion, judge, optimise
+from estimators.fitting.uncertainty import assess
+from simtest.data.observations import Batch, Observations
+from simtest.errors import refuse, suggest
+from simtest.estimates import Array, Estimates, Fit, Note, Status, normal_quantile
+from simtest.files.settings import Count
+
+Intervals = Literal["wald", "wald_log", "profile", "bootstrap"]
+
+
+def _profile_table(value: Any) -> Any:
+    """A list of names stands for a table without values. Unquoted dotted names arrive as nested tables."""
+    if isinstance(value, list):
+        return {str(name): [] for name in value}
+    while isinstance(value, dict) and any(isinstance(item, dict) for item in value.values()):
+        pairs = [
+            (f"{key}.{inner}", leaf) if isinstance(item, dict) else (key, leaf)
+            for key, item in value.items()
+            for inner, leaf in (item.items() if isinstance(item, dict) else [("", item)])
+        ]
+        value = dict(pairs)
+    return value
+
+
+class LikelihoodEstimator(Estimator):
+    intervals: Intervals = "wald"
+    bootstrap_samples: Annotated[int, Field(ge=39, le=100_000)] = 399
+    overdispersion: bool = False
+    restarts: Annotated[int, Field(ge=0, le=1000)] = 0
+    seed: Count = 1
+    profiles: Annotated[dict[str, list[float]], BeforeValidator(_profile_table)] = {}
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        """The model without its priors. ``release`` is passed on to ``Parameters``."""
+        raise NotImplementedError
+
+    def searched(self) -> tuple[str, dict[float, Self]] | None:
+        """A setting that is reported like a parameter, and the estimator for each of its candidate values."""
+        return None
+
+    def model(self, batch: Batch, release: str | None = None) -> Model:
+        model = self.build(batch, release)
+        add_priors(model, batch)
+        return model
+
+    def check(self, data: Observations) -> None:
+        parameters = self.model(Batch([data])).parameters
+        known = [*parameters.index, *parameters.fixed]
+        refuse(
+            (("profiles",), f"'{name}' is no parameter here. {suggest(name, known)}")
+            for name in self.profiles
+            if name not in known
+        )
+        for name, values in self.profiles.items():
+            released = self.build(Batch([data]), name).parameters
+            low, high = released.slots[released.index[name]].possible
+            if not all(low <= value <= high for value in values):
+                refuse([(("profiles", name), f"holds impossible values. Keep them from {low:g} to {high:g}.")])
+
+    def for_expected(self, data: Observations) -> Self:
+        """The estimator that predicts this one's standard errors from noise-free ``data``, as cheaply as it can."""
+        return self.model_copy(update={"intervals": "wald", "restarts": 0})
+
+    def solve(self, batch: Batch, details: bool = False) -> Solved:
+        with np.errstate(all="ignore"):
+            model = self.model(batch)
+            model.derived += model.details if details else []
+            best, attempts = optimise(model, self.restarts, self.seed)
+            best, information = allow_for_overdispersion(model, best) if self.overdispersion else (best, None)
+            found = assess(model, best.theta, information)
+            solved = Solved(model, best, attempts, found, judge(model, best, found))
+            self._add_intervals(solved)
+        return solved
+
+    def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
+        solved = self.solve(batch)
+        leading = solved.found.slope.shape[1]
+
+        def covariance(columns: list[int]) -> Array:
+            slope = solved.found.slope[:, :, columns]
+            return slope.transpose(0, 2, 1) @ solved.found.covariance[:, :leading, :leading] @ slope
+
+        return solved.estimates, covariance
+
+    def estimate(self, batch: Batch) -> Estimates:
+        if not (search := self.searched()):
+            return self.solve(batch).estimates
+        name, candidates = search
+        winner = (
+            _scores(list(candidates.values()), batch).argmin(axis=0) if len(candidates) > 1 else np.zeros(len(batch))
+        )
+        parts, order = [], []
+        for index, (value, candidate) in enumerate(candidates.items()):
+            if len(rows := np.flatnonzero(winner == index)):
+                estimates = candidate.solve(Batch([batch.members[row] for row in rows.tolist()])).estimates
+                parts.append(_with_setting(estimates, name, value))
+                order += rows.tolist()
+        return Estimates.stack(parts).take(np.argsort(order))
+
+    def fit(self, data: Observations) -> Fit:
+        batch = Batch([data])
+        if not (search := self.searched()):
+            return self._fit(batch, 0)
+        name, candidates = search
+        values, scores = list(candidates), _scores(list(candidates.values()), batch)[:, 0]
+        value = values[scores.argmin()]
+        fit = candidates[value]._fit(batch, len(values) > 1)
+        fit.estimates = _with_setting(fit.estimates, name, value)
+        if len(values) > 1:
+            for tried, candidate in candidates.items():
+                fit.tables["profiles"] += diagnostics.search_rows(
+                    name, tried, candidate.model(batch), self.restarts, self.seed
+                )
+            text = f"The best {name} of those tried is {value:g}. Standard errors and intervals take it as known."
+            fit.notes.append(Note("note", text))
+            if value == max(values) or 0 < value == min(values):
+                fit.notes.append(Note("warning", f"The best {name} is at the end of the list. Try values beyond it."))
+        return fit
+
+    def _fit(self, batch: Batch, searched: int) -> Fit:
+        solved = self.solve(batch, details=True)
+        with np.errstate(all="ignore"):
+            fit = diagnostics.describe(solved, searched)
+            for name, values in self.profiles.items() if solved.best.converged[0] else ():
+                fit.tables["profiles"] += diagnostics.profile_rows(name, values, self.model(batch, name), solved)
+        return fit
+
+    def _add_intervals(self, solved: Solved) -> None:
+        model, result, z = solved.model, solved.estimates, normal_quantile(self.level)
+        own = slice(len(model.names))
+        estimate, se = result.estimate[:, own], result.se[:, own]
+        wanted = np.isfinite(se)
+        if self.intervals == "profile":
+            lower, upper = intervals.profile(model, solved.best, solved.found, wanted, z, 12 * self.BATCH)
+        elif self.intervals == "bootstrap":
+            lower, upper = np.full((2, *se.shape), np.nan)
+            for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+                lower[row], upper[row] = intervals.bootstrap(
+                    model, solved.best, row, self.bootstrap_samples, self.level, self.seed, self.BATCH
+                )
+        else:
+            lower, upper = intervals.wald(
+                estimate, se, z, model.skewed | (self.intervals == "wald_log") & (model.possible[0] >= 0)
+            )
+        given = wanted & np.isfinite(lower) & ~np.isnan(upper)
+        result.lower[:, own], result.upper[:, own] = (np.where(given, lower, np.nan), np.where(given, upper, np.nan))
+        for row in np.flatnonzero((wanted & ~given).any(axis=1)).tolist():
+            lacking = f"some estimands have no {self.intervals} interval"
+            result.message[row] = "; ".join(filter(None, [result.message[row], lacking]))
+
+
+def _scores(candidates: list[Any], batch: Batch) -> Array:
+    """The least objective under each candidate: (candidates, replicates)."""
+    solutions = [optimise(one.model(batch), one.restarts, one.seed)[0] for one in candidates]
+    return np.array([np.where(best.converged, best.value, np.inf) for best in solutions])
+
+
+def _with_setting(estimates: Estimates, name: str, value: float) -> Estimates:
+    """Report a searched setting as a first estimand, without a standard error."""
+    result = Estimates.failed(estimates.message, [name, *estimates.names])
+    result.put(np.arange(len(result)), estimates)
+    result.status[:, 0] = estimates.status.min(axis=1)
+    result.estimate[:, 0] = np.where(result.status[:, 0] <= Status.at_bound, value, np.nan)
+    return result

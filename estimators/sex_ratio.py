@@ -1,0 +1,24 @@
+"""The sex-ratio fit of Harley and Maunder (2003), as given by Hoyle (2008).
+
+Sex ratios inform only the difference in M between the sexes. The level has to be fixed, or come from priors or
+from other studies' estimates; otherwise it is reported as not identified.
+"""
+
+from typing import Literal
+
+from estimators.common.mortality import MortalityEstimator
+from estimators.fitting.model import Model
+from simtest.data.observations import Batch
+from simtest.errors import SettingError
+
+
+class SexRatio(MortalityEstimator):
+    """M by sex from the change in the proportion female with age or length."""
+
+    age_weights: Literal["abundance", "equal", "sliced"] = "abundance"
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        self.table(batch.design, "sex_ratio")
+        if "sex_ratio" in self.ignore:
+            raise SettingError((("ignore",), "leaves this estimator without its sex ratios. Remove 'sex_ratio'."))
+        return self.assemble(batch, release, [])

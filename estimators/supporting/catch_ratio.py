@@ -1,0 +1,100 @@
+"""Relative reporting from catch ratios (Maunder et al. 2010, Table 2).
+
+Once tagged fish have mixed, fleets catch them in proportion to their catches of all fish of that age and time.
+So returns are shared among fleets in proportion to catch × reporting. With one catch for each fleet, the estimate
+is the ratio of returns over the ratio of catches, as in the paper.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from estimators.common.tags import TagData, check_named
+from estimators.fitting.likelihood import LikelihoodEstimator
+from estimators.fitting.model import Derived, Model, Point
+from estimators.fitting.parameters import Parameters
+from estimators.fitting.terms import Shares
+from simtest.biology.parameters import Parameter, Probability, Ratio
+from simtest.data.observations import Batch, distinct, fold, positions, tally
+from simtest.data.tags import unique_rows
+from simtest.errors import KeyPath, SettingError, refuse
+from simtest.estimates import Array, Note
+
+
+class CatchRatio(LikelihoodEstimator):
+    """Each fleet's reporting rate relative to the ``reference`` fleet's, and absolute if that one's is given."""
+
+    reference: str
+    mixing_steps: Annotated[int, Field(ge=0)]
+    reference_reporting: dict[str, Probability] = {}
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        releases, catch, notes = (self.table(batch.design, "releases"), self.table(batch.design, "catch"), list[Note]())
+        check_named("reference", [self.reference], catch["fleet"], "a fleet with a catch")
+        check_named("reference_reporting", list(self.reference_reporting), releases["tag_type"], "a tag type")
+        others = [fleet for fleet in distinct(catch["fleet"]) if fold(fleet) != fold(self.reference)]
+        if not others:
+            raise SettingError((("reference",), "is the only fleet with a catch. Add another fleet's catch."))
+        fleets = [*others, self.reference]
+        data = TagData.of(batch, list(self.reference_reporting) or distinct(releases["tag_type"]), fleets, notes)
+        axes = [key for key in ("age", "time") if key in catch]
+        remedy = "Add it to the releases (`growth` in the data gives ages), or sum the catch over it."
+        refuse(
+            (("type",), f"the catch is by {key}, which the releases lack. {remedy}")
+            for key in axes
+            if key not in releases
+        )
+
+        # Number the ages and times of the catches and of the recaptures together.
+        rows = len(catch["fleet"])
+        keys = [np.concatenate([catch[key], releases[key][data.rows][data.group] + data.liberty]) for key in axes]
+        first, stratum = unique_rows(np.zeros(rows + len(data.group)), *keys)
+        shape, x = (len(fleets), len(first)), keys[0][first] if axes else np.zeros(1)
+
+        def by_cell(fleet: Array, strata: Array, numbers: Array) -> Array:
+            return tally(fleet * shape[1] + strata, numbers, shape[0] * shape[1]).reshape(-1, *shape)
+
+        exposure = by_cell(positions(catch["fleet"], fleets), stratum[:rows], batch.stack("catch", "number"))
+        fleet = positions(np.array(data.fleets, dtype=object), fleets)[data.fleet]
+        declared: dict[str, tuple[KeyPath, Parameter]] = {}
+        terms, derived, used = [], [], 0.0
+        for index, name in enumerate(data.types):
+            own = (data.type[data.group] == index) & (data.liberty >= self.mixing_steps) & (fleet >= 0)
+            returns = by_cell(fleet[own], stratum[rows:][own], data.recaptured[:, own]) * (exposure > 0)
+            used += returns[0].sum()
+            ratios = [f"relative_reporting.{name}.{other}.{self.reference}" for other in others]
+            declared |= {ratio: (("reference",), Ratio.free()) for ratio in ratios}
+            series = f"{name}, {others[0]}"
+            terms.append(
+                Shares("catch_ratio", returns, _rates(ratios), series, [*axes, "all"][0], x, exposure=exposure)
+            )
+            if name in self.reference_reporting:
+                base = f"reporting.{name}.{self.reference}"
+                declared[base] = (("reference_reporting", name), self.reference_reporting[name])
+                derived += [
+                    _absolute(f"reporting.{name}.{other}", ratio, base)
+                    for other, ratio in zip(others, ratios, strict=True)
+                ]
+        text = (
+            f"Used {used:,.10g} of {data.recaptured[0].sum():,.10g} recaptures: those after mixing, with a catch to"
+            " compare."
+        )
+        return Model(
+            len(batch),
+            Parameters(declared, batch.design.step, release),
+            [*terms],
+            derived,
+            notes=[*notes, Note("note", text)],
+        )
+
+
+def _rates(ratios: list[str]) -> Any:
+    return lambda point: [*(point[ratio] for ratio in ratios), 1.0]
+
+
+def _absolute(name: str, ratio: str, base: str) -> Derived:
+    def value(point: Point) -> Any:
+        return point[ratio] * point[base]
+
+    return Derived([name], value, Ratio.POSSIBLE, profiled=True)

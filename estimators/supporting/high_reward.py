@@ -1,0 +1,68 @@
+"""Reporting from high-reward tags.
+
+Among fish released together, those with standard and with high-reward tags meet the same fate, so a fleet's
+returns are shared between them in proportion to releases × reporting. Both must be lost at the same rate.
+"""
+
+import numpy as np
+
+from estimators.common.tags import TagData, check_named
+from estimators.fitting.likelihood import LikelihoodEstimator
+from estimators.fitting.model import Model, Term
+from estimators.fitting.parameters import Parameters
+from estimators.fitting.terms import Shares
+from simtest.biology.parameters import Probability
+from simtest.data.observations import Batch, tally
+from simtest.data.tags import unique_rows
+from simtest.errors import SettingError
+from simtest.estimates import Note
+
+_TOGETHER = ("age", "length", "time", "region", "sex", "recovery_period")
+
+
+class HighReward(LikelihoodEstimator):
+    """The reporting rate of the ``standard`` tag by each fleet, given that of the ``high_reward`` tag."""
+
+    standard: str
+    high_reward: str
+    high_reward_reporting: Probability = Probability.fixed(1.0)
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        releases, notes = self.table(batch.design, "releases"), list[Note]()
+        for key in ("standard", "high_reward"):
+            check_named(key, [getattr(self, key)], releases["tag_type"], "a tag type")
+        data = TagData.of(batch, [self.standard, self.high_reward], [], notes)
+        first, stratum = unique_rows(0 * data.rows, *(releases[key][data.rows] for key in _TOGETHER if key in releases))
+        size, cell = len(first), data.type * len(first) + stratum
+        paired = np.isin(np.arange(size), stratum[data.type == 0]) & np.isin(np.arange(size), stratum[data.type == 1])
+        if not paired.any() or not data.fleets:
+            problem = "has no recaptured releases that match the standard tags' in age or length, time and region."
+            raise SettingError((("high_reward",), f"{problem} Pool the releases so that they can be compared."))
+        if not paired.all():
+            notes.append(
+                Note("note", f"Left out {(~paired).sum()} of {size} releases, which had one of the two tags only.")
+            )
+        released = tally(cell, data.released, 2 * size).reshape(-1, 2, size)[:, :, paired]
+        axis = next((key for key in ("age", "length", "time") if key in releases), None)
+        x = (releases[axis][data.rows[first]] if axis else np.arange(size) + 1)[paired]
+
+        def term(index: int, fleet: str) -> Term:
+            rows, name = data.fleet == index, f"reporting.{self.standard}.{fleet}"
+            returns = tally(cell[data.group[rows]], data.recaptured[:, rows], 2 * size).reshape(-1, 2, size)[
+                :, :, paired
+            ]
+            label = f"release {axis or 'group'}"
+            return Shares(
+                "high_reward",
+                returns,
+                lambda p: [p[name], p["high_reward_reporting"]],
+                fleet,
+                label,
+                x,
+                exposure=released,
+            )
+
+        declared = {f"reporting.{self.standard}.{fleet}": (("standard",), Probability.free()) for fleet in data.fleets}
+        declared["high_reward_reporting"] = (("high_reward_reporting",), self.high_reward_reporting)
+        terms = [term(*item) for item in enumerate(data.fleets)]
+        return Model(len(batch), Parameters(declared, batch.design.step, release), terms, notes=notes)
