@@ -1,0 +1,1 @@
+"""Fitting real data: the analysis file, and its results."""

@@ -1,0 +1,1 @@
+"""Bias, coverage and the other performance measures, with their Monte Carlo errors."""

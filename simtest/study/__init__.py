@@ -1,0 +1,1 @@
+"""Study files, scenarios, random streams, the runner and the result store."""

@@ -1,0 +1,104 @@
+"""The work of one worker: simulate some replicates, apply estimators to them, and encode the results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from simtest.components.applying import apply, predict
+from simtest.components.functions import FunctionEstimator
+from simtest.components.recipe import Recipe
+from simtest.errors import describe
+from simtest.estimates import Array, Estimates
+from simtest.study.draws import has_draws
+from simtest.study.plan import EXPECTED, Scenario, for_replicate
+from simtest.study.store import Chunk
+from simtest.study.streams import Streams
+
+
+@dataclass(frozen=True)
+class Task:
+    scenario: Scenario
+    estimators: tuple[str, ...]
+    seed: int
+    replicates: range
+
+    @property
+    def fits(self) -> int:
+        return len(self.estimators) * len(self.replicates)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    # Once glibc has freed a block this large it keeps freed memory for reuse, and arrays stop causing page faults.
+    np.empty(3_800_000)
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """Keep BLAS to one thread. Workers already fill the cores, and rounding then depends on no thread count."""
+    return _thread_pools().limit(limits=1)
+
+
+def perform(task: Task) -> tuple[int, list[tuple[str, bytes]]]:
+    """The number of fits done, and a file for each estimator. Only the caller needs a disk."""
+    with one_thread():
+        streams = [Streams(task.seed, replicate) for replicate in task.replicates]
+        drawn, failures = _simulate(task.scenario.operating_model, streams)
+        rows, files = np.array(list(drawn), dtype=int), []
+        for name in task.estimators:
+            estimates = _estimate(
+                task.scenario.estimators[name], [data for data, _ in drawn.values()], [streams[r] for r in rows]
+            )
+            if failures:
+                estimates = Estimates.stack([estimates, Estimates.failed(list(failures.values()))])
+                estimates = estimates.take(np.argsort([*drawn, *failures]))
+            truth = np.full(estimates.estimate.shape, np.nan)
+            truth[rows] = _true_values([truth for _, truth in drawn.values()], estimates.names)
+            files.append(Chunk(task.scenario.name, name, task.replicates, estimates, truth).encode())
+    return task.fits, files
+
+
+def _simulate(recipe: Recipe, streams: Sequence[Streams]) -> tuple[dict[int, tuple[Any, Any]], dict[int, str]]:
+    """(data, truth) by position, and the reason for each replicate that has none. None is ever redrawn."""
+    shared = None if has_draws(recipe.table) else recipe.build()
+    drawn, failures = {}, {}
+    for position, keyed in enumerate(streams):
+        try:
+            random = keyed if keyed.replicate != EXPECTED else None
+            drawn[position] = (shared or for_replicate(recipe, random).build()).simulate(random)
+        except Exception as error:
+            failures[position] = f"the operating model failed: {describe(error)}"
+    return drawn, failures
+
+
+def _estimate(recipe: Recipe, datasets: list[Any], streams: Sequence[Streams]) -> Estimates:
+    if not datasets:
+        return Estimates.failed([])
+    if streams[0].replicate == EXPECTED:
+        return Estimates.stack([predict(for_replicate(recipe, None).build(), datasets)])
+    if has_draws(recipe.table):
+        parts = []
+        for data, keyed in zip(datasets, streams, strict=True):
+            try:
+                parts.append(_estimate(for_replicate(recipe, keyed), [data], [keyed]))
+            except ValueError as error:
+                parts.append(Estimates.failed([f"a drawn setting is impossible: {describe(error)}"]))
+        return Estimates.stack(parts)
+    estimator = recipe.build()
+    if isinstance(estimator, FunctionEstimator) or (recipe.time_limit and not hasattr(estimator, "time_limit")):
+        from simtest.components.guard import apply_guarded
+
+        return apply_guarded(recipe, datasets, streams, together=getattr(estimator, "batched", False))
+    return Estimates.stack([apply(estimator, datasets)])
+
+
+def _true_values(truths: list[Mapping[str, float]], names: list[str]) -> Array:
+    rows = {id(truth): [truth.get(name, np.nan) for name in names] for truth in {id(t): t for t in truths}.values()}
+    return np.array([rows[id(truth)] for truth in truths] if len(rows) != 1 else list(rows.values())).reshape(
+        -1, len(names)
+    )
