@@ -1,0 +1,1 @@
+"""Costs, and the search over tagging programmes."""
