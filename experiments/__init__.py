@@ -1,0 +1,1 @@
+"""Shipped studies, analyses and published tables. This package holds no logic."""

@@ -1,0 +1,23 @@
+"""The command line: thin commands over the public functions."""
+
+import sys
+
+from simtest.errors import InputError, SimtestError
+
+
+def main() -> None:
+    """Bad input exits 2, any other failure that we can explain 1, and Ctrl-C 130. None gives a traceback."""
+    for stream in (sys.stdout, sys.stderr):  # A Windows pipe cannot hold every letter.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    from simtest.cli.commands import app
+
+    try:
+        app(prog_name="simtest")
+    except InputError as error:
+        count = len(error.problems)
+        print(f"{count} problems:" if count > 1 else "A problem:", *error.problems, sep="\n  ", file=sys.stderr)
+        sys.exit(2)
+    except SimtestError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)
