@@ -63,8 +63,7 @@ class Cohort(TagEstimator):
             if self.tags[name].sigma.model_fields_set:
                 declared[f"sigma.{name}"] = (("tags", name, "sigma"), self.tags[name].sigma)
 
-        periods = batch.design.tables["releases"].get("recovery_period")
-        periods = np.full(len(data.rows), data.liberty.max() + 1) if periods is None else periods[data.rows]
+        periods = data.timing(batch.design.tables["releases"])[1]
         terms = [Balance.of(data, index, ages, periods) for index in range(len(data.types))]
         oldest = max(block.recaptured.shape[1] - 1 for term in terms for block in term.blocks)
         model = self.assemble(batch, release, notes, declared, 0 if ages is None else int(ages.max()), oldest)
@@ -213,7 +212,7 @@ class Balance(Term):
             return [f"No {self.tag_type} tag was recaptured, so these releases cannot inform M."]
         found = [*self._few_carry(count, stands_for, released)]
         if not isinstance(point["terminal_exploitation"], Dual) and point["terminal_exploitation"] == 1:
-            found += self._still_at_large(count * stands_for, liberty.astype(int))
+            found += self._still_at_large(count, count * stands_for, liberty.astype(int))
         return found
 
     def _few_carry(self, count: Array, stands_for: Array, released: Array) -> Iterator[str]:
@@ -229,14 +228,14 @@ class Balance(Term):
                 "lowers adult M to damp such returns, and its intervals do not show it. Compare with attrition."
             )
 
-    def _still_at_large(self, raised: Array, liberty: Array) -> Iterator[str]:
+    def _still_at_large(self, count: Array, raised: Array, liberty: Array) -> Iterator[str]:
         """Carry the rate of raised returns to the groups that were watched less long, and beyond the last step."""
         watched = self.watched[self.watched > 0]
         rate = np.bincount(liberty, raised, len(watched))[: len(watched)] / watched
         span = max(len(rate) // 4, 1)
         last, earlier = rate[-span:].sum(), rate[-2 * span : -span].sum()
         decline = min(last / earlier, 0.8) if earlier else 0.5
-        beyond = last * decline / (1 - decline)
+        beyond = last * decline / (1 - decline) * (count[liberty >= len(rate) - span].sum() >= 3)
         missing = (rate @ (1 - watched / watched[0]) + beyond) / (rate.sum() + beyond)
         if missing > 0.02:
             yield (

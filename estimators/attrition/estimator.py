@@ -8,7 +8,7 @@ from pydantic import Field
 from estimators.attrition.fishing import Basis, Fishing
 from estimators.attrition.layout import Layout
 from estimators.attrition.likelihood import Recaptures
-from estimators.common.tags import TagData, TagEstimator, TagRates
+from estimators.common.tags import TagEstimator, TagRates
 from estimators.fitting.dual import value_of
 from estimators.fitting.likelihood import Intervals
 from estimators.fitting.model import Model
@@ -52,8 +52,10 @@ class Attrition(TagEstimator):
         declared = self.tag_parameters(data, np.ones((len(data.types), len(data.fleets)), dtype=bool))
 
         age = np.zeros(len(data.rows), dtype=int) if ages is None else ages
-        time = releases["time"][data.rows] if "time" in releases else np.zeros_like(age)
-        period = self._recovery_periods(batch, data, time, notes)
+        time, period = data.timing(releases)
+        if "recovery_period" not in releases:
+            text = "The releases have no recovery_period, so recoveries were taken to end with the last recapture."
+            notes.append(Note("warning", f"{text} If they went on longer, give that column, or `end` in the data."))
         first, pool, released = data.pool(-period, data.type, data.sex, age, time)
         shape = (len(data.fleets), int(period.max()), len(first))
         if np.prod(shape) > _MAX_CELLS:
@@ -89,15 +91,6 @@ class Attrition(TagEstimator):
         model.at_once = max(1, _IN_CACHE // layout.path.size)
         model.details.append(basis.reported(model.parameters))
         return model
-
-    def _recovery_periods(self, batch: Batch, data: TagData, time: Array, notes: list[Note]) -> Array:
-        releases = batch.design.tables["releases"]
-        if "recovery_period" in releases:
-            return releases["recovery_period"][data.rows]
-        end = max((time[data.group] + data.liberty).max(), time.max())
-        text = "The releases have no recovery_period, so recoveries were taken to end with the last recapture."
-        notes.append(Note("warning", f"{text} If they went on longer, give that column, or `end` in the data."))
-        return end - time + 1
 
     def _is_poisson(self, overfull: Array, notes: list[Note]) -> bool:
         problem = f"{overfull[0].sum()} group(s) have more recaptures than releases, which a multinomial cannot give."

@@ -17,6 +17,7 @@ from simtest.estimates import Array
 
 _BLOCK = 400_000  # numbers in one block of the Jacobian
 _NEGLIGIBLE = 1e-3  # an expected count below which the late steps add nothing to the information
+_ENOUGH_TIMES = 10
 _POOLED = 2.0  # the expected count to which sparse cells are pooled for χ²
 
 
@@ -116,11 +117,18 @@ class Recaptures(Term):
         return np.ascontiguousarray(np.transpose(cells, (3, 0, 1, 2)))
 
     def pearson(self, point: Point) -> tuple[Array, Array]:
-        """Each group's late, sparse cells are pooled first, or a lone old return would swamp χ²."""
+        """Each group's late, sparse cells are pooled first, or a lone old return would swamp χ².
+
+        Fish released together share their luck whatever their age, so where there are enough times of release,
+        the groups of each are pooled too.
+        """
+        events, event = np.unique([self.layout.group_type, self.layout.group_time], axis=1, return_inverse=True)
+        together = np.eye(events.shape[1])[event.ravel()] if len(set(events[1])) >= _ENOUGH_TIMES else None
         results = []
         for row, p in zip(point.rows, np.nan_to_num(self.probabilities(point)), strict=True):
-            released = self.released[row]
-            observed, expected = (cells[:, ::-1].transpose(2, 0, 1) for cells in (self.counts[row], p * released))
+            tables = (self.released[row], self.counts[row], p * self.released[row])
+            released, *cells_of = tables if together is None else (table @ together for table in tables)
+            observed, expected = (cells[:, ::-1].transpose(2, 0, 1) for cells in cells_of)
             pool = np.floor((np.cumsum(expected, axis=2) - expected) / _POOLED)
             starts = np.flatnonzero(np.diff(pool, axis=2, prepend=-1))
             observed, expected = (np.add.reduceat(cells.ravel(), starts) for cells in (observed, expected))

@@ -10,7 +10,7 @@ from estimators.fitting.dual import Dual, join
 from estimators.fitting.model import Point
 from simtest.biology.growth import SEXES
 from simtest.biology.parameters import LossRate, LostShare, Parameter, Probability
-from simtest.data.observations import Batch, distinct, fold, positions, tally
+from simtest.data.observations import Batch, Table, distinct, fold, positions, tally
 from simtest.errors import KeyPath, SettingError, refuse, suggest
 from simtest.estimates import Array, Note
 from simtest.files.settings import Settings
@@ -95,6 +95,13 @@ class TagData:
             recaptures["liberty"][kept],
             recaptured,
         )
+
+    def timing(self, releases: Table) -> tuple[Array, Array]:
+        """Each group's time of release and recovery period. If that is not given, the last recapture ends all."""
+        time = releases["time"][self.rows] if "time" in releases else np.zeros(len(self.rows), dtype=int)
+        if "recovery_period" in releases:
+            return time, releases["recovery_period"][self.rows]
+        return time, max((time[self.group] + self.liberty).max(), time.max()) - time + 1
 
     def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
         """Pool groups that agree in ``keys``: one group of each pool, each group's pool, and the numbers released."""

@@ -149,7 +149,7 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
         return [f"No design meets the aim: none determines {estimands}. The usual cause: {table['reason'].mode()[0]}."]
     row, fresh = table[table["design"] == winner.name].iloc[0], search.retrial.simulated_errors
     what = "; ".join(f"{choice.replace('_', ' ')}: {label}" for choice, label in winner.choices.items())
-    what += " (with the numbers released at each age and place optimised)" * winner.name.endswith("-optimised")
+
     goal = f"the budget of {money(aim.budget, currency)}" if aim.budget else f"an error of {error(aim.precision)}"
     if row["meets_aim"]:
         how = (
@@ -163,7 +163,12 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
             f"No design meets the aim of {goal}. The nearest is {winner.name}, which costs"
             f" {money(winner.cost, currency)}."
         ]
-    said += [f"Its choices are {what.strip()}."] * bool(what)
+    said += [f"Its choices are {what}."] * bool(what)
+    if winner.name.endswith("-optimised"):
+        released = winner.expected()[0][0].tables["releases"]["number"].sum()
+        said.append(
+            f"Starting from those, the numbers at each age and place were optimised, to {released:,.0f} fish in all."
+        )
     over = {"mean": "on average over the", "worst": "in the worst of the"}[aim.over]
     scenarios = f", {over} {len(search.problem.cases)} scenarios" * (len(search.problem.cases) > 1)
     if np.isfinite(fresh[0]):

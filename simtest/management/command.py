@@ -21,7 +21,7 @@ from simtest.management.projection import Projection, project
 from simtest.management.reference_points import lifetime_potential, reference_points, yield_curve
 from simtest.management.stock import F_IS_HELD, StockBiology
 
-_SAME = 0.015  # ratios within this of 1 count as no change, as tables print two decimals
+_SAME = 0.015  # ratios this close agree even across 1, as tables print two decimals
 
 
 class StockSettings(StockBiology):
@@ -172,12 +172,8 @@ def _prepare(case: Case, folder: Path, scenarios: list[str]) -> tuple[Any, ...]:
 
 def _schedules(model: Equilibrium) -> dict[str, Any]:
     stock, N = model.stock, model.numbers(0.0)[0][0] + 1e-300
-    columns = {
-        "age": stock.ages,
-        "M_female": model.M[0, 0],
-        "M_male": model.M[0, 1],
-        "proportion_female": N[0] / N.sum(axis=0),
-    }
+    female = N[0] / N.sum(axis=0) if stock.given_female is None else np.atleast_2d(stock.given_female)[0]
+    columns = {"age": stock.ages, "M_female": model.M[0, 0], "M_male": model.M[0, 1], "proportion_female": female}
     columns |= {
         name: (N * values).sum(axis=0) / N.sum(axis=0)
         for name, values in (("weight", stock.weight), ("output", stock.output))
@@ -196,12 +192,10 @@ def _compare(name: str, comparison: Comparison | None, points: dict[str, dict[st
         if q not in ours or q not in base
     )
 
-    def direction(ratio: float) -> float:
-        return np.sign(ratio - 1) * (abs(ratio - 1) > _SAME)
-
     rows = []
     for quantity in comparison.published or ("F_multiplier", "msy", "S_msy_over_S0"):
         ratio, published = (ours[quantity] / (base[quantity] or np.nan), comparison.published.get(quantity, np.nan))
-        agrees = "" if np.isnan(ratio + published) else "yes" if direction(ratio) == direction(published) else "no"
+        alike = (ratio - 1) * (published - 1) > 0 or abs(ratio - published) <= _SAME
+        agrees = "" if np.isnan(ratio + published) else "yes" if alike else "no"
         rows.append((name, comparison.relative_to, quantity, ratio, published, agrees))
     return rows

@@ -47,6 +47,7 @@ class Stock:
     steepness: float
     recruits: float
     given_M: Array | None
+    given_female: Array | None
 
     @property
     def catch_weight(self) -> Array:
@@ -139,6 +140,7 @@ class StockBiology(Settings):
             self.steepness,
             self.recruits or 1.0,
             given_M,
+            given.get("female"),
         )
 
     def _table(self, folder: Path) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from simtest.design.command import DesignResults
 from simtest.design.tables import AGREEMENT, money
@@ -61,6 +61,7 @@ def error_against_cost(results: DesignResults, ax: Axes | None = None) -> Axes:
     )
     if len(table) and table["predicted_error"].max() > 8 * table["predicted_error"].min() > 0:
         ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
     else:
         ax.set_ylim(bottom=0)
@@ -199,7 +200,9 @@ def _choices(page: Page, results: DesignResults) -> None:
         for r in table.itertuples()
     ]
     per = f"For each {money(unit, results.about['currency'])}"
-    page.table(["Choice", "Option", "Extra cost", "Change in error", per, "Undetermined designs rescued"], rows)
+    header = ["Choice", "Option", "Extra cost", "Change in error", per]
+    header += ["Undetermined designs rescued"] * bool(table["made_determined"].any())
+    page.table(header, [row[: len(header)] for row in rows])
 
 
 def _confirmed(page: Page, results: DesignResults) -> None:
@@ -223,6 +226,7 @@ def _confirmed(page: Page, results: DesignResults) -> None:
         )
         name = Cell(row["design"], details=[] if row["meets_aim"] else ["misses the aim"])
         what = "; ".join(f"{choice}: {row[choice]}" for choice in choices)
+        what += "; then the numbers released were optimised" * row["design"].endswith("-optimised")
         rows.append(
             [
                 name,
@@ -237,7 +241,7 @@ def _confirmed(page: Page, results: DesignResults) -> None:
         "All met the same random streams, and differences are judged in pairs against two Monte Carlo errors. The first"
         " was chosen on "
     )
-    caption += "these replicates, which flatters it; its figures everywhere else in this report come from fresh ones."
+    caption += "these replicates, which flatters it; the recommendation, and the tables below, use fresh ones."
     page.table(["Design", "Choices", "Cost", "Predicted error", "Simulated error", "Against the first"], rows, caption)
     if len(power := results.power):
         page.heading("Power to detect a difference in M between the sexes")

@@ -28,8 +28,8 @@ def _label(results: StockResults, quantity: str) -> str:
     return text(_LABELS.get(quantity.partition(".")[0], quantity).format(step=results.about["step"], unit=unit), 24)
 
 
-def _scenarios(results: StockResults, table: pd.DataFrame) -> list[tuple[int, str, pd.DataFrame]]:
-    order = list(results.reference_points["scenario"].unique())
+def _scenarios(table: pd.DataFrame) -> list[tuple[int, str, pd.DataFrame]]:
+    order = list(table["scenario"].unique())
     return [
         (order.index(name), text(name) if len(order) > 1 else "", rows)
         for name, rows in table.groupby("scenario", sort=False)
@@ -46,7 +46,7 @@ def yield_curve(results: StockResults, quantity: str = "yield", ax: Axes | None 
     _check(quantity, list(results.yield_curves.columns[2:-1]))
     ax, alone = axes_for(ax)
     points = results.reference_points.set_index(["scenario", "quantity"])["value"]
-    for index, label, rows in _scenarios(results, results.yield_curves):
+    for index, label, rows in _scenarios(results.yield_curves):
         ax.plot(rows["F_multiplier"], rows[quantity], **line(index), label=label)
         at_msy = points[rows["scenario"].iloc[0]]
         if quantity in ("yield", "sbr"):
@@ -65,7 +65,7 @@ def schedule(results: StockResults, quantity: str = "output", ax: Axes | None = 
     """A column of ``at_age``. Spawning is scaled to a peak of 1, as its unit differs between scenarios."""
     _check(quantity, list(results.at_age.columns[2:-1]))
     ax, alone = axes_for(ax)
-    for index, label, rows in _scenarios(results, results.at_age):
+    for index, label, rows in _scenarios(results.at_age):
         scale = rows[quantity].max() if quantity.startswith(("output", "potential")) else 1
         ax.plot(rows["age"], rows[quantity] / scale, **line(index), label=label)
     ax.update_datalim([(0, 0)])
@@ -77,7 +77,7 @@ def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = N
     table = results.projection
     _check(quantity, list(table["quantity"].unique()))
     ax, alone = axes_for(ax)
-    for position, (index, label, rows) in enumerate(_scenarios(results, table[table["quantity"] == quantity])):
+    for position, (index, label, rows) in enumerate(_scenarios(table[table["quantity"] == quantity])):
         ax.plot(rows["year"], rows["median"], **line(index), linewidth=1.2, label=label)
         if not position:
             ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour(index), alpha=0.15, linewidth=0)
@@ -89,5 +89,6 @@ def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = N
                     unfished["year"], unfished["median"], color=GREY, linewidth=2.5, alpha=0.5, label="never fished"
                 )
     ax.set_ylim(bottom=0)
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=5, integer=True)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.8g}")
     return finish(ax, alone, title=text(quantity.partition(".")[2]), xlabel="Year", ylabel=_label(results, quantity))

@@ -1,5 +1,8 @@
 """The report of reference points and projections."""
 
+from dataclasses import replace
+
+from simtest.files.settings import STEPS_A_YEAR
 from simtest.management.command import StockResults
 from simtest.management.stock import F_IS_HELD
 from simtest.report import stock_plots
@@ -35,6 +38,7 @@ _MEANINGS = {
 
 
 def write_stock_report(results: StockResults) -> None:
+    results = _without_repeats(results)
     step, wide = results.about["step"], results._shown.set_index(" ")
     subtitle = f"Equilibrium values. Yields and rates are per {step}, and ages in {step}s."
     with report_page(results.folder, f"Reference points: {results.about['name']}", subtitle) as page:
@@ -75,6 +79,7 @@ def write_stock_report(results: StockResults) -> None:
         for row in results.notes[results.notes["level"] == "warning"].itertuples():
             page.say(f"{row.scenario}: {row.text}", "warning")
         _comparison(page, results)
+        _projection(page, results)
 
         page.heading("Yield curves")
         figure, panels = grid(2, 2, 3.2)
@@ -99,7 +104,6 @@ def write_stock_report(results: StockResults) -> None:
             figure,
             "Below: what a fish of each age adds to spawning now, and over the rest of its life at the present F.",
         )
-        _projection(page, results)
 
         page.heading("All reference points")
         for start in range(0, wide.shape[1], 5):
@@ -109,6 +113,19 @@ def write_stock_report(results: StockResults) -> None:
                 for name, values in part.iterrows()
             ]
             page.table(["Quantity", *part.columns], rows)
+
+
+def _without_repeats(results: StockResults) -> StockResults:
+    """Scenarios that differ only in their projections share one equilibrium, which is shown once."""
+    wide = results._shown.set_index(" ")
+    if wide.shape[1] == 1 or len(wide.T.drop_duplicates()) > 1:
+        return results
+    tables = {name: getattr(results, name) for name in ("reference_points", "yield_curves", "at_age", "notes")}
+    first = {
+        name: table[table["scenario"] == wide.columns[0]].assign(scenario="every scenario")
+        for name, table in tables.items()
+    }
+    return replace(results, **first)
 
 
 def _comparison(page: Page, results: StockResults) -> None:
@@ -152,7 +169,18 @@ def _projection(page: Page, results: StockResults) -> None:
     catches, shares = (
         [name for name in known if name.startswith(f"{kind}.")][:6] for kind in ("catch", "depletion_share")
     )
-    quantities = ["sbr", "biomass", "depletion", *catches, *shares * (len(shares) > 1)]
+    figure, (ax,) = grid(1, 1, 3.2)
+    stock_plots.projection(results, "sbr", ax)
+    medians = table[table["quantity"] == "sbr"].groupby("year")["median"]
+    if (apart := medians.max() > medians.min()).any():  # Show the years in which the scenarios differ.
+        shown = table[(table["quantity"] == "sbr") & (table["year"] >= apart.idxmax() - 2)]
+        ax.set(xlim=(shown["year"].min(), shown["year"].max()), ylim=(0, 1.05 * shown["upper"].max()))
+    caption = (
+        "Medians over future recruitment. The band is the first scenario's interval, and allows for no other"
+        " uncertainty."
+    )
+    page.figure("projected_sbr", figure, caption)
+    quantities = ["biomass", "depletion", *catches, *shares * (len(shares) > 1)]
     figure, panels = grid(len(quantities), 3, 2.4)
     for quantity, ax in zip(quantities, panels, strict=True):
         stock_plots.projection(results, quantity, ax)
@@ -161,16 +189,18 @@ def _projection(page: Page, results: StockResults) -> None:
         " uncertainty."
     )
     page.figure("projections", figure, caption)
-    shown, rows = ["sbr", "biomass", *catches], []
+    columns, rows = ["sbr", "biomass", *catches], []
     for name, own in table.groupby("scenario", sort=False):
-        last = own.groupby("quantity").last().reindex(shown)
+        steps = own["quantity"].str.startswith("catch.") * (STEPS_A_YEAR[results.about["step"]] - 1)
+        recent = own[own.groupby("quantity").cumcount(ascending=False) <= steps]
+        last = recent.groupby("quantity")[["median", "lower", "upper"]].mean().reindex(columns)
         cells = [
             Cell(number(r["median"], 3), "number", [f"{number(r['lower'], 3)} to {number(r['upper'], 3)}"])
             for _, r in last.iterrows()
         ]
         rows.append([name, Cell(f"{own['year'].max():g}", "number"), *cells])
     page.table(
-        ["Scenario", "Year", *shown],
+        ["Scenario", "Year", *columns],
         rows,
-        "The end of the projection: medians and intervals. Catches are those of its last step.",
+        "The end of the projection: medians and intervals. Catches are per step, averaged over the last year.",
     )
