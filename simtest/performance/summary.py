@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from simtest.performance.measures import MEASURES, Sample
 
 if TYPE_CHECKING:
@@ -23,7 +25,9 @@ def summary_rows(
     for estimator, sample in samples.items():
         sample.null, sample.reference = null, samples.get(reference or first_alphabetically(samples))
         for name, measure in MEASURES.items():
-            if result := measure(sample):
+            with np.errstate(over="ignore", invalid="ignore"):  # Wild estimates may square to infinity.
+                result = measure(sample)
+            if result:
                 yield (
                     scenario,
                     estimator,

@@ -15,16 +15,27 @@ VERDICTS = ("trusted", "undecided", "caution", "not trusted")
 _FIGURES = ["relative_bias", "relative_bias_mcse", "coverage", "coverage_mcse", "relative_rmse", "usable"]
 
 
+Measures = Mapping[str, tuple[float, float, int]]
+"""(value, Monte Carlo error, number used) by measure."""
+
+
 def split_index(estimand: str) -> tuple[str, int] | None:
     """``M_female.20`` is the item 20 of the family ``M_female``."""
     found = re.fullmatch(r"([^.]+)\.(\d+)", estimand)
     return (found[1], int(found[2])) if found and found[1].startswith("M") else None
 
 
-def headline_estimands(measures: Mapping[str, Mapping[str, object]]) -> list[str]:
+def _is_given(measures: Measures) -> bool:
+    """Whether the estimator was simply told the true value."""
+    return "rmse" in measures and measures["rmse"][0] < 1e-12 and not measures.get("model_se", (0,))[0]
+
+
+def headline_estimands(measures: Mapping[str, Measures]) -> list[str]:
     """Those with a true value that belong to no family. If the parameters have none, three items of two families."""
     plain = [name for name in measures if not split_index(name)]
-    judged = [name for name in plain if "truth" in measures[name]] or [name for name in plain if name.startswith("(")]
+    judged = [name for name in plain if "truth" in measures[name] and not _is_given(measures[name])] or [
+        name for name in plain if name.startswith("(")
+    ]
     if judged and not any(
         "model_se" in measures[name] and name.startswith("M") for name in plain if name not in judged
     ):
@@ -51,11 +62,13 @@ def judge(summary: pd.DataFrame, levels: Mapping[tuple[str, str], float]) -> pd.
     return pd.DataFrame(rows, columns=["scenario", "estimator", "estimand", "verdict", "reason", *_FIGURES])
 
 
-def _judge_one(measures: Mapping[str, tuple[float, float, int]], level: float) -> tuple[object, ...]:
+def _judge_one(measures: Measures, level: float) -> tuple[object, ...]:
     def get(name: str) -> tuple[float, float, int]:
         return measures.get(name, (np.nan, np.nan, 0))
 
     (usable, usable_error, _), (coverage, coverage_error, intervals) = get("convergence"), get("coverage")
+    if get("interval_width")[0] == 0:  # What is assumed, and not estimated, has no interval to judge.
+        coverage, coverage_error, intervals = np.nan, np.nan, 0
     relative, relative_error, _ = get("relative_bias")
     # Bias in multiples of what is tolerated.
     tolerated = TOLERATED_BIAS if "relative_bias" in measures else _STANDARDISED * get("empirical_se")[0] + 1e-12

@@ -69,12 +69,7 @@ def write_stock_report(results: StockResults) -> None:
             "The F multiplier is the multiple of the present F that gives the maximum sustainable yield (MSY); below 1"
             " is overfishing. "
         )
-        page.table(
-            header,
-            rows,
-            caption + "SBR is spawning potential as a share of the unfished level. Scenarios of effort change only the"
-            " projection.",
-        )
+        page.table(header, rows, caption + "SBR is spawning potential as a share of the unfished level.")
         page.say(F_IS_HELD, "warning")
         for row in results.notes[results.notes["level"] == "warning"].itertuples():
             page.say(f"{row.scenario}: {row.text}", "warning")
@@ -86,10 +81,7 @@ def write_stock_report(results: StockResults) -> None:
         for quantity, ax in zip(("yield", "sbr"), panels, strict=True):
             stock_plots.yield_curve(results, quantity, ax)
         page.figure(
-            "yield_curves",
-            figure,
-            "Equilibrium yield and spawning. Dots mark MSY, and the dotted line the present F. Identical scenarios"
-            " overlap.",
+            "yield_curves", figure, "Equilibrium yield and spawning. Dots mark MSY, and the dotted line the present F."
         )
         page.heading("Mortality and reproduction at age")
         figure, panels = grid(6, 3, 2.4)
@@ -150,8 +142,8 @@ def _comparison(page: Page, results: StockResults) -> None:
         rows.append([*names, *(cells.get(quantity, "") for quantity in quantities)])
     compared = table[table["agrees"] != ""]
     agreement = (
-        f" {(compared['agrees'] == 'yes').sum()} of {len(compared)} directions agree; a change of 1.5% or less counts"
-        " as none."
+        f" {(compared['agrees'] == 'yes').sum()} of {len(compared)} directions agree; ratios within 0.015 of each other"
+        " always do."
     )
     page.table(
         ["Scenario", "Relative to", *quantities],
@@ -184,11 +176,9 @@ def _projection(page: Page, results: StockResults) -> None:
     figure, panels = grid(len(quantities), 3, 2.4)
     for quantity, ax in zip(quantities, panels, strict=True):
         stock_plots.projection(results, quantity, ax)
-    caption = (
-        "Medians over future recruitment. The band is the first scenario's interval, and allows for no other"
-        " uncertainty."
+    page.figure(
+        "projections", figure, "A fleet's share is what its removal alone would restore, scaled to add up to 1."
     )
-    page.figure("projections", figure, caption)
     columns, rows = ["sbr", "biomass", *catches], []
     for name, own in table.groupby("scenario", sort=False):
         steps = own["quantity"].str.startswith("catch.") * (STEPS_A_YEAR[results.about["step"]] - 1)
