@@ -66,7 +66,9 @@ class Cohort(TagEstimator):
         periods = data.timing(batch.design.tables["releases"])[1]
         terms = [Balance.of(data, index, ages, periods) for index in range(len(data.types))]
         oldest = max(block.recaptured.shape[1] - 1 for term in terms for block in term.blocks)
-        model = self.assemble(batch, release, notes, declared, 0 if ages is None else int(ages.max()), oldest)
+        model = self.assemble(
+            batch, release, notes, declared, 0 if ages is None else int(ages.max()), oldest, data.has_sexes
+        )
         model.terms[:0] = terms
         return model
 

@@ -83,7 +83,13 @@ class Attrition(TagEstimator):
             notes += _flat_tail(basis, age[data.group] + data.liberty, data.recaptured[0])
 
         model = self.assemble(
-            batch, release, notes, declared, 0 if ages is None else int(ages.max()), int(layout.age.max())
+            batch,
+            release,
+            notes,
+            declared,
+            0 if ages is None else int(ages.max()),
+            int(layout.age.max()),
+            data.has_sexes,
         )
         term = Recaptures(data.types, data.fleets, layout, basis.matrix, released, counts, poisson)
         penalty = basis.declare(model.parameters, data.fleets, _first_guess(model, term))

@@ -18,6 +18,7 @@ from simtest.data.observations import Batch, Table
 from simtest.errors import KeyPath, SettingError, refuse, suggest, within
 from simtest.estimates import Array, Note
 from simtest.files.settings import Age
+from simtest.management.equilibrium import ADVICE
 from simtest.management.stock import F_IS_HELD, StockBiology
 
 
@@ -59,30 +60,20 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         declared: Declared | None = None,
         sampled_to: int = 0,
         followed_to: int = 0,
+        sexed: bool = False,
     ) -> Model:
         """A model with the schedule and the auxiliary terms, to which a subclass adds its own.
 
         ``declared`` are the subclass's parameters; its fish are released up to the age ``sampled_to``, and its
-        terms need M up to ``followed_to``.
+        terms need M up to ``followed_to``. ``sexed`` says whether any of them are of known sex.
         """
-        choices = ["sex_ratio", "mortality_estimates"]
-        unknown = [name for name in self.ignore if name not in choices and not name.startswith("tags.")]
-        refuse(
-            (("ignore",), f"'{name}' is no source of data. {suggest(name, [*choices, 'tags.NAME'])}")
-            for name in unknown
-        )
-        tables = {
-            name: batch.design.tables[name]
-            for name in choices
-            if name in batch.design.tables and name not in self.ignore
-        }
-        notes += [Note("note", f"Left out {name}, as `ignore` asks.") for name in self.ignore]
-
+        tables = self._auxiliary_tables(batch, notes)
         parameters: dict[str, tuple[KeyPath, Parameter]] = {
             name: (("mortality", name.partition(".")[0]), one) for name, one in self.mortality.parameters().items()
         }
         matters = self.sexes_differ or "sex_ratio" in tables
         parameters["female_fraction"] = (("female_fraction",), self.female_fraction if matters else Fraction.fixed(0.5))
+        tied = [] if sexed or "sex_ratio" in tables else _tie_the_sexes(parameters)
         terms: list[Term] = []
         oldest = [sampled_to, int(np.ceil(self.mortality.last_change))]
         if "sex_ratio" in tables:
@@ -108,14 +99,27 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
                 Note("note", f"Reference points take spawning potential as {' × '.join(stock.components)}. {F_IS_HELD}")
             )
         modelled = int(max(reported, followed_to, *oldest))
-        return Model(
-            len(batch),
-            Parameters({**parameters, **(declared or {})}, batch.design.step, release),
-            terms,
-            derived,
-            lambda values: self.population(values, modelled),
-            notes,
+        everything = Parameters({**parameters, **(declared or {})}, batch.design.step, release)
+        model = Model(len(batch), everything, terms, derived, lambda values: self.population(values, modelled), notes)
+        if tied:
+            model.withheld = _sex_specific(model, tied)
+            text = "Nothing in the data tells the sexes apart, so they were given one M. It is reported as M_combined."
+            notes.append(Note("note", text))
+        return model
+
+    def _auxiliary_tables(self, batch: Batch, notes: list[Note]) -> dict[str, Table]:
+        choices = ["sex_ratio", "mortality_estimates"]
+        unknown = [name for name in self.ignore if name not in choices and not name.startswith("tags.")]
+        refuse(
+            (("ignore",), f"'{name}' is no source of data. {suggest(name, [*choices, 'tags.NAME'])}")
+            for name in unknown
         )
+        notes += [Note("note", f"Left out {name}, as `ignore` asks.") for name in self.ignore]
+        return {
+            name: batch.design.tables[name]
+            for name in choices
+            if name in batch.design.tables and name not in self.ignore
+        }
 
     def _derived(self, oldest: int) -> list[Derived]:
         def at_age(quantity: str) -> Callable[[Point], object]:
@@ -153,3 +157,29 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
             problem = f"gives no fish of length {table['length'][beyond][0]:g}, which the sex ratios have."
             raise SettingError((("growth",), f"{problem} Check that both are in cm, and `max_age`."))
         return sex_ratio_at_length(counts, table["length"], in_class, self.age_weights, self.plus_group), int(ages[-1])
+
+
+def _tie_the_sexes(parameters: dict[str, tuple[KeyPath, Parameter]]) -> list[str]:
+    """Make one parameter of each pair that only a sex could tell apart. Returns their names.
+
+    Left free, unsexed data would fit a mixture of two rates, and which of them was called female would be chance.
+    """
+    tied = []
+    for female in [name for name in parameters if "_female" in name]:
+        male = female.replace("_female", "_male")
+        if not any(
+            (p := parameters[name][1]).value is not None or p.prior or p.share or p.source for name in (female, male)
+        ):
+            parameters[male] = parameters[male][0], type(parameters[male][1])(share=female)
+            tied += [female, male]
+    return tied
+
+
+def _sex_specific(model: Model, tied: list[str]) -> set[str]:
+    """The estimands that depend on the ``tied`` parameters, other than combined M."""
+    point, slots = model.point(model.parameters.column("start", 1)), [model.parameters.index[name] for name in tied]
+    withheld = {*tied, "M_difference", *ADVICE}
+    for quantity in ("M_female", "M_male"):
+        slopes = point.lift(getattr(point.population, quantity)).rows()[0, slots]
+        withheld |= {f"{quantity}.{age}" for age in np.flatnonzero(slopes.any(axis=0))}
+    return withheld

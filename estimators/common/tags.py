@@ -96,6 +96,10 @@ class TagData:
             recaptured,
         )
 
+    @property
+    def has_sexes(self) -> bool:
+        return bool((self.sex != UNSEXED).any())
+
     def timing(self, releases: Table) -> tuple[Array, Array]:
         """Each group's time of release and recovery period. If that is not given, the last recapture ends all."""
         time = releases["time"][self.rows] if "time" in releases else np.zeros(len(self.rows), dtype=int)

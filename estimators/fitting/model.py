@@ -111,6 +111,8 @@ class Model:
     """Replicates that cannot be fitted, with the reason."""
     details: list[Derived] = field(default_factory=list)
     """Quantities that are reported for a single fit, and not in a study."""
+    withheld: set[str] = field(default_factory=set)
+    """Estimands that the model gives a value, but that data of this design cannot determine."""
     at_once: int = 250
     """The most replicates to evaluate in one pass, to keep their arrays in the processor's cache."""
 

@@ -70,7 +70,7 @@ def assess(model: Model, theta: Array, information: Array | None = None) -> Unce
         assert trusted is not None
         flat = _flat_directions(_finite_or_identity(trusted) * scaling)
     lowest, highest = model.possible
-    undetermined = se > highest - lowest
+    undetermined = (se > highest - lowest) | [name in model.withheld for name in model.names]
     if flat.any():
         scaled = slope * unit[:, :leading, None]
         leak = (scaled * (flat[:, :leading, :leading] @ scaled)).sum(axis=1)

@@ -192,7 +192,7 @@ class MortalityEstimates(_AtAgeOrLength):
         return self
 
 
-class Seeding(Settings):
+class SeededTags(Settings):
     """``number`` tags of a type planted in a fleet's catch, at each of ``lengths``. ``shed`` fall out unseen."""
 
     tag_type: str
@@ -226,7 +226,7 @@ class TaggingSettings(KnownBiology):
     tags: dict[str, TagType] = {}
     sex_ratio_samples: SexRatioSamples | None = None
     mortality_estimates: MortalityEstimates | None = None
-    seeded_tags: OneOrMore[Seeding] | None = None
+    seeded_tags: OneOrMore[SeededTags] | None = None
     catch: Catch | None = None
     stock: StockBiology | None = None
 

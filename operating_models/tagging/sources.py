@@ -7,7 +7,7 @@ import numpy as np
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.dynamics import Cohorts, by_sex, caught, fishing_at_age
 from operating_models.tagging.releases import ReleaseSet, planned
-from operating_models.tagging.settings import Catch, MortalityEstimates, Seeding, SexRatioSamples, TaggingSettings
+from operating_models.tagging.settings import Catch, MortalityEstimates, SeededTags, SexRatioSamples, TaggingSettings
 from simtest.biology.growth import SEXES
 from simtest.biology.population import Population
 from simtest.data.observations import Table
@@ -111,7 +111,7 @@ def mortality_estimates(model: TaggingSettings, population: Population, studies:
     return observe
 
 
-def seeded_tags(model: TaggingSettings, seedings: list[Seeding]) -> Source:
+def seeded_tags(model: TaggingSettings, seedings: list[SeededTags]) -> Source:
     rows = [(seeding, length) for seeding in seedings for length in seeding.lengths or [0.0]]
     labels = {
         "fleet": _labels([seeding.fleet for seeding, _ in rows]),

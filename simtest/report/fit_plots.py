@@ -46,7 +46,8 @@ def mortality(results: FitResults, estimator: str | None = None, ax: Axes | None
     table, step = _only(results.mortality, estimator=estimator), results.about["step"]
     by_sex = dict(list(table.groupby("sex")))
     alike = len(by_sex) == 3 and by_sex["female"]["M"].fillna(0).tolist() == by_sex["male"]["M"].fillna(0).tolist()
-    for sex in ["combined"] if alike or len(by_sex) == 1 else ["female", "male"]:
+    only_combined = table.dropna(subset="M").groupby("age")["sex"].agg(list).map(["combined"].__eq__).any()
+    for sex in ["combined"] if alike or only_combined else ["female", "male"]:
         if (own := by_sex.get(sex)) is not None:
             if len(own) == 1:
                 own = pd.concat([own, own.assign(age=own["age"] + 1)])

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import simtest
+from simtest.estimates import Status
+from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, draws, estimator, model, refusal, shared
+
+
+def test_lake_trout_agrees_with_fishmethods():
+    found = simtest.fit(shared("cases/lake-trout/analysis.toml")).estimates.set_index("estimand")
+    names = ["M", "F.anglers.1960", "F.anglers.1961", "F.anglers.1962"]
+    assert found.loc[names, "estimate"].tolist() == pytest.approx([0.157499, 0.554489, 0.696511, 0.431441], abs=1e-5)
+    assert found.loc["M", "se"] == pytest.approx(0.0820, abs=5e-5)
+
+
+YEARS = {"releases": {"times": [0, 1, 2, 3]}}
+TREND = {"trawl": {"trend": {"times": [0, 1, 2, 3, 4], "values": [1, 1.5, 0.7, 1.2, 1]}}}
+MATCHED = {
+    "poisson": ({}, {"likelihood": "poisson"}),
+    "short recovery": ({"recovery_period": 3}, {}),
+    "F by time": ({"fleets": TREND, "tags": {"dart": YEARS}, "end": 5}, {"fishing": {"by": "time"}}),
+    "F by both": (
+        {
+            "fleets": {"trawl": TREND["trawl"] | {"F": {"ages": [1, 4], "values": [0.1, 0.5]}}},
+            "tags": {"dart": YEARS},
+            "end": 5,
+        },
+        {"fishing": {"by": "both", "smoothing": 1000.0}},
+    ),
+    "mixing": ({"mixing": {"type": "decay", "timescale": 0.05, "initial": {"trawl": 2}}}, {"mixing_steps": 1}),
+    "double tags": ({"tags": {"dart": {"double": True}}}, {"tags": {"dart": {"double": True}}}),
+    "tagging mortality": (
+        {"tags": {"dart": {"tagging_mortality": 0.2}}},
+        {"tags": {"dart": {"tagging_mortality": 0.2}}},
+    ),
+    "reporting estimated": (
+        {"fleets": TREND, "tags": {"dart": YEARS}, "end": 5},
+        {"fishing": {"by": "time"}, "tags": {"dart": {"reporting": {"trawl": "estimate"}}}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MATCHED)
+def test_noise_free_data_give_the_truth(name):
+    truth, keys = MATCHED[name]
+    found = by_name(estimator(ATTRITION, **keys).fit_batch([model(**truth).expected()]))
+    assert found["M"] == pytest.approx(0.25, abs=5e-5)
+
+
+def test_a_high_reward_tag_gives_the_reporting_rate():
+    source = model(tags={"gold": RATES | {"reporting": 1, "share": {"of": "dart", "fraction": 0.2}}})
+    tags = {"dart": {"reporting": "estimate"}, "gold": RATES | {"reporting": 1}}
+    found = by_name(estimator(ATTRITION, tags=tags).fit_batch([source.expected()]))
+    assert (found["M"], found["reporting.dart.trawl"]) == pytest.approx((0.25, 0.7), abs=1e-5)
+
+
+def test_the_likelihood_is_the_multinomial():
+    (data,) = draws(model(recovery_period=4), 1)
+    fit = estimator(ATTRITION, fishing={"ages": [1]}, overdispersion=False).fit(data)
+    M, F = (by_name(fit.estimates)[name] for name in ("M", "F.trawl.1"))
+    Z = M + F + 0.02
+    p = 0.95 * 0.7 * F / Z * (1 - np.exp(-Z)) * np.exp(-Z * np.arange(4))
+    counts = data.recaptures.groupby("liberty")["number"].sum()
+    expected = -(counts @ np.log(p) + (2400 - counts.sum()) * np.log(1 - p.sum()))
+    assert fit.tables["likelihood"][0]["negative_log_likelihood"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("likelihood", ["multinomial", "poisson"])
+def test_overdispersion_is_estimated_and_widens_the_intervals(likelihood):
+    source = model(schools={"recaptures": 4}, tags={"dart": {"releases": {"numbers": 3000}}})
+    data = draws(source, 200)
+    allowed, ignored = (
+        estimator(ATTRITION, likelihood=likelihood, overdispersion=o).fit_batch(data) for o in (True, False)
+    )
+    assert by_name(allowed)["dispersion.tags"].mean() == pytest.approx(4, rel=0.15)
+    covers = [
+        np.mean((by_name(e, "lower")["M"] < 0.25) & (by_name(e, "upper")["M"] > 0.25)) for e in (allowed, ignored)
+    ]
+    assert covers[0] > 0.9
+    assert covers[1] < covers[0] - 0.05
+
+
+@pytest.mark.parametrize(("scenario", "mixing"), [("baseline", 0), ("short_recovery", 0), ("slow_mixing", 8)])
+def test_intervals_hold_on_bigeye(scenario, mixing):
+    """A short run, which would catch a collapse in coverage. The long ones are in docs/findings.md."""
+    source, fitter = bigeye_scenario(scenario, type="attrition", mixing_steps=mixing)
+    found, truth = fitter.fit_batch(draws(source, 150)), source.truth()
+    assert (found.status <= Status.at_bound).all()
+    for name in ("Mc", "MA_female", "MA_male", "M_female.20"):
+        covers = (by_name(found, "lower")[name] <= truth[name]) & (truth[name] <= by_name(found, "upper")[name])
+        assert covers.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 150)
+
+
+def test_more_recaptures_than_releases_turn_it_to_poisson():
+    (data,) = draws(model(), 1)
+    releases = data.releases.assign(number=[400, 400, 400, 400, 400, 100])
+    overfull = simtest.observations("year", releases=releases, recaptures=data.recaptures)
+    fit = estimator(ATTRITION).fit(overfull)
+    assert fit.estimates.status[0, 0] == Status.ok
+    assert any("Poisson" in note.text for note in fit.notes)
+    assert 'Use "poisson"' in refusal(estimator(ATTRITION, likelihood="multinomial").check, overfull)
+
+
+def test_it_says_what_the_data_lack():
+    (data,) = draws(model(), 1)
+    assert "needs the `time`" in refusal(estimator(ATTRITION, fishing={"by": "time"}).check, data)
+    ageless = simtest.observations("year", releases=data.releases.drop(columns="age"), recaptures=data.recaptures)
+    assert "neither age nor length" in refusal(estimator(ATTRITION).check, ageless)
+    assert "carry two" in refusal(estimator(ATTRITION).check, model(tags={"dart": {"double": True}}).expected())

@@ -1,0 +1,213 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simtest
+from tests.support import COHORT, GROWTH, RATES, draws, model, refusal, shared, small_study, write
+
+TAG = """\
+# groups, first length, bins, width
+2 40 3 10
+2 1
+# 1 - RELEASE REGION YEAR MONTH Tag_program PTTP
+1 2008 5
+10.5 20
+0
+40 3 2008 5 2
+55 4 2009 2 1
+# 2 - RELEASE REGION YEAR MONTH Tag_program RTTP
+2 2009 11
+0 0 7
+60 3 2010 2 3
+"""
+SECTION = """\
+1
+2 3 1 8
+1 1 2001 2 999 1 2 100
+2 2 2002 1 999 0 3.5 50.5
+1 2001 2 1 4
+1 2002 1 2 2.5
+2 2003 4 1 1
+"""
+HEADER = "2000 2003 4 3 3 3 3 2 1 2 20 2 2\n1 -1 1 1 0 TRAWL\n1 1 2 1 0 7 1 2 3 4\n-9999 0 0 0 0\n"
+
+
+def totals(tables):
+    return tables["releases"]["number"].sum(), tables["recaptures"]["number"].sum()
+
+
+def test_a_tag_file_is_read_by_its_counts():
+    tables = simtest.convert(write("a.tag", TAG))
+    expected = [
+        ["1_40", 40, 8033, "1", "PTTP", 10.5],
+        ["1_50", 50, 8033, "1", "PTTP", 20],
+        ["2_60", 60, 8039, "2", "RTTP", 7],
+    ]
+    assert (
+        tables["releases"][["group", "length", "time", "region", "programme", "number"]].to_numpy().tolist() == expected
+    )
+    assert tables["recaptures"].to_numpy().tolist() == [["1_40", "3", 0, 2], ["1_50", "4", 3, 1], ["2_60", "3", 1, 3]]
+    one_line = simtest.convert(write("b.tag", " ".join(re.sub("#.*", "", TAG).split())))
+    assert one_line["recaptures"].equals(tables["recaptures"])
+    assert simtest.convert("a.tag", step="month")["recaptures"]["liberty"].tolist() == [0, 9, 3]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("60 3 2010 2 3\n", "60 3", "row 13: ends in group 2 of 2"),
+        ("55 4 2009 2 1", "55 4 2008 2 1", "row 9: this recapture is before the release of group 1"),
+        ("55 4 2009 2 1", "55 4 2009 2 -1", "row 9: the number is '-1'"),
+        ("55 4 2009 2 1", "95 4 2009 2 1", "row 9: the length is outside"),
+        ("55 4 2009 2 1\n", "", "the counts put the start of group 2 here"),
+        ("55 4 2009 2 1", "55 4 2009 3 1", "Give it with --step"),
+        ("2 40 3 10", "2000000000 40 3 10", "which is the limit"),
+    ],
+)
+def test_a_bad_tag_file(old, new, said):
+    assert said in refusal(simtest.convert, write("a.tag", TAG.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEADER + SECTION + "0 0 999\nENDDATA\n",
+        HEADER + SECTION + "0 999\n",
+        HEADER + SECTION.replace("1\n2 3 1 8", "2\n2 3 1 8 0") + "1 1 2 0.001\n2001 1 1 0 30 0.4 0.6\n0 999\n",
+    ],
+    ids=["3.30", "3.24", "minimum recaptures and morphs"],
+)
+def test_stock_synthesis_in_true_years(text):
+    tables = simtest.convert(write("data.ss", text))
+    expected = [[9, 8005, 11, "female", "1", 100], [12, 8008, 8, "", "2", 50.5]]
+    assert (
+        tables["releases"][["age", "time", "recovery_period", "sex", "region", "number"]].to_numpy().tolist()
+        == expected
+    )
+    assert tables["recaptures"].to_numpy().tolist() == [["1", "1", 0, 4], ["1", "2", 3, 2.5], ["2", "1", 7, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (HEADER + "0 0 0 999\n", "has no tag data"),
+        (HEADER + SECTION[:-12], "cut short"),
+        (
+            HEADER + SECTION.replace("2 2003 4", "2 2001 4") + "0 0 999",
+            "row 11: this recapture is before the release of group 2",
+        ),
+        (HEADER.replace("4 3 3 3 3", "1 12") + SECTION + "0 0 999", "cannot tell the step"),
+        (HEADER.replace("3 3 3 3", "2 4 3 3") + SECTION + "0 0 999", "seasons of different lengths"),
+    ],
+)
+def test_a_bad_or_unclear_stock_synthesis_file(text, said):
+    assert said in refusal(simtest.convert, write("data.ss", text))
+
+
+@pytest.mark.parametrize("file", ["tags.tag", "tags.ss"])
+def test_simulated_tags_come_back_as_they_were_written(file):
+    releases = {"times": [0, 3], "regions": ["west", "east"], "sexed": True}
+    changes = {
+        "step": "quarter",
+        "growth": GROWTH,
+        "regions": {"west": {}, "east": {}},
+        "tags": {"dart": {"releases": releases}},
+    }
+    written = simtest.simulate(small_study(operating_model=changes), "out", formats=["mfcl", "ss3"])
+    read = simtest.observations("quarter", tags=f"out/{file}", growth=GROWTH).frames()
+
+    def tallies(tables):
+        releases = tables["releases"].assign(
+            time=lambda t: t["time"] - t["time"].min(), region=lambda t: pd.factorize(t["region"])[0]
+        )
+        keys = ["age", "time", "region", "sex"]
+        recaptures = tables["recaptures"].merge(releases.drop(columns="number"), on="group")
+        return releases.groupby(keys)["number"].sum().to_dict(), recaptures.groupby([*keys, "liberty"])[
+            "number"
+        ].sum().to_dict()
+
+    assert tallies(read) == tallies(written)
+
+
+def test_M_at_age_for_a_control_file_states_each_unit():
+    (data,) = draws(model(step="quarter"), 1)
+    M = simtest.fit({"data": data, "estimators": {"cohort": COHORT | {"max_age": 7}}}, "out", report=False).estimates[
+        "estimate"
+    ][0]
+    blocks = Path("out/mortality_ss3.txt").read_text().split("\n\n")[1:]
+    units = ["M per quarter, ages in quarters", "M per year, ages in quarters", "M per year, ages in years"]
+    for block, unit, expected in zip(blocks, units, [[M] * 16, [4 * M] * 16, [4 * M] * 4], strict=True):
+        assert unit in block
+        assert list(map(float, re.sub("#.*", "", block).split())) == pytest.approx([3, *expected], rel=1e-5)
+
+
+REAL = {
+    "wcpo-bigeye-2026.tag": (None, 98, 30267.9492, 8259),
+    "wcpo-skipjack-2022.tag": (None, 328, 383386.9976, 63305),
+    "wcpo-skipjack-2022.ss": ("quarter", 2041, 383387.0317, 63305),
+    "iotc-yellowfin-2024.ss": (None, 131, 39433.3, 10551.8),
+    "ss3-two-sex.ss": ("year", 38, 4442, 898),
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_real_files_give_their_totals_and_survive_being_written(name):
+    step, groups, *expected = REAL[name]
+    kind, suffix = ("mfcl", "tag") if name.endswith(".tag") else ("ss3", "ss")
+    tables = simtest.convert(shared(f"outside/{name}"), "out", step=step, formats=[kind])
+    assert tables["releases"].get("event", tables["releases"]["group"]).nunique() == groups
+    assert totals(tables) == pytest.approx(expected, abs=1e-4)
+
+    again = simtest.convert(f"out/tags.{suffix}", step=step or "quarter")
+    pd.testing.assert_frame_equal(
+        again["releases"], tables["releases"].drop(columns="recovery_period", errors="ignore")
+    )
+    keys = ["group", "fleet", "liberty"]
+    assert (
+        again["recaptures"].set_index(keys)["number"].to_dict()
+        == tables["recaptures"].set_index(keys)["number"].to_dict()
+    )
+    assert totals(simtest.convert("out/analysis.toml")) == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_two_skipjack_files_agree():
+    def by_release(name, first_quarter):
+        tables = simtest.convert(shared(f"outside/wcpo-skipjack-2022.{name}"), step="quarter")
+        releases = tables["releases"].assign(time=lambda table: table["time"] - first_quarter)
+        recaptures = tables["recaptures"].merge(releases.drop(columns="number"), on="group")
+        return releases.groupby(["time", "region"])["number"].sum(), recaptures.groupby(["time", "region", "liberty"])[
+            "number"
+        ].sum()
+
+    for ours, theirs in zip(by_release("tag", 1972 * 4), by_release("ss", 1), strict=True):
+        pd.testing.assert_series_equal(ours, theirs, atol=0.01)
+
+
+def test_real_files_without_tags_or_a_step():
+    assert "has no tag data" in refusal(simtest.convert, shared("outside/ss3-no-tags.ss"), step="year")
+    assert "--step" in refusal(simtest.convert, shared("outside/wcpo-skipjack-2022.ss"))
+
+
+def test_the_rough_cohort_fits_of_western_pacific_bigeye():
+    growth = {
+        "curve": "von_bertalanffy",
+        "age1": 1,
+        "length1": 25.6823,
+        "age2": 40,
+        "length2": 156.4336,
+        "k": 0.09561684,
+    }
+    fleets = {"longline": "1-11", "domestic": ["14-18", "21-23"], "seine": [12, 13, 19, 20, "24-28"]}
+    data = {"step": "quarter", "tags": shared("outside/wcpo-bigeye-2026.tag"), "growth": growth, "fleets": fleets}
+    found = []
+    for programme, domestic, seine in (("PTTP", 0.461, 0.75), ("RTTP", 0.637, 0.57)):
+        rates = dict.fromkeys(RATES, 0) | {"reporting": {"longline": 0.258, "domestic": domestic, "seine": seine}}
+        analysis = {
+            "data": data | {"select": {"programme": programme}},
+            "estimators": {"cohort": COHORT | {"tags": {"tag": rates}}},
+        }
+        found.append(simtest.fit(analysis).estimates["estimate"][0])
+    assert np.array(found) == pytest.approx([0.15, 0.035], abs=0.015)

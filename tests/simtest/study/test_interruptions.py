@@ -1,0 +1,132 @@
+"""Real processes: interrupted, killed, and on a Dask cluster bound to this machine."""
+
+import importlib.util
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import SIMTEST, cli, need, wait_until, write
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+# The model waits while the file GATE exists, so that a test can act in the middle of a run without racing it.
+MODEL = """
+import os, time
+from pathlib import Path
+from helper import SIZE
+
+def sample(rng):
+    gate, data = Path(os.environ["GATE"]), rng.normal(3, 1, SIZE)
+    if data[0] > 5 and gate.exists():
+        gate.with_name(f"waiting-{os.getpid()}").touch()
+        while gate.exists():
+            time.sleep(0.02)
+    return data, {"mean": 3}
+
+def mean(data):
+    return {"mean": (data.mean(), data.std(ddof=1) / len(data) ** 0.5)}
+"""
+STUDY = """
+study = { replicates = 160, seed = 3 }
+operating_model.type = "model.py:sample"
+estimators.mean.type = "model.py:mean"
+"""
+
+
+@pytest.fixture
+def gate(tmp_path, monkeypatch):
+    """The closed gate, after an unbroken run into ``whole``."""
+    for name, text in {"model.py": MODEL, "helper.py": "SIZE = 10", "study.toml": STUDY}.items():
+        write(f"study/{name}", text)
+    monkeypatch.setenv("GATE", str(tmp_path / "gate"))
+    cli("run", "study/study.toml", "--out", "whole", "--jobs", 1, "--no-report")
+    (tmp_path / "gate").touch()
+    yield tmp_path / "gate"
+    (tmp_path / "gate").unlink(missing_ok=True)
+
+
+def start(*options):
+    command = [*SIMTEST, "run", "study/study.toml", "--out", "out", "--no-report", *options]
+    process = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    wait_until(
+        lambda: (
+            process.poll() is not None
+            or (list(Path().glob("waiting-*")) and list(Path("out/replicates").glob("*.parquet")))
+        )
+    )
+    assert process.poll() is None, process.stderr.read()
+    return process
+
+
+def kill_a_waiting_worker():
+    os.kill(int(next(Path().glob("waiting-*")).name.partition("-")[2]), signal.SIGKILL)
+
+
+def assert_as_unbroken():
+    assert Path("out/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+def test_the_same_command_carries_on(gate, how):
+    process = start("--jobs", "2")
+    assert "another run is writing here" in cli("run", "study/study.toml", "--out", "out", expect=2)
+    os.killpg(process.pid, getattr(signal, how))
+    said = process.communicate(timeout=60)[1]
+    if how == "SIGINT":
+        assert (process.returncode, "run the same command" in said) == (130, True)
+    gate.unlink()
+    assert "are kept" in cli("run", "study/study.toml", "--out", "out", "--no-report")
+    assert_as_unbroken()
+
+
+def test_a_dead_worker_costs_nothing(gate):
+    process = start("--jobs", "2")
+    kill_a_waiting_worker()
+    gate.unlink()
+    said = process.communicate(timeout=90)[1]
+    assert process.returncode == 0, said
+    assert_as_unbroken()
+
+
+def test_dask_with_no_shared_files_and_a_worker_killed(gate, tmp_path):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    dask, local = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
+    cluster = [
+        subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json"], **quiet)
+    ]
+    try:
+        wait_until(lambda: (file := elsewhere / "scheduler.json").exists() and file.read_text().endswith("}"))
+        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        assert address.startswith("tcp://127.0.0.1:")
+        cluster += [
+            subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"], **quiet)
+            for _ in range(2)
+        ]
+        process = start("--scheduler", address)
+        Path("study").rename("gone")
+        kill_a_waiting_worker()
+        gate.unlink()
+        said = process.communicate(timeout=120)[1]
+        assert process.returncode == 0, said
+        assert sorted(member.poll() or 0 for member in cluster) == [-signal.SIGKILL, 0, 0]
+        assert_as_unbroken()
+    finally:
+        for member in cluster:
+            member.kill()
+            member.wait()

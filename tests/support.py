@@ -1,0 +1,122 @@
+"""What many tests need: small models, other people's data, and the command line."""
+
+import os
+import subprocess
+import sys
+import time
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import simtest
+from operating_models.tagging import Tagging
+from simtest.components.recipe import Recipe
+from simtest.files.merging import merge
+from simtest.study.streams import Streams
+
+ROOT = Path(__file__).resolve().parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+PUBLISHED = ROOT / "experiments" / "data"
+SIMTEST = [sys.executable, "-m", "simtest"]
+
+STICK = {"schedule": "broken_stick", "juvenile_end": 5, "maturing_start": 13, "maturing_end": 26}
+GROWTH = {"curve": "von_bertalanffy", "Linf": 150.0, "k": 0.25, "t0": -0.5, "cv": 0.08}
+RATES = {"initial_loss": 0.05, "chronic_loss": 0.02, "reporting": {"trawl": 0.7}}
+SMALL = {
+    "type": "tagging",
+    "step": "year",
+    "recovery_period": 12,
+    "mortality": {"schedule": "constant", "M": 0.25},
+    "fleets": {"trawl": {"F": 0.4}},
+    "tags": {"dart": {**RATES, "releases": {"ages": [1, 2, 3, 4, 5, 6], "numbers": 400}}},
+}
+COHORT = {"type": "cohort", "mortality": {"schedule": "constant"}, "tags": {"dart": RATES}}
+ATTRITION = COHORT | {"type": "attrition"}
+
+
+def shared(name):
+    """A file that is not ours to ship. Tests of it skip where it is absent."""
+    path = Path(os.environ.get("SIMTEST_SHARED", ROOT.parent / "shared")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not available")
+    return path
+
+
+def need(present, what):
+    """Skip without an optional tool, except in CI, which installs them all."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def bigeye():
+    return tomllib.loads((FIXTURES / "study.toml").read_text())
+
+
+def bigeye_scenario(name, **estimator_keys):
+    """The operating model of a scenario, and an estimator that knows its reporting rates."""
+    study = bigeye()
+    table = merge(study["operating_model"], study["scenarios"][name].get("operating_model", {}))
+    rates = {tag: {key: values[key] for key in RATES} for tag, values in table["tags"].items()}
+    return Tagging.parse(table), estimator({"type": "cohort", "mortality": STICK, "tags": rates}, **estimator_keys)
+
+
+def model(**changes):
+    return Tagging.parse(merge(SMALL, changes))
+
+
+def estimator(table, **changes):
+    return Recipe.of("estimators", merge(table, changes), Path.cwd()).build()
+
+
+def small_study(**changes):
+    return merge({"study": {"replicates": 20}, "operating_model": SMALL, "estimators": {"cohort": COHORT}}, changes)
+
+
+def run(study, out=None, **options):
+    return simtest.run(study, out, **{"jobs": 1, "report": False, "progress": False} | options)
+
+
+def draws(operating_model, count, seed=1):
+    return [operating_model.draw(Streams(seed, replicate)) for replicate in range(1, count + 1)]
+
+
+def by_name(estimates, column="estimate"):
+    """One data set's values; or for several data sets, an array for each estimand."""
+    values = getattr(estimates, column)
+    return dict(zip(estimates.names, values[0] if len(values) == 1 else values.T, strict=True))
+
+
+def measure(summary, name, **where):
+    rows = summary[summary["measure"] == name]
+    for column, value in where.items():
+        rows = rows[rows[column] == value]
+    (row,) = rows.itertuples()
+    return row
+
+
+def refusal(function, *arguments, **keywords):
+    with pytest.raises(simtest.SimtestError) as caught:
+        function(*arguments, **keywords)
+    return str(caught.value)
+
+
+def write(name, text, encoding="utf-8"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(text.encode(encoding))
+    return name
+
+
+def cli(*arguments, expect=0):
+    done = subprocess.run(
+        [*SIMTEST, *map(str, arguments)], capture_output=True, encoding="utf-8", env=os.environ | {"PYTHONUTF8": "1"}
+    )
+    assert done.returncode == expect, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
