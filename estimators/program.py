@@ -2,11 +2,9 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +13,7 @@ from pydantic import Field
 from estimators.fitting.base import Estimator
 from simtest.components.applying import apply
 from simtest.components.functions import as_estimates
+from simtest.components.processes import kill_with_children
 from simtest.data.columns import read_table
 from simtest.data.schema import Column
 from simtest.data.sheets import TableSource
@@ -26,7 +25,7 @@ from simtest.files.settings import Positive
 _RESULT = "estimates.csv"
 _COLUMNS = [
     Column("estimand", "label"),
-    *(Column(name, "number", required=name == "estimate", gaps=True) for name in NUMBERS),
+    *(Column(name, "end", required=name == "estimate", gaps=True) for name in NUMBERS),
     Column("status", "label", required=False),
 ]
 
@@ -91,18 +90,8 @@ class Program(Estimator):
             except subprocess.TimeoutExpired:
                 raise SimtestError(f"the program went over its time limit of {self.time_limit:g} s") from None
             finally:
-                _kill_with_children(process)
+                kill_with_children(process)
             if code:
                 log.seek(max(log.seek(0, os.SEEK_END) - 300, 0))
                 last_words = log.read().decode(errors="replace").replace(str(folder), "{folder}")
                 raise SimtestError(f"the program ended with exit code {code}: {last_words}")
-
-
-def _kill_with_children(process: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError):
-        if sys.platform != "win32":
-            os.killpg(process.pid, signal.SIGKILL)
-        elif process.poll() is None:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
-    process.kill()
-    process.wait()

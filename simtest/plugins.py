@@ -2,8 +2,9 @@
 
 import hashlib
 import sys
+from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,9 @@ from typing import Any, Literal
 from simtest.errors import InputError, SettingError, describe, suggest
 
 Kind = Literal["operating_models", "estimators"]
+
+
+_PACKAGES = {"simtest", "estimators", "operating_models", "experiments"}
 
 
 @cache
@@ -29,10 +33,11 @@ def shipped_experiments() -> dict[str, Path]:
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
 
 
-def find(kind: Kind, table: Any) -> Any:
+def find(kind: Kind, table: Any, files: Mapping[str, str] | None = None) -> Any:
     """The class or function that the ``type`` of a table names.
 
     It is an entry point, ``my_file.py:name``, ``my_package.module:name``, or (from Python) the thing itself.
+    ``files`` holds the digest of each of the user's files that the table uses.
     """
     if not isinstance(table, dict):
         raise SettingError(((), "must be a table with a `type`."))
@@ -51,7 +56,7 @@ def find(kind: Kind, table: Any) -> Any:
     if place.endswith(".py") and not Path(place).is_file():
         raise SettingError((("type",), f"there is no file '{place}'. Give its path from the folder of this file."))
     try:
-        module = _run_file(Path(place), Path(place).read_bytes()) if place.endswith(".py") else import_module(place)
+        module = _run_file(Path(place), tuple((files or {}).items())) if place.endswith(".py") else import_module(place)
     except (Exception, SystemExit) as error:
         raise SettingError((("type",), f"loading {place} failed with {describe(error)}. Repair that first.")) from None
     if not callable(found := getattr(module, attribute, None)):
@@ -61,20 +66,34 @@ def find(kind: Kind, table: Any) -> Any:
 
 
 @cache
-def _run_file(path: Path, source: bytes) -> ModuleType:
-    """Run a user's file under a name of its own, so that it can be called anything. It may import its neighbours."""
-    module = ModuleType(f"_simtest_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}")
+def _run_file(path: Path, files: tuple[tuple[str, str], ...]) -> ModuleType:
+    """Run a user's file under a name of its own, so that it can be called anything.
+
+    Those of its neighbours that are among ``files`` are loaded afresh: they may have changed, or be another study's.
+    """
+    named = {Path(part).stem for file, _ in files if file.endswith(".py") for part in Path(file).parts} - _PACKAGES
+    neighbours = {name for name in named if (path.parent / name).is_dir() or (path.parent / f"{name}.py").is_file()}
+    for name in [name for name in sys.modules if name.partition(".")[0] in neighbours - {path.stem}]:
+        del sys.modules[name]
+    module = ModuleType(f"_simtest_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    exec(compile(source, path, "exec"), vars(module))
+    sys.path.insert(0, str(path.parent))
+    invalidate_caches()
+    # Cached bytecode is matched by the second and the size, so it could hide a quick edit.
+    caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    finally:
+        sys.dont_write_bytecode = caching
+        sys.path.remove(str(path.parent))
+        sys.path.append(str(path.parent))  # Still there for imports inside functions, but hiding nothing.
     return module
 
 
 def _check_not_hidden(package: str) -> None:
     """Our top-level packages have common names, and Python prefers a user's own module of the same name."""
-    if package in ("estimators", "operating_models", "experiments") and (spec := find_spec(package)):
+    if package in _PACKAGES and (spec := find_spec(package)):
         found = Path(spec.origin or next(iter(spec.submodule_search_locations or [""])))
         if found.resolve() != Path(__file__).resolve().parents[1] / package / "__init__.py":
             found = found.parent if found.name == "__init__.py" else found

@@ -10,7 +10,7 @@ from simtest.management.stock import Stock
 _STEP = 1e-6
 
 
-def advice(stock: Stock) -> Derived:
+def advice(stock: Stock, rests_on: list[str]) -> Derived:
     """The search for MSY is done once. Derivatives are differences along each parameter's effect on M."""
 
     def reference_points(point: Point) -> Dual:
@@ -26,6 +26,7 @@ def advice(stock: Stock) -> Derived:
             if slopes[:, index].any() or in_share.any():
                 nudged = Equilibrium(stock, M + _STEP * slopes[:, index], model.female + _STEP * in_share)
                 jacobian[index] = (nudged.advice(best) - value) / _STEP
-        return Dual(value, np.nan_to_num(jacobian, posinf=0, neginf=0))
+        # A collapsed stock stays collapsed nearby, so the slope is zero, but that is no certainty: it gets no error.
+        return Dual(value, np.where(value == 0, np.nan, np.nan_to_num(jacobian, posinf=0, neginf=0)))
 
-    return Derived(ADVICE, reference_points, (0, np.inf), skewed=True)
+    return Derived(ADVICE, reference_points, (0, np.inf), skewed=("F_multiplier", "msy"), rests_on=rests_on)

@@ -63,12 +63,14 @@ class OtherStudies(Term):
     M: Array
     ages: Array
     se: Array | None
-    source = "mortality_estimates"
+    source: str = "mortality_estimates"
 
     @classmethod
     def split(cls, M: Array, ages: Array, se: Array) -> list["OtherStudies"]:
         known = ~np.isnan(se)
         parts = [cls(M[:, known], ages[known], se[known]), cls(M[:, ~known], ages[~known], None)]
+        if known.any() and not known.all():  # Only a fitted σ may be adjusted, so the two must be told apart.
+            parts[0].source = "mortality_estimates_with_se"
         return [part for part in parts if len(part.ages)]
 
     def _residual(self, point: Point) -> Dual:
@@ -93,7 +95,15 @@ class OtherStudies(Term):
 
     def fitted(self, point: Point) -> list[Row]:
         observed, residual = self.M[point.rows[0]], self._residual(point).value[0]
-        return fitted_rows(self.source, "", "age", self.ages, observed, observed - residual, residual / self._sd(point))
+        return fitted_rows(
+            "mortality_estimates",
+            "with an se" * self.source.endswith("se"),
+            "age",
+            self.ages,
+            observed,
+            observed - residual,
+            residual / self._sd(point),
+        )
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> "OtherStudies":
         mean = self.M[point.rows] - self._residual(point).value

@@ -93,7 +93,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         if self.stock:
             with within("stock"):
                 stock = self.stock.arrays(growth=self.growth, maturity=self.maturity)
-            derived.insert(0, advice(stock))
+            derived.insert(0, advice(stock, [name for name in parameters if name != "sigma_M"]))
             oldest.append(stock.ages[-1])
             notes.append(
                 Note("note", f"Reference points take spawning potential as {' × '.join(stock.components)}. {F_IS_HELD}")
@@ -170,7 +170,7 @@ def _tie_the_sexes(parameters: dict[str, tuple[KeyPath, Parameter]]) -> list[str
         if not any(
             (p := parameters[name][1]).value is not None or p.prior or p.share or p.source for name in (female, male)
         ):
-            parameters[male] = parameters[male][0], type(parameters[male][1])(share=female)
+            parameters[male] = parameters[male][0], parameters[male][1].parse({"share": female})
             tied += [female, male]
     return tied
 

@@ -1,5 +1,6 @@
 """Tag data as arrays, and the loss and reporting rates that an estimator is told about."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,7 +59,9 @@ class TagData:
     recaptured: Array
 
     @classmethod
-    def of(cls, batch: Batch, types: list[str], fleets: list[str], notes: list[Note]) -> "TagData":
+    def of(
+        cls, batch: Batch, types: list[str], fleets: list[str], notes: list[Note], silent: Sequence[str] = ()
+    ) -> "TagData":
         """The data of the named tag types. Fleets keep the order and spelling of ``fleets``; any others follow."""
         releases, recaptures = batch.design.tables["releases"], batch.design.tables["recaptures"]
         types = [
@@ -70,6 +73,9 @@ class TagData:
         rows = np.flatnonzero(tag_type >= 0)
         group = positions(recaptures["group"], releases["group"][rows])
         kept = group >= 0
+        for name in silent:  # A fleet that never reports is left out, unless the data show that it does.
+            own = positions(recaptures["fleet"], [name]) == 0
+            kept &= ~own | batch.stack("recaptures", "number")[:, own & kept].any()
         present = {fold(name): name for name in distinct(recaptures["fleet"][kept])}
         named = {fold(name): name for name in fleets if fold(name) in present}
         fleets = [*named.values(), *(present[key] for key in sorted(present) if key not in named)]
@@ -144,18 +150,19 @@ class TagEstimator(MortalityEstimator):
         refuse((("tags",), f"has no rates for the tag type '{name}'.{hint} {remedy.format(name)}") for name in lacking)
 
         types = [name for name in self.tags if fold(name) not in map(fold, ignored)]
-        data = TagData.of(batch, types, [fleet for name in types for fleet in self.tags[name].reporting], notes)
+        rates = [(fleet, rate.value) for name in types for fleet, rate in self.tags[name].reporting.items()]
+        silent = {fleet for fleet, _ in rates} - {fleet for fleet, value in rates if value != 0}
+        data = TagData.of(batch, types, [fleet for fleet, _ in rates], notes, sorted(silent))
         if not data.types or not data.fleets:
             raise SettingError(
                 (("tags",), "there are no recaptures of these tag types to fit. Check the data and `ignore`.")
             )
         idle = {fleet for name in data.types for fleet in self.tags[name].reporting} - {EVERY_FLEET}
-        if unused := [*spare, *sorted(fleet for fleet in idle if fold(fleet) not in map(fold, data.fleets))]:
-            notes.append(
-                Note(
-                    "note", f"Did not use the rates for {', '.join(unused)}: the data have no such tags or recaptures."
-                )
-            )
+        if spare:
+            notes.append(Note("note", f"Did not use the rates for {', '.join(spare)}: the data have no such tags."))
+        if unseen := sorted(fleet for fleet in idle if fold(fleet) not in map(fold, data.fleets)):
+            text = f"No tags came back from {', '.join(unseen)}. Any tagged fish caught there count as natural deaths."
+            notes.append(Note("warning", text))
 
         doubles = {
             fold(name) for name in distinct(batch.design.tables.get("double_tags", {}).get("tag_type", np.array([])))

@@ -97,14 +97,13 @@ class LikelihoodEstimator(Estimator):
         if not (search := self.searched()):
             return self.solve(batch).estimates
         name, candidates = search
-        winner = (
-            _scores(list(candidates.values()), batch).argmin(axis=0) if len(candidates) > 1 else np.zeros(len(batch))
-        )
+        scores = _scores(list(candidates.values()), batch) if len(candidates) > 1 else np.zeros((1, len(batch)))
+        winner = scores.argmin(axis=0)
         parts, order = [], []
         for index, (value, candidate) in enumerate(candidates.items()):
             if len(rows := np.flatnonzero(winner == index)):
                 estimates = candidate.solve(Batch([batch.members[row] for row in rows.tolist()])).estimates
-                parts.append(_with_setting(estimates, name, value))
+                parts.append(_with_setting(estimates, name, value, scores[:, rows]))
                 order += rows.tolist()
         return Estimates.stack(parts).take(np.argsort(order))
 
@@ -116,7 +115,7 @@ class LikelihoodEstimator(Estimator):
         values, scores = list(candidates), _scores(list(candidates.values()), batch)[:, 0]
         value = values[scores.argmin()]
         fit = candidates[value]._fit(batch, len(values) > 1)
-        fit.estimates = _with_setting(fit.estimates, name, value)
+        fit.estimates = _with_setting(fit.estimates, name, value, scores[:, None])
         if len(values) > 1:
             for tried, candidate in candidates.items():
                 fit.tables["profiles"] += diagnostics.search_rows(
@@ -166,10 +165,11 @@ def _scores(candidates: list[Any], batch: Batch) -> Array:
     return np.array([np.where(best.converged, best.value, np.inf) for best in solutions])
 
 
-def _with_setting(estimates: Estimates, name: str, value: float) -> Estimates:
-    """Report a searched setting as a first estimand, without a standard error."""
+def _with_setting(estimates: Estimates, name: str, value: float, scores: Array) -> Estimates:
+    """Report a searched setting as a first estimand, with no standard error. A tie leaves it undetermined."""
     result = Estimates.failed(estimates.message, [name, *estimates.names])
     result.put(np.arange(len(result)), estimates)
-    result.status[:, 0] = estimates.status.min(axis=1)
+    tied = (scores <= scores.min(axis=0) + 1e-6).sum(axis=0) > 1
+    result.status[:, 0] = np.maximum(estimates.status.min(axis=1), tied * Status.not_identified)
     result.estimate[:, 0] = np.where(result.status[:, 0] <= Status.at_bound, value, np.nan)
     return result

@@ -64,6 +64,10 @@ class Term:
         """The term for ``copies`` bootstrap samples of the one replicate in ``point``."""
         raise NotImplementedError
 
+    def assumed_information(self, size: int) -> Array | float:
+        """The part of its information that only keeps a curve smooth, and on which no estimate should rest."""
+        return 0.0
+
     def pearson(self, point: Point) -> tuple[Array, Array] | None:
         """For counts: Pearson's χ², and the number of independent cells that it sums."""
         return None
@@ -93,8 +97,10 @@ class Derived:
     possible: tuple[float, float]
     profiled: bool = False
     """Whether each has a profile of its own, rather than an interval recovered from those of the parameters."""
-    skewed: bool = False
-    """Whether Wald and recovered intervals are always on the log scale."""
+    skewed: Sequence[str] = ()
+    """Those whose Wald and recovered intervals are always on the log scale."""
+    rests_on: Sequence[str] = ()
+    """Parameters without which they are undetermined, even where their slopes happen to be zero."""
 
 
 @dataclass
@@ -113,6 +119,8 @@ class Model:
     """Quantities that are reported for a single fit, and not in a study."""
     withheld: set[str] = field(default_factory=set)
     """Estimands that the model gives a value, but that data of this design cannot determine."""
+    expected_at_bound: bool = False
+    """Whether to use the expected information at a bound, where the observed Hessian of sparse counts misleads."""
     at_once: int = 250
     """The most replicates to evaluate in one pass, to keep their arrays in the processor's cache."""
 
@@ -188,9 +196,15 @@ class Model:
         own = {name for derived in self._reported if derived.profiled for name in derived.names}
         return np.flatnonzero([name in own for name in self.names])
 
+    def pass_on(self, undetermined: Array) -> None:
+        """Mark what rests on an undetermined parameter as undetermined too."""
+        for derived in self._reported:
+            lost = undetermined[:, np.isin(self.names, list(derived.rests_on))].any(axis=1, keepdims=True)
+            undetermined |= lost & np.isin(self.names, list(derived.names))
+
     @property
     def skewed(self) -> Array:
-        return np.isin(self.names, [name for derived in self._reported if derived.skewed for name in derived.names])
+        return np.isin(self.names, [name for derived in self._reported for name in derived.skewed])
 
     def profiled_estimands(self, point: Point) -> Dual:
         return join([point.lift(derived.function(point)) for derived in self._reported if derived.profiled])

@@ -80,6 +80,8 @@ class Shares(Term):
     def evaluate(self, point: Point, information: bool) -> Evaluation:
         counts = self.counts[point.rows]
         total = counts.sum(axis=1)
+        # No count can show that a share is below half a fish, so the information is not made infinite by one.
+        least = 0.5 / (total.sum(axis=1, keepdims=True) + 1)
         value: Any = 0.0
         gradient: Any = 0.0
         matrix: Any = 0.0 if information else None
@@ -88,7 +90,7 @@ class Shares(Term):
             value = value - (observed * np.log(p)).sum(axis=1)
             gradient = gradient - (jacobian @ (observed / p)[:, :, None])[:, :, 0]
             if information:
-                matrix = matrix + (jacobian * (total / np.maximum(p, 1e-12))[:, None, :]) @ jacobian.transpose(0, 2, 1)
+                matrix = matrix + (jacobian * (total / np.maximum(p, least))[:, None, :]) @ jacobian.transpose(0, 2, 1)
         return Evaluation(value, gradient, matrix)
 
     def _expected(self, point: Point) -> tuple[Array, Array]:
@@ -160,6 +162,13 @@ class Gaussian(Term):
             matrix = np.zeros((len(precision), size, size))
             matrix[:, self.index[:, None], self.index] = precision
         return Evaluation(0.5 * (offset * pull).sum(axis=1), gradient, matrix)
+
+    def assumed_information(self, size: int) -> Array | float:
+        if self.is_knowledge:
+            return 0.0
+        matrix = np.zeros((size, size))
+        matrix[self.index[:, None], self.index] = self.precision[0]
+        return matrix
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> "Gaussian":
         if not self.is_knowledge:

@@ -56,7 +56,8 @@ def assess(model: Model, theta: Array, information: Array | None = None) -> Unce
     finite = np.isfinite(hessian).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(steep @ (_finite_or_identity(hessian) * scaling) @ steep + flat)
     is_minimum = finite & (values > 0).all(axis=1)
-    if (doubtful := ~is_minimum).any():
+    bounded = ((theta <= box.lower) | (theta >= box.upper)).any(axis=1) & model.expected_at_bound
+    if (doubtful := ~is_minimum | bounded).any():
         hessian[doubtful] = information[doubtful]
         values[doubtful], vectors[doubtful] = np.linalg.eigh((information * scaling + flat)[doubtful])
     covariance = steep @ (vectors / values[:, None, :]) @ vectors.transpose(0, 2, 1) @ steep * scaling
@@ -65,16 +66,23 @@ def assess(model: Model, theta: Array, information: Array | None = None) -> Unce
     slope, leading = estimands.rows(), len(estimands.jacobian)
     se = np.sqrt(np.maximum((slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1), 0))
 
+    def along(directions: Array) -> Array:
+        scaled = slope * unit[:, :leading, None]
+        leak = (scaled * (directions[:, :leading, :leading] @ scaled)).sum(axis=1)
+        return leak > _LEAK**2 * (scaled**2).sum(axis=1)
+
+    lowest, highest = model.possible
+    undetermined = (se > highest - lowest) | [name in model.withheld for name in model.names]
+    if np.any(assumed := sum(term.assumed_information(theta.shape[1]) for term in model.terms)):
+        flat = _flat_directions((information - assumed) * scaling)
+    undetermined |= along(flat) if flat.any() else False
     if any(term.overstates_information for term in model.terms):
         trusted = model.evaluate(theta, rows, True, identifying=True).information
         assert trusted is not None
-        flat = _flat_directions(_finite_or_identity(trusted) * scaling)
-    lowest, highest = model.possible
-    undetermined = (se > highest - lowest) | [name in model.withheld for name in model.names]
-    if flat.any():
-        scaled = slope * unit[:, :leading, None]
-        leak = (scaled * (flat[:, :leading, :leading] @ scaled)).sum(axis=1)
-        undetermined |= leak > _LEAK**2 * (scaled**2).sum(axis=1)
+        # If the fit has leant on information that cannot be trusted, every estimate in it has.
+        lost = along(_flat_directions((_finite_or_identity(trusted) - assumed) * scaling)) & ~along(flat)
+        undetermined |= lost.any(axis=1, keepdims=True) & slope.any(axis=1)
+    model.pass_on(undetermined)
     return Uncertainty(np.array(estimands.value), slope, se, undetermined, covariance, hessian, information, is_minimum)
 
 

@@ -48,5 +48,8 @@ class DoubleTagging(LikelihoodEstimator):
             f"{rate}.{name}": (("tags", name, rate), value) for name, loss in tags.items() for rate, value in loss
         }
         return Model(
-            len(batch), Parameters(declared, batch.design.step, release), [term(*item) for item in enumerate(tags)]
+            len(batch),
+            Parameters(declared, batch.design.step, release),
+            [term(*item) for item in enumerate(tags)],
+            expected_at_bound=True,
         )

@@ -65,4 +65,6 @@ class HighReward(LikelihoodEstimator):
         declared = {f"reporting.{self.standard}.{fleet}": (("standard",), Probability.free()) for fleet in data.fleets}
         declared["high_reward_reporting"] = (("high_reward_reporting",), self.high_reward_reporting)
         terms = [term(*item) for item in enumerate(data.fleets)]
-        return Model(len(batch), Parameters(declared, batch.design.step, release), terms, notes=notes)
+        return Model(
+            len(batch), Parameters(declared, batch.design.step, release), terms, notes=notes, expected_at_bound=True
+        )

@@ -28,6 +28,8 @@ class _Regression:
     matrix: Array
     rates: list[str]
     wanted: Array
+    members: Array
+    """Which rows belong to each rate."""
 
 
 class Seeding(Estimator):
@@ -69,6 +71,7 @@ class Seeding(Estimator):
             "fleet": [fleet for _, fleet in pairs],
             "species": [self.species] * len(pairs),
         }
+        members = np.array([(table["tag_type"] == t) & (table["fleet"] == f) for t, f in pairs], dtype=float)
         columns = {"intercept": np.ones(len(table["seeded"]) + len(pairs))}
         for key in used:
             if key == "length":
@@ -81,7 +84,7 @@ class Seeding(Estimator):
         if np.linalg.matrix_rank(matrix[table["seeded"] > 0]) < len(columns) and table["seeded"].any():
             raise SettingError((("covariates",), f"the effects of {', '.join(used)} cannot be told apart. List fewer."))
         return _Regression(
-            [f"logit.{name}" for name in columns], matrix, [f"reporting.{t}.{f}" for t, f in pairs], wanted
+            [f"logit.{name}" for name in columns], matrix, [f"reporting.{t}.{f}" for t, f in pairs], wanted, members
         )
 
     def _glm(self, matrix: Array, returned: Array, seeded: Array) -> tuple[Array, Array, float]:
@@ -119,6 +122,10 @@ class Seeding(Estimator):
                     np.nan,
                 )
                 result.message[row] = "at a bound: all seeded tags of some kind were returned, or none"
+                lower, upper = _wilson(model.members @ returned, model.members @ table["seeded"], z)
+                se = np.maximum(upper - estimate[is_rate], estimate[is_rate] - lower) / z
+                result.lower[row, is_rate], result.upper[row, is_rate], result.se[row, is_rate] = lower, upper, se
+                covariances[row, : len(se), : len(se)] = np.diag(se**2)
                 continue
             slope = linear * np.where(is_rate, estimate * (1 - estimate), 1)[:, None]
             covariances[row] = slope @ covariance @ slope.T
@@ -169,3 +176,11 @@ class Seeding(Estimator):
 
 def _expit(x: Array) -> Array:
     return 0.5 + 0.5 * np.tanh(0.5 * x)
+
+
+def _wilson(returned: Array, seeded: Array, z: float) -> tuple[Array, Array]:
+    """The score interval, which still has width when the regression's standard error has none."""
+    reach = z * np.sqrt(returned * (seeded - returned) / np.maximum(seeded, 1) + z**2 / 4)
+    return (returned + z**2 / 2 - reach) / (seeded + z**2), np.minimum(
+        (returned + z**2 / 2 + reach) / (seeded + z**2), 1
+    )

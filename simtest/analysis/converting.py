@@ -14,7 +14,7 @@ from simtest.data.formats.source import TagSource
 from simtest.data.observations import Observations
 from simtest.data.reader import DataSettings, read_observations, read_tags, tag_format
 from simtest.data.schema import TABLES
-from simtest.data.sheets import TableSource, read_sheet
+from simtest.data.sheets import TableSource, open_sheet
 from simtest.data.writer import write_data
 from simtest.errors import InputError
 from simtest.files.document import Document
@@ -28,7 +28,7 @@ _NEXT = """
 
 
 def convert(
-    file: Folder,
+    file: Folder | pd.DataFrame,
     out: Folder | None = None,
     *,
     step: str | None = None,
@@ -45,9 +45,14 @@ def convert(
     """
     if out is not None:
         check_free(Path(out), overwrite, "data")
+        if any(
+            isinstance(one, str | Path) and Path(one).resolve().parent == Path(out).resolve()
+            for one in (file, recaptures)
+        ):
+            raise InputError(f"{out}: holds the file to convert. Give another folder with --out.")
     if step is not None and step not in STEPS_A_YEAR:
         raise InputError(f"--step: is '{step}'. Choose month, quarter or year.")
-    is_analysis, growth = Path(file).suffix.lower() == ".toml", None
+    is_analysis, growth = str(file).lower().endswith(".toml"), None
     document = Document.open(file, ("fit",)) if is_analysis else Document.open({"source": {"file": file, **source}})
     with document.gathering(*["data"] * is_analysis):
         table = (
@@ -64,9 +69,11 @@ def convert(
     notes = pd.DataFrame([(note.level, note.text) for note in data.notes], columns=["level", "text"])
     if out is not None:
         extra = export(data, formats, growth)
-        files = [*(f"{name}.csv" for name in data.tables), "notes.csv", "analysis.toml", *extra]
-        with fresh_folder(out, overwrite, "data", files, step=data.step, source=str(file)) as folder:
-            extra["analysis.toml"] = tomli_w.dumps({"data": write_data(data, folder)}) + _NEXT
+        files = [*(f"{name}.csv" for name in data.tables), "notes.csv", *extra]
+        with fresh_folder(out, overwrite, "data", files, step=data.step, source=str(file)[:200]) as folder:
+            table = write_data(data, folder)
+            if not (folder / "analysis.toml").exists():  # One that is there may hold the user's estimators.
+                extra["analysis.toml"] = tomli_w.dumps({"data": table}) + _NEXT
             write_csv(notes, folder / "notes.csv")
             for name, text in extra.items():
                 (folder / name).write_text(text, encoding="utf-8")
@@ -88,7 +95,7 @@ def _data_table(source: dict[str, Any], step: str | None, recaptures: Folder | N
         second = common | {"file": str(recaptures), "columns": rest, "sheet": None, "where": {}}
         return {"step": step, "releases": source | {"columns": early}, "recaptures": second}
     named = header_score(tags, fish.RELEASED, fish.RECAPTURED, fish.SEXED, TABLES["sex_ratio"])
-    sheet = read_sheet(tags, Path(), "tags", lambda row: max(named(row), matrix.score(tags, row)))
+    sheet = open_sheet(tags, Path(), "tags", lambda row: max(named(row), matrix.score(tags, row)), only_top=True)
     has_sexes = any(has_column(sheet, tags, column) for column in (fish.SEX, *TABLES["sex_ratio"][2:4]))
     if has_sexes and tags.format is None and not has_column(sheet, tags, fish.RELEASE_DATE):
         return {"step": step, "sex_ratio": common}

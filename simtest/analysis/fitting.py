@@ -7,7 +7,7 @@ from simtest.analysis.results import FitResults
 from simtest.components.recipe import Recipe
 from simtest.data.formats.ss3_control import mortality_blocks
 from simtest.data.observations import Observations
-from simtest.data.reader import DataSettings, read_observations
+from simtest.data.reader import DataSettings, missing_files, read_observations
 from simtest.errors import describe
 from simtest.estimates import Estimates, Fit, Note
 from simtest.files.document import Document, Source
@@ -61,6 +61,7 @@ def _data(document: Document) -> Observations | None:
     else:
         with document.gathering("data"):
             return read_observations(DataSettings.parse(given), document.folder)
+        document.problems += missing_files(given, document.folder)
     return None
 
 

@@ -1,10 +1,10 @@
 """Anything that varies with age, length or time."""
 
 from itertools import pairwise
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from simtest.biology.growth import Growth
 from simtest.errors import SettingError
@@ -45,11 +45,11 @@ class Curve(Settings):
     length50: float | None = None
     length95: float | None = None
     coefficient: Positive | None = None
-    exponent: float | None = None
+    exponent: Annotated[float, Field(ge=-20, le=20)] | None = None
     asymptote: Positive | None = None
     rate: Positive | None = None
     length0: float | None = None
-    rise: NonNegative | None = None
+    rise: Annotated[float, Field(ge=0, le=10)] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -15,10 +15,12 @@ from simtest.biology.growth import SEXES
 from simtest.biology.parameters import MAX_M, Exponent, Length, Parameter, Rate, Slope
 from simtest.errors import SettingError
 from simtest.estimates import Array
-from simtest.files.settings import Age, NonNegative, OneOrMore, Positive, Settings, is_number
+from simtest.files.settings import MAX_AGE, Age, OneOrMore, Positive, Settings, is_number
 
 Values = Mapping[str, Any]
 """Parameter values by name: numbers, or arrays that broadcast against the ages."""
+
+_Knot = Annotated[float, Field(ge=0, le=MAX_AGE)]
 
 
 class Schedule(Settings):
@@ -65,9 +67,9 @@ class BrokenStick(Schedule):
     Mc: Rate = Rate.free()
     MA_female: Rate = Rate.free()
     MA_male: Rate = Rate.free()
-    juvenile_end: NonNegative
-    maturing_start: NonNegative
-    maturing_end: NonNegative
+    juvenile_end: _Knot
+    maturing_start: _Knot
+    maturing_end: _Knot
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,8 +94,8 @@ class HarleyMaunder(Schedule):
     M0: Rate = Rate.free()
     M1: Rate = Rate.free()
     M2: Rate = Rate.free()
-    juvenile_end: NonNegative
-    lag: OneOrMore[NonNegative] = [0.0]
+    juvenile_end: _Knot
+    lag: OneOrMore[_Knot] = [0.0]
 
     @property
     def needs(self) -> tuple[str, ...]:

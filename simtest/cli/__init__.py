@@ -1,5 +1,6 @@
 """The command line: thin commands over the public functions."""
 
+import signal
 import sys
 
 from simtest.errors import InputError, SimtestError
@@ -10,6 +11,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows pipe cannot hold every letter.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends at its time limit
     from simtest.cli.commands import app
 
     try:

@@ -96,6 +96,8 @@ def study(results: Any) -> None:
             f"Warning: {own['count'].sum():,} fit(s) of {name} failed, such as: {own['cause'].iloc[0]}. See"
             " failures.csv, or `simtest replay`."
         )
+    for warning in results._warnings:
+        _say(f"Warning: {warning}")
     _limit_of_advice(verdicts["estimand"])
     steps = " or ".join(sorted(set(results._steps.values()) - {""}))
     print(

@@ -89,7 +89,7 @@ def as_estimates(result: Any, level: float) -> Estimates:
         estimate, se, lower, upper = (np.nan if given.get(key) is None else float(given[key]) for key in NUMBERS)
         if se < 0 or lower > upper:
             raise SimtestError(f"the estimator gave '{name}' a negative se, or an interval that is back to front")
-        if (status := given.get("status", "ok")) not in Status.__members__:
+        if (status := str(given.get("status", "ok")).lower()) not in Status.__members__:
             raise SimtestError(
                 f"the estimator gave '{name}' the status '{status}'. {suggest(status, Status.__members__)}"
             )

@@ -8,6 +8,7 @@ import atexit
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -19,8 +20,9 @@ from typing import IO, Any
 import cloudpickle
 
 from simtest.components.applying import apply
+from simtest.components.processes import kill_with_children
 from simtest.components.recipe import Recipe
-from simtest.errors import SimtestError, describe
+from simtest.errors import InputError, SimtestError, describe
 from simtest.estimates import Estimates
 from simtest.study.streams import Streams
 
@@ -72,8 +74,7 @@ class _Child:
         atexit.register(self.stop)
 
     def stop(self) -> None:
-        self.process.kill()
-        self.process.wait()
+        kill_with_children(self.process)
         with suppress(OSError):
             self.process.stdin.close()  # type: ignore[union-attr]
         atexit.unregister(self.stop)
@@ -82,8 +83,14 @@ class _Child:
         """Each job's estimates. The first that fails gives the reason instead, and is the last."""
         assert self.process.stdin
         try:
+            request = [cloudpickle.dumps(recipe), *map(cloudpickle.dumps, jobs)]
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"The data or an estimator cannot be sent to another process ({error}). Use plain arrays and tables."
+            ) from None
+        try:
             with suppress(OSError):
-                pickle.dump([cloudpickle.dumps(recipe), *map(cloudpickle.dumps, jobs)], self.process.stdin)
+                pickle.dump(request, self.process.stdin)
                 self.process.stdin.flush()
             if (trouble := self.replies.get()) is not None:  # Starting up does not count against the limit.
                 raise SimtestError(
@@ -116,7 +123,10 @@ def serve() -> None:
     def listen() -> None:
         _pump(incoming, requests)
         time.sleep(1)
-        os._exit(0)  # The run has gone, and a hung estimator must not outlive it.
+        # The run has gone, and a hung estimator must not outlive it.
+        if sys.platform != "win32":
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(0)
 
     def send(message: Any) -> None:
         pickle.dump(message, outgoing)

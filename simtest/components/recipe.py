@@ -52,7 +52,10 @@ class Recipe:
 
     def build(self) -> Any:
         table = self.with_full_paths()
-        found = plugins.find(self.kind, table)
+        found = plugins.find(self.kind, table, self.digests)
+        if self.kind != "estimators" and self.time_limit is not None:
+            raise SettingError((("time_limit",), "applies to estimators only. Remove it."))
+
         if self.time_limit is not None and not (is_number(self.time_limit) and 0 < self.time_limit < 1e6):
             raise SettingError((("time_limit",), f"is {self.time_limit!r}. Give a positive number of seconds."))
         if not (isinstance(found, type) and issubclass(found, Settings)):
@@ -95,11 +98,22 @@ def _files_behind(text: str, folder: Path) -> set[str]:
         with suppress(OSError, ValueError, SyntaxError):
             if (name := waiting.pop()) not in found and (folder / name).is_file():
                 found.add(name)
-                for node in ast.walk(ast.parse((folder / name).read_bytes())) if name.endswith(".py") else ():
-                    modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                    modules += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
-                    waiting += [(Path(name).parent / f"{m.replace('.', '/')}.py").as_posix() for m in modules]
+                if name.endswith(".py"):
+                    waiting += _imported(
+                        ast.parse((folder / name).read_bytes()), Path(_file_part(text)).parent, Path(name)
+                    )
     return found
+
+
+def _imported(tree: ast.Module, root: Path, file: Path) -> Iterator[str]:
+    """Every file under ``root`` that an import statement could mean."""
+    for node in ast.walk(tree):
+        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+            level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
+            place = file.parents[level - 1] if 0 < level <= len(file.parents) else root
+            for part in f"{package}.{alias.name}".strip(".").split("."):
+                place /= part
+                yield from (f"{place.as_posix()}.py", f"{place.as_posix()}/__init__.py")
 
 
 def _with_full_paths(value: Any, files: dict[str, str], folder: Path) -> Any:

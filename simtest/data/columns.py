@@ -1,5 +1,6 @@
 """From a sheet's cells to typed columns, with every bad cell reported by row."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +17,8 @@ from simtest.estimates import Array, Note
 from simtest.files.settings import MAX_AGE
 
 _LISTED = 10  # rows named for each kind of problem
-_NUMERIC = ("count", "positive", "steps", "time", "number")
+_OPEN = re.compile(r"\s*\d{1,2}\D{1,3}\d{1,2}\D")  # a date that starts with two small numbers
+_NUMERIC = ("count", "positive", "steps", "time", "number", "end")
 
 
 @dataclass
@@ -92,7 +94,7 @@ def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column]) -> Parse
     parsed = Parsed(sheet.place, {}, sheet.rows, list(sheet.notes))
     found = _match(sheet, source, columns, parsed)
     parsed.stop_if_problems()
-    mark = source.decimal or _decimal_mark(sheet, [c for column, c in found.items() if column.kind in _NUMERIC])
+    mark = source.decimal or _decimal_mark(sheet, {column: c for column, c in found.items() if column.kind in _NUMERIC})
     order = source.date_order or _date_order(sheet, [c for column, c in found.items() if column.kind == "date"])
     for column, cells in found.items():
         missing = [spellings.is_missing(value) for value in cells.values]
@@ -138,6 +140,8 @@ def _read_column(column: Column, cells: Cells, missing: list[bool], mark: str, o
     spelling: dict[str, str] = {}
 
     def label(cell: Any) -> str:
+        if type(cell) is str and cell.isalnum() and cell.isascii():  # as a million tag numbers are
+            return spelling.setdefault(cell.lower(), cell)
         text = spellings.text_of(cell)
         return spelling.setdefault(fold(text), text)
 
@@ -162,6 +166,8 @@ def _read_column(column: Column, cells: Cells, missing: list[bool], mark: str, o
 
 
 def _quantity(column: Column, cell: Any, mark: str) -> float:
+    if column.kind == "end" and str(cell).strip().lstrip("+-").casefold() == "inf":
+        return float(cell)
     value = spellings.number(cell, mark)
     if value < 0 and column.kind in ("count", "positive", "steps"):
         early = "means a recapture before its release" if column.name == "liberty" else "is negative"
@@ -181,28 +187,30 @@ def _first_row(sheet: Sheet, cells: Cells, value: Any) -> str:
     return f"{sheet.place}, row {row}: {cells.header} '{spellings.text_of(value)}'"
 
 
-def _decimal_mark(sheet: Sheet, columns: list[Cells]) -> str:
+def _decimal_mark(sheet: Sheet, columns: dict[Column, Cells]) -> str:
     """The mark that the numbers themselves show, or else the only one that the delimiter allows."""
     votes = {".": 0, ",": 0}
     doubtful = []
-    for cells in columns:
+    for column, cells in columns.items():
+        is_count = column.kind == "count" and column.name not in ("age", "weight")
         marked = [v for v in cells.values if isinstance(v, str) and ("," in v or "." in v) and v.strip() != "."]
         unclear = [value for value in marked if spellings.is_ambiguous(value)]
         for value in marked[:2000]:
             if len(marks := spellings.decimal_marks(value)) == 1:
                 votes[marks] += 1
-        if unclear and _groups_thousands(cells, unclear):
+        if sheet.delimiter in (",", None):
+            unclear = [value for value in unclear if "," in value and sheet.delimiter is None]
+        if unclear and is_count and _groups_thousands(cells, unclear):
             votes["." if "," in unclear[0] else ","] += 1
         else:
-            doubtful += [(cells, value) for value in unclear]
+            doubtful += [(cells, value) for value in unclear if is_count or "," in value or sheet.delimiter == ";"]
     if any(votes.values()):
         return "." if votes["."] >= votes[","] else ","
-    for cells, value in doubtful:
-        if sheet.delimiter == ";" or ("," in value and sheet.delimiter != ","):
-            raise InputError(
-                f"{_first_row(sheet, cells, value)} could be a decimal or a number in the thousands, and nothing "
-                'else in the file decides it. Give the decimal mark: `decimal = "."` or `decimal = ","`.'
-            )
+    if doubtful:
+        raise InputError(
+            f"{_first_row(sheet, *doubtful[0])} could be a decimal or a number in the thousands, and nothing "
+            'else in the file decides it. Give the decimal mark: `decimal = "."` or `decimal = ","`.'
+        )
     return "."
 
 
@@ -210,24 +218,31 @@ def _groups_thousands(cells: Cells, unclear: list[str]) -> bool:
     """A program that writes ``20`` would write the decimal 1.3 as ``1.3``, so its ``1.300`` is thirteen hundred."""
     rest = [text for v in cells.values if not spellings.is_ambiguous(v) and (text := spellings.text_of(v))]
     small_and_whole = bool(rest) and all(text.isdigit() and len(text) <= 3 for text in rest)
-    return small_and_whole and cells.header.casefold() != "weight" and any(v.strip().endswith("0") for v in unclear)
+    return small_and_whole and any(v.strip().endswith("0") for v in unclear)
 
 
 def _date_order(sheet: Sheet, columns: list[Cells]) -> str:
-    """Day or month first: whichever reads more of the dates."""
+    """Day or month first, or for 05-04-03 perhaps the year: whichever reads the most dates."""
 
-    def attempt(cell: Any, order: str) -> Any:
+    def attempt(cell: str, order: str) -> Any:
         try:
             return spellings.date(cell, order)
         except ValueError:
             return None
 
-    readings = [(c, v, attempt(v, "dmy"), attempt(v, "mdy")) for c in columns for v in c.values if isinstance(v, str)]
-    lead = sum((dmy is not None) - (mdy is not None) for _, _, dmy, mdy in readings)
-    for cells, value, dmy, mdy in readings:
-        if not lead and dmy != mdy:
+    open_ = {
+        spellings.without_time(v): (c, v) for c in columns for v in c.values if isinstance(v, str) and _OPEN.match(v)
+    }
+    orders = ["dmy", "mdy", *["ymd"] * all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in open_)]
+    readings = {order: [attempt(text, order) for text in open_] for order in orders}
+    failures = {order: dates.count(None) for order, dates in readings.items()}
+    best = [order for order in orders if failures[order] == min(failures.values())]
+    for where, *dates in zip(open_.values(), *(readings[order] for order in best), strict=True):
+        if len(set(dates)) > 1:
+            first = " or its ".join({"d": "day", "m": "month", "y": "year"}[order[0]] for order in best)
+            keys = " or ".join(f'`date_order = "{order}"`' for order in best)
             raise InputError(
-                f"{_first_row(sheet, cells, value)} could have its day or its month first, and the other dates "
-                'do not decide it. Say which: `date_order = "dmy"` or `date_order = "mdy"`.'
+                f"{_first_row(sheet, *where)} could have its {first} first, and the other dates do not decide it. Say"
+                f" which: {keys}."
             )
-    return "mdy" if lead < 0 else "dmy"
+    return best[0]

@@ -115,6 +115,8 @@ class Batch:
 
 def fold(label: str) -> str:
     """The form in which labels are compared: without case, stray spaces, or a spreadsheet's ``.0``."""
+    if label.isalnum():
+        return label.casefold()
     text = " ".join(label.split()).casefold()
     return text.partition(".")[0] if text.endswith("0") and re.fullmatch(r"\d+\.0+", text) else text
 

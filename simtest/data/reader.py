@@ -20,6 +20,7 @@ from simtest.data.tags import Tags
 from simtest.errors import InputError, SettingError
 from simtest.estimates import Note
 from simtest.files.settings import Age, Settings, Step
+from simtest.files.text import check_file
 
 T = TypeVar("T")
 
@@ -39,7 +40,7 @@ class DataSettings(Settings):
     step: Step
     tags: TagSource | None = None
     releases: TagSource | None = None
-    recaptures: TableSource | None = None
+    recaptures: TagSource | None = None
     sex_ratio: TableSource | None = None
     mortality_estimates: TableSource | None = None
     double_tags: TableSource | None = None
@@ -79,8 +80,7 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
             problems.extend(error.problems)
             return None
 
-    end = settings.end if isinstance(settings.end, dt.date) else None
-    tags = None
+    tags, end = None, settings.end
     if settings.tags:
         found = attempt(read_tags, settings.tags, folder, settings.step, end)
         tags = found[0] if found else None
@@ -88,7 +88,10 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
         releases = attempt(_read_table, "releases", settings.releases, folder, fish.RELEASED)
         recaptures = attempt(_read_table, "recaptures", settings.recaptures, folder, (fish.TAG, *fish.RECAPTURED))
         if releases and recaptures:
-            tags = attempt(_join, releases, recaptures, settings.releases, settings.step, end)
+            lenient = {"bad_rows": "leave_out"} if settings.recaptures.bad_rows == "leave_out" else {}
+            tags = attempt(
+                _join, releases, recaptures, settings.releases.model_copy(update=lenient), settings.step, end
+            )
     names = [name for name in TABLES if name not in ("releases", "recaptures") and getattr(settings, name)]
     others = {name: attempt(_read_other, name, getattr(settings, name), folder, settings.length_bins) for name in names}
     if problems:
@@ -109,9 +112,15 @@ def tag_format(source: TagSource) -> str | None:
     return source.format or (_BY_SUFFIX.get(Path(source.file).suffix.lower()) if isinstance(source.file, str) else None)
 
 
-def read_tags(source: TagSource, folder: Path, step: Step | None, end: dt.date | None = None) -> tuple[Tags, Step]:
+def read_tags(
+    source: TagSource, folder: Path, step: Step | None, end: dt.date | int | None = None
+) -> tuple[Tags, Step]:
     """Releases and recaptures from one file. Only an assessment file can tell the step itself."""
     if (kind := tag_format(source)) in ("mfcl", "ss3"):
+        if unusable := [key for key in ("sheet", "columns", "where") if getattr(source, key)]:
+            raise InputError(
+                f"{source.path(folder)}: is no table, so `{unusable[0]}` does not apply. Choose releases with `select`."
+            )
         return (mfcl if kind == "mfcl" else ss3).read(source.path(folder), source, step)
     assert step
     per_fish = (*fish.RELEASED, *fish.RECAPTURED)
@@ -127,7 +136,7 @@ def read_tags(source: TagSource, folder: Path, step: Step | None, end: dt.date |
     return tags, step
 
 
-def _join(releases: Parsed, recaptures: Parsed, source: TagSource, step: Step, end: dt.date | None) -> Tags:
+def _join(releases: Parsed, recaptures: Parsed, source: TagSource, step: Step, end: dt.date | int | None) -> Tags:
     if ("tag" in releases) != ("tag" in recaptures):
         raise InputError(
             f"{recaptures.place}: one of this and {releases.name} has a row a fish, and the other is tallied. Make them"
@@ -223,3 +232,16 @@ def _whole_ages(table: Parsed) -> Parsed:
             )
         table.columns["age"] = np.floor(table["age"]).astype(int)
     return table
+
+
+def missing_files(table: Any, folder: Path) -> list[str]:
+    """For a ``[data]`` table that has other faults, so that these are reported with them."""
+    problems: list[str] = []
+    for key in ("tags", *TABLES) if isinstance(table, dict) else ():
+        file = given.get("file") if isinstance(given := table.get(key), dict) else given
+        try:
+            if isinstance(file, str):
+                check_file(TableSource(file=file).path(folder))
+        except InputError as error:
+            problems += error.problems
+    return problems

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number"]
+Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number", "end"]
+"""An ``end`` of an interval is a number that may be infinite."""
 
 MAX_ROWS = 5_000_000
 MAX_GROUPS = 1_000_000

@@ -19,6 +19,9 @@ Labels = OneOrMore[Annotated[str, BeforeValidator(lambda value: text_of(value) i
 """Names or numbers. ``"4-10"`` stands for every number from 4 to 10."""
 
 
+_SEX = {"f": "female", "m": "male"}
+
+
 class Range(Settings):
     min: float = -np.inf
     max: float = np.inf
@@ -79,7 +82,7 @@ def select(tags: Tags, selection: Selection, step: Step) -> None:
             )
         else:
             known, labels = distinct(everything[key]), list[str]()
-            for name in wanted:
+            for name in [_SEX.get(fold(name), name) for name in wanted] if key == "sex" else wanted:
                 if not (found := _matching(known, name)):
                     raise SettingError((("select", key), f"no release has '{name}'. {suggest(name, known)}"))
                 labels += found
@@ -106,11 +109,11 @@ def end_study(tags: Tags, end: dt.date | int, step: Step) -> None:
             )
         after = end + dt.timedelta(days=1)
         end = (after.year * 12 + after.month - 1) // (12 // steps) - 1
-    if end < time.min():
+    if not time.min() <= end <= time.max() + MAX_AGE:
         raise SettingError(
             (
                 ("end",),
-                f"is before the first release, at time {time.min()}. Give a date, such as 2020-12-31, or a later time.",
+                (f"is far from the releases, at times {time.min()} to {time.max()}. Give a date, or a time in steps."),
             )
         )
     _keep(tags, time <= end, "released after the end of the study")

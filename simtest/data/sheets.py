@@ -3,6 +3,7 @@
 import csv
 import re
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -74,7 +75,14 @@ class Sheet:
     columns: list[Cells]
     rows: Array
     delimiter: str | None = None
+    short: list[int] = field(default_factory=list)
+    """The rows that have fewer cells than the header."""
+
     notes: list[Note] = field(default_factory=list)
+
+    def keep(self, rows: Array, why_not: str) -> None:
+        self.notes.append(Note("note", f"{Path(self.place).name}: left out {(~rows).sum():,} row(s) {why_not}."))
+        self.rows, self.columns = self.rows[rows], [column.only(rows) for column in self.columns]
 
 
 def header_key(cell: Any) -> str:
@@ -84,7 +92,7 @@ def header_key(cell: Any) -> str:
 
 def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore) -> Sheet:
     """Read the table ``name``. Its header is the first of the top rows with the best ``score``."""
-    sheet = _open(source, folder, name, score)
+    sheet = open_sheet(source, folder, name, score)
     for header, wanted in source.where.items():
         cells = next((cells for cells in sheet.columns if header_key(cells.header) == header_key(header)), None)
         if cells is None:
@@ -96,13 +104,12 @@ def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore)
             if fold(text_of(value)) not in values:
                 raise InputError(f"{sheet.place}: no row has '{value}' as its {header}. {suggest(str(value), values)}")
         kept = np.isin(values, [fold(text_of(value)) for value in wanted])[cells.codes]
-        text = f"left out {(~kept).sum():,} row(s) whose {header} is not {' or '.join(map(str, wanted))}"
-        sheet.notes.append(Note("note", f"{Path(sheet.place).name}: {text}."))
-        sheet.rows, sheet.columns = sheet.rows[kept], [column.only(kept) for column in sheet.columns]
+        sheet.keep(kept, f"whose {header} is not {' or '.join(map(str, wanted))}")
     return sheet
 
 
-def _open(source: TableSource, folder: Path, name: str, score: HeaderScore) -> Sheet:
+def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore, only_top: bool = False) -> Sheet:
+    """The table before any ``where``. If only its header is wanted, ``only_top`` saves reading a long text file."""
     if not isinstance(source.file, str):
         return _from_frame(source.file, name)
     path = source.path(folder)
@@ -110,7 +117,10 @@ def _open(source: TableSource, folder: Path, name: str, score: HeaderScore) -> S
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"PK\x03\x04":
-        return _from_workbook(path, source.sheet, name, score)
+        try:
+            return _from_workbook(path, source.sheet, name, score)
+        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, ValueError):
+            raise InputError(f"{path}: is damaged, or is not an Excel workbook. Save it as .xlsx or .csv.") from None
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path}: is an old (.xls) or encrypted Excel file. Save it as .xlsx or .csv.")
     text = read_text(path, source.encoding)
@@ -122,13 +132,28 @@ def _open(source: TableSource, folder: Path, name: str, score: HeaderScore) -> S
             return max((score(line.split(delimiter)) for line in text[:10_000].split("\n")), default=0)
 
     delimiter = max(_DELIMITERS, key=best_row)
-    sheet = _collect(str(path), _split(text, delimiter, str(path)), score, may_be_cut=not text.endswith("\n"))
+    sheet = _collect(str(path), islice(_split(text, delimiter, str(path)), _SEARCHED_ROWS if only_top else None), score)
     sheet.delimiter = delimiter
+    # Some programs leave off the empty cells at the end of a row. Where only a few rows are short, suspect damage.
+    if (short := sheet.short) and not only_top:
+        if short == [sheet.rows[-1]] and not text.endswith("\n"):
+            raise InputError(
+                f"{path}, row {short[0]}: stops part of the way along. The file is cut short: copy it again."
+            )
+        if delimiter == " ":
+            raise InputError(
+                f"{path}, row {short[0]}: has too few cells, and spaces cannot show which is empty. Write NA."
+            )
+        listed = ", ".join(map(str, short[:5])) + ", ..." * (len(short) > 5)
+        said = (
+            f"{path.name}: {len(short):,} row(s) ({listed}) stop before the last column. The rest was taken as empty."
+        )
+        sheet.notes.append(Note("warning", said))
     return sheet
 
 
 def _split(text: str, delimiter: str, place: str) -> Iterator[Row]:
-    lines: Iterable[str] = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines: Iterable[str] = map(re.Match.group, re.finditer(r"[^\n]*\n|[^\n]+", text))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     # The extra line is swallowed by a quote that never closes, which is how we know of one.
@@ -136,12 +161,14 @@ def _split(text: str, delimiter: str, place: str) -> Iterator[Row]:
     start = 1
     try:
         for cells in reader:
-            if cells == ["\0"]:
+            if (end := reader.line_num) > start:
+                # A cell may hold a line break, but one with a row's worth of separators is two stray quotes.
+                if cells[-1].endswith("\0") or "".join(cells).count(delimiter) >= max(len(cells) - 1, 1):
+                    break
+            elif cells == ["\0"]:
                 return
-            if reader.line_num > start + 20 or (cells and cells[-1].endswith("\0")):
-                break
             yield start, cells
-            start = reader.line_num + 1
+            start = end + 1
     except csv.Error:
         pass
     raise InputError(f"{place}, row {start}: a quote is never closed, or the file is cut short. Repair this row.")
@@ -153,10 +180,7 @@ def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore
     from openpyxl import load_workbook
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore", category=UserWarning):
-        try:
-            book = load_workbook(file, read_only=True, data_only=True)
-        except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError):
-            raise InputError(f"{path}: is damaged, or is not an Excel workbook. Save it as .xlsx or .csv.") from None
+        book = load_workbook(file, read_only=True, data_only=True)
         for page in book.worksheets:
             page.reset_dimensions()  # Some programs record a wrong size, which would hide rows.
         pages = [page for page in book.worksheets if header_key(page.title) == header_key(wanted or name)]
@@ -165,11 +189,12 @@ def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore
         if not pages:
             tops = (islice(page.iter_rows(values_only=True), _SEARCHED_ROWS) for page in book.worksheets)
             scores = [max(map(score, top), default=0) for top in tops]
-            pages = [page for page, found in zip(book.worksheets, scores, strict=True) if found == max(scores)]
+            pages = [page for page, found in zip(book.worksheets, scores, strict=True) if found >= 0.75 * max(scores)]
         if len(pages) > 1:
             titles = ", ".join(page.title for page in pages)
             raise InputError(f"{path}: the {name} could be on any of the sheets {titles}. Name one with `sheet`.")
-        return _collect(f"{path}, sheet '{pages[0].title}'", enumerate(pages[0].iter_rows(values_only=True), 1), score)
+        place = f"{path}, sheet '{pages[0].title}'"
+        return _collect(place, enumerate(pages[0].iter_rows(values_only=True), 1), score)
 
 
 def _from_frame(frame: Any, name: str) -> Sheet:
@@ -193,7 +218,7 @@ def _filled(cells: Sequence[Any]) -> int:
     return count
 
 
-def _collect(place: str, rows: Iterator[Row], score: HeaderScore, may_be_cut: bool = False) -> Sheet:
+def _collect(place: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
     top = [row for row in islice(rows, _SEARCHED_ROWS) if _filled(row[1])]
     if not top:
         raise InputError(f"{place}: is empty. Give it a header and rows.")
@@ -209,10 +234,15 @@ def _collect(place: str, rows: Iterator[Row], score: HeaderScore, may_be_cut: bo
     codes: list[list[Array]] = [[np.empty(0, np.int32)] for _ in header]
     numbers: list[int] = []
     comments, short, body = 0, [], chain(top[at + 1 :], rows)
-    while block := list(islice(body, 20_000)):
+    while block := list(islice(body, 500)):  # Few enough to stay in the cache, and to keep the garbage collector idle.
         kept = []
         for number, cells in block:
+            if len(cells) == width and type(cells[0]) is str and cells[0] > "#~":  # the usual row, quickly
+                kept.append(cells)
+                numbers.append(number)
+                continue
             filled = _filled(cells)
+
             if filled > width:
                 raise InputError(
                     f"{place}, row {number}: has {filled} cells under a header of {width}. "
@@ -229,14 +259,12 @@ def _collect(place: str, rows: Iterator[Row], score: HeaderScore, may_be_cut: bo
             raise InputError(f"{place}: has over {MAX_ROWS:,} rows, which is the limit. Tally it first.")
         for known, parts, column in zip(seen, codes, zip(*kept, strict=True), strict=False):
             parts.append(np.array([known.setdefault(cell, len(known)) for cell in column], np.int32))
-    if may_be_cut and short and short == numbers[-1:]:
-        raise InputError(f"{place}, row {short[0]}: stops part of the way along. The file is cut short: copy it again.")
 
     names = ["" if cell is None else str(cell).strip() for cell in header]
     columns = [
         Cells(name, list(known), np.concatenate(parts)) for name, known, parts in zip(names, seen, codes, strict=True)
     ]
-    sheet = Sheet(place, columns, np.array(numbers, dtype=int))
+    sheet = Sheet(place, columns, np.array(numbers, dtype=int), short=short)
     if at or comments:
         sheet.notes.append(Note("note", f"{Path(place).name}: skipped {at + comments} line(s) of title or comment."))
     return sheet

@@ -7,10 +7,12 @@ import datetime as dt
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 from simtest.files.tables import unprotect
 
+_TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d.*$")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "."}
 
 _SEXES = {
@@ -89,7 +91,17 @@ def date(cell: Any, order: str) -> dt.date:
     """A date. ``order`` (dmy, mdy or ymd) matters only where the cell itself leaves it open."""
     if isinstance(cell, dt.date):
         return dt.date(cell.year, cell.month, cell.day)
-    text = re.sub(r"[t ]\d{1,2}:\d\d.*$", "", _unaccented(text_of(cell)))
+    return _date(without_time(cell), order)
+
+
+def without_time(cell: Any) -> str:
+    return _TIME_OF_DAY.sub("", text_of(cell))
+
+
+@lru_cache(maxsize=100_000)
+def _date(written: str, order: str) -> dt.date:
+    text = _unaccented(written)
+
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):  # Excel's count of days
         return dt.date(1899, 12, 30) + dt.timedelta(days=int(text[:5]))
     if re.fullmatch(r"\d{8}", text):

@@ -95,6 +95,11 @@ class Tags:
         recaptured, notes = self.recaptured(), []
         if none := int((recaptured == 0).sum()):
             notes.append(Note("note", f"{none:,} group(s) have no recaptures. They are kept: that is information too."))
+        if len(self.recaptures["liberty"]) > 20 and not self.recaptures["liberty"].any():
+            text = (
+                "Every recapture is dated in the step of its release. If the dates were lost, these data cannot show M."
+            )
+            notes.append(Note("warning", text))
         if (over := recaptured > self.releases["number"] * (1 + 1e-9)).any():
             names = ", ".join(self.releases["group"][over][:5]) + ", ..." * int(over.sum() > 5)
             text = f"{over.sum():,} group(s) have more recaptures than releases ({names}). They are kept."

@@ -89,7 +89,7 @@ def reallocate(problem: Problem, start: Candidate) -> Candidate | None:
         constraints=limit,
         options={"maxiter": 15, "ftol": 1e-4},
     )
-    if not np.all(np.isfinite(best.x)):
+    if not np.all(np.isfinite(best.x)) or (aim.precision and log_error(best.x) > np.log(aim.precision)):
         return None
     plans = _plans(releases, source, factors(best.x / share), tags, set(source[member.any(axis=0)]))
     changes = [*start.changes, (("design", "allocate"), {"operating_model": {"tags": plans}})]

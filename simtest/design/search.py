@@ -16,6 +16,7 @@ from simtest.study.running import locked, run_study
 from simtest.study.store import Store
 from simtest.study.tasks import one_thread
 
+_ROUNDS = 4
 _FRESH = 1_000_000_001  # the first replicate of the winner's own trial, beyond any that chose it
 
 
@@ -42,9 +43,18 @@ class Search:
                 optimised = reallocate(self.problem, leaders[0])
             self.problem.document.stop_if_problems()
             self._screen("allocation", [optimised] if optimised else [])
-        shortlist = self._shortlist()
-        self.confirmed = self._stage("confirmation", shortlist, 1)
-        ranked = self._rank(shortlist, {name: found.simulated_errors[0] for name, found in self.confirmed.items()})
+        ranked: list[Candidate] = []
+        for _ in range(_ROUNDS):
+            # Predictions can be wrong, so go on to the next designs until one meets the aim or none is expected to.
+            shortlist = self._shortlist()
+            if not shortlist or (ranked and not self.meets_aim(shortlist[0], self.predictions()[shortlist[0].name])):
+                break
+            label = "-" + safe_name(" ".join(c.name for c in shortlist))[-8:] if self.confirmed else ""
+            self.confirmed |= self._stage(f"confirmation{label}", shortlist, 1)
+            errors = {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
+            ranked = self._rank([c for c in self.candidates if c.name in errors], errors)
+            if ranked and self.meets_aim(ranked[0], errors[ranked[0].name]):
+                break
         if ranked:
             self.winner = ranked[0]
             self.retrial = self._stage(f"winner-{safe_name(ranked[0].name.lower())}", ranked[:1], _FRESH)[
@@ -60,7 +70,7 @@ class Search:
     def ranking(self) -> list[Candidate]:
         """The confirmed designs by their simulated error, then the rest by their predicted one."""
         simulated = {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
-        predicted = {name: found.predicted_error for name, found in self.predicted.items() if name not in simulated}
+        predicted = self.predictions()
         return [
             c
             for errors in (simulated, predicted)
@@ -77,15 +87,23 @@ class Search:
 
         return sorted((c for c in candidates if np.isfinite(errors[c.name])), key=key)
 
+    def predictions(self) -> dict[str, float]:
+        """For the designs not yet confirmed, scaled by how far off the predictions for the confirmed ones were."""
+        ratios = np.array(
+            [found.simulated_errors[0] / self.predicted[name].predicted_error for name, found in self.confirmed.items()]
+        )
+        scale = np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1.0
+        return {
+            name: scale * found.predicted_error for name, found in self.predicted.items() if name not in self.confirmed
+        }
+
     def _shortlist(self) -> list[Candidate]:
         """Designs that give the same data count once. For a precision, some with room to spare join the cheapest."""
-        errors, count = (
-            {name: found.predicted_error for name, found in self.predicted.items()},
-            self.problem.settings.confirm,
-        )
-        ranked = list(
-            {(round(errors[c.name], 12), c.cost): c for c in self._rank(self.candidates, errors)[::-1]}.values()
-        )[::-1]
+        errors, count = self.predictions(), self.problem.settings.confirm
+        waiting = [candidate for candidate in self.candidates if candidate.name in errors]
+        ranked = list({(round(errors[c.name], 12), c.cost): c for c in self._rank(waiting, errors)[::-1]}.values())[
+            ::-1
+        ]
         if self.meets_aim(ranked[0], errors[ranked[0].name]) if ranked else False:
             ranked = [c for c in ranked if self.meets_aim(c, errors[c.name])]
         margins = (1.05, 1.15, 1.4)[: count - 1] if self.problem.settings.aim.precision else ()

@@ -47,13 +47,13 @@ def designs(search: Search) -> pd.DataFrame:
 def ranking(search: Search) -> pd.DataFrame:
     """A row for each design, best first. ``error`` is from the replicates that all confirmed designs shared."""
     ranks = {candidate.name: rank for rank, candidate in enumerate(search.ranking(), 1)}
-    best = search.confirmed[search.winner.name].simulated_errors if search.winner else np.full(2, np.nan)
-    rows = []
+    best = search.confirmed[search.winner.name].simulated_errors if search.winner else np.full(1, np.nan)
+    rows, predictions = [], search.predictions()
     for candidate in search.candidates:
         predicted, confirmed = search.predicted[candidate.name], search.confirmed.get(candidate.name)
-        errors = confirmed.simulated_errors if confirmed else np.full(len(best), np.nan)
-        behind = errors - best
-        meets = search.meets_aim(candidate, errors[0] if confirmed else predicted.predicted_error)
+        errors = confirmed.simulated_errors if confirmed else np.full(2, np.nan)
+        behind = errors - best if confirmed else errors
+        meets = search.meets_aim(candidate, errors[0] if confirmed else predictions[candidate.name])
         status = "confirmed" if confirmed else "screened"
         status = (
             "undetermined"
@@ -145,6 +145,12 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
     def error(value: Any) -> str:
         return f"{value:.1%}" if aim.relative else f"{value:.3g}"
 
+    if search.confirmed and winner is None:
+        cause = table.loc[table["design"].isin(search.confirmed), "reason"].mode()[0]
+        return [
+            f"No design meets the aim: in each of the {len(search.confirmed)} simulated, too many fits failed. The"
+            f" usual cause: {cause}."
+        ]
     if winner is None or search.retrial is None:
         return [f"No design meets the aim: none determines {estimands}. The usual cause: {table['reason'].mode()[0]}."]
     row, fresh = table[table["design"] == winner.name].iloc[0], search.retrial.simulated_errors
@@ -163,6 +169,10 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
             f"No design meets the aim of {goal}. The nearest is {winner.name}, which costs"
             f" {money(winner.cost, currency)}."
         ]
+    if not row["meets_aim"] and (hopeful := table[table["meets_aim"]]["design"].tolist()):
+        said.append(
+            f"Only simulated designs count. {', '.join(hopeful[:5])} may yet meet it: raise `confirm` to try more."
+        )
     said += [f"Its choices are {what}."] * bool(what)
     if winner.name.endswith("-optimised"):
         released = winner.expected()[0][0].tables["releases"]["number"].sum()

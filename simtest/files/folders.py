@@ -14,7 +14,7 @@ from simtest.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-REPORT_FILES = ("report.html", "figures/*.png", "figures/*.pdf")
+_FIGURE_LIST = "figures/.written"
 
 Folder = str | os.PathLike[str]
 
@@ -62,6 +62,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
+        if not newer and manifest["kind"] == "study" and not manifest["study"]["scenarios"]:
+            raise ValueError
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: is damaged, or is not simtest's. Restore it, or use another folder.") from None
     if newer:
@@ -90,13 +92,34 @@ def check_free(folder: Path, overwrite: bool, kind: str) -> None:
         raise InputError(f"{folder}: already holds results. Give another folder with --out, or add --overwrite.")
 
 
+def _ours(folder: Path) -> list[Path]:
+    patterns = read_manifest(folder).get("files", []) if (folder / MANIFEST).is_file() else []
+    return [
+        path for pattern in patterns if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern) for path in folder.glob(pattern)
+    ]
+
+
 def clear(folder: Path) -> None:
     """Remove what simtest wrote, as its manifest lists it, and nothing that the user put there."""
-    if (folder / MANIFEST).is_file():
-        for pattern in read_manifest(folder).get("files", []):
-            if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern):
-                for path in folder.glob(pattern):
-                    path.unlink()
+    for path in _ours(folder):
+        path.unlink()
+    remove_report(folder)
+
+
+def figure_path(folder: Path, name: str) -> Path:
+    """Where to save a figure as PNG, and with the other suffix as PDF. It is listed, so that it can be removed."""
+    (folder / "figures").mkdir(exist_ok=True)
+    with (folder / _FIGURE_LIST).open("a") as listed:
+        print(safe_name(name), file=listed)
+    return folder / "figures" / f"{safe_name(name)}.png"
+
+
+def remove_report(folder: Path) -> None:
+    listed = folder / _FIGURE_LIST
+    names = listed.read_text().split() if listed.is_file() else []
+    figures = [listed.with_name(f"{Path(name).name}.{suffix}") for name in names for suffix in ("png", "pdf")]
+    for path in (folder / "report.html", *figures, listed):
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -117,6 +140,10 @@ def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **ma
     """A folder in which to write ``files``, with its manifest."""
     folder = Path(out)
     check_free(folder, overwrite, kind)
+    if theirs := [folder / name for name in files if (folder / name).exists() and folder / name not in _ours(folder)]:
+        raise InputError(
+            f"{theirs[0]}: was not written by simtest, and would be replaced. Move it, or give another --out."
+        )
     with writing(folder):
         clear(folder)
         write_manifest(folder, kind, files=files, **manifest)

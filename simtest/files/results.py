@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from simtest.errors import InputError
-from simtest.files.folders import REPORT_FILES, Folder, fresh_folder, read_manifest
+from simtest.files.folders import Folder, fresh_folder, read_manifest
 from simtest.files.tables import read_csv, write_csv
 
 
@@ -44,7 +44,7 @@ class TableResults:
 
     def _write(self, out: Folder, overwrite: bool, texts: dict[str, str] | None = None, **manifest: Any) -> None:
         """``texts`` are other files, by name."""
-        files = [*(f"{name}.csv" for name in self._names()), *(texts or ()), *REPORT_FILES]
+        files = [*(f"{name}.csv" for name in self._names()), *(texts or ())]
         with fresh_folder(out, overwrite, self.KIND, files, about=self.about, **manifest) as self.folder:
             for name in self._names():
                 write_csv(getattr(self, name), self.folder / f"{name}.csv")

@@ -33,5 +33,13 @@ def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
     import pandas as pd
 
     converters = dict.fromkeys(text_columns, unprotect)
-    frame = pd.read_csv(path, converters=converters, encoding="utf-8-sig", float_precision="round_trip")
+    frame = pd.read_csv(
+        path,
+        converters=converters,
+        encoding="utf-8-sig",
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values=[""],
+    )
+    frame = frame.fillna({name: "" for name in text_columns if name in frame})
     return frame.rename(columns=unprotect)

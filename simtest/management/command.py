@@ -109,6 +109,10 @@ def refpoints(
     for name, (settings, model, future, past, _) in prepared.items():
         points[name], warnings = reference_points(model)
         said = [Note("note", f"Spawning potential is {' × '.join(model.stock.components)}."), *warnings]
+        if future and not past and future.start == "fished" and points[name]["sbr"] == 0:
+            said.append(
+                Note("warning", 'The projection starts from that collapse, with no fish. Set `start = "unfished"`.')
+            )
         notes += [(name, note.level, note.text) for note in said]
         curves.append(pd.DataFrame({"scenario": name, **yield_curve(model, points[name]), "step": settings.step}))
         at_age.append(pd.DataFrame({"scenario": name, **_schedules(model), "step": settings.step}))

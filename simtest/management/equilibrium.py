@@ -96,7 +96,7 @@ class Equilibrium:
             x = np.clip(x + _newton(*(self._yield(x + d) for d in (-_NUDGE, 0, _NUDGE))), low, high)
         # With constant recruitment, yield can peak only after the last spawner has gone. That is no MSY either.
         sustained = self.at(np.exp(x)).spawning > 1e-6 * self.unfished[0]
-        return np.where(sustained & (y > yields[-1] * (1 + 1e-6)), x, np.inf)
+        return np.where(sustained & (y > self._yield(grid[-1:] + 10) * (1 + 1e-6)), x, np.inf)
 
     def advice(self, near: Array) -> Array:
         """The ``ADVICE`` (replicates, 6), given a log multiplier at the best one or very ``near`` it.

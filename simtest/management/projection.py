@@ -55,15 +55,17 @@ def project(model: Equilibrium, settings: Projection, past: Past | None, steps_a
     F = np.concatenate([past.F, F]) if past else F
     first_F = (past.F[0] if past else stock.F) * (settings.start == "fished")
 
+    def first_recruits(F: Array) -> float:
+        """In equilibrium under F. A history gives them, and they are raised as far as less fishing would have."""
+        ours, fished = (_with_F(model, one).at(1.0).recruits[0] for one in (F, first_F))
+        return past.recruits[0] * (ours / fished if fished > 0.05 else 1) if past else stock.recruits * ours
+
     # The fished run turns the given recruits into deviations, so that the others respond to their own spawners.
-    level = (
-        past.recruits[0] / max(stock.recruits * _with_F(model, first_F).at(1.0).recruits[0], 1e-200) if past else 1.0
-    )
-    fished = _run(model, first_F, level, F, deviations, past.recruits if past else np.zeros(0))
+    fished = _run(model, first_F, first_recruits(first_F), F, deviations, past.recruits if past else np.zeros(0))
 
     def without(fleets: Array) -> dict[str, Array]:
         kept = (1 - fleets)[:, None, None]
-        return _run(model, first_F * kept, level, F * kept, deviations, np.zeros(0))
+        return _run(model, first_F * kept, first_recruits(first_F * kept), F * kept, deviations, np.zeros(0))
 
     unfished = without(np.ones(len(stock.fleets)))
     series = fished | {f"unfished_{name}": unfished[name] for name in ("biomass", "spawning")}
@@ -92,16 +94,15 @@ def _with_F(model: Equilibrium, F: Array) -> Equilibrium:
 
 
 def _run(
-    model: Equilibrium, first_F: Array, level: float, F: Array, deviations: Array, given: Array
+    model: Equilibrium, first_F: Array, first_recruits: float, F: Array, deviations: Array, given: Array
 ) -> dict[str, Array]:
     """Series of (times, paths), at the start of each step and after the last.
 
-    It starts at ``level`` times the equilibrium under ``first_F``, and fills in the deviations of ``given`` recruits.
+    It starts in equilibrium with ``first_F`` and ``first_recruits``. It fills in the deviations of ``given`` recruits.
     """
     stock, steps, paths = model.stock, *deviations.shape
-    before = _with_F(model, first_F)
-    state, sexes = before.at(1.0), np.array([model.female[0], 1 - model.female[0]])
-    N = (before.numbers(1.0)[0] * state.recruits[0] * stock.recruits * level).repeat(paths, axis=0)
+    sexes = np.array([model.female[0], 1 - model.female[0]])
+    N = (_with_F(model, first_F).numbers(1.0)[0] * first_recruits).repeat(paths, axis=0)
     lag, S0 = max(stock.ages[0], 1), stock.recruits * model.unfished[0]
     spawning = [(N * stock.output).sum(axis=(1, 2))] * lag
     biomass, recruits, catches = [], [], []

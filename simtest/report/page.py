@@ -16,7 +16,7 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simtest.files.folders import safe_name, write_atomically, writing
+from simtest.files.folders import figure_path, remove_report, write_atomically, writing
 from simtest.report.style import RC, label_once, one_legend
 
 
@@ -69,8 +69,7 @@ class Page:
         )
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        path = self.folder / "figures" / f"{safe_name(name)}.png"
-        path.parent.mkdir(exist_ok=True)
+        path = figure_path(self.folder, name)
         one_legend(figure, figure.axes)
         label_once(figure)
         figure.savefig(path, dpi=200, pil_kwargs={"compress_level": 3})
@@ -88,6 +87,7 @@ def report_page(folder: Path | None, title: str, subtitle: str) -> Iterator[Page
     page = Page(folder)
     with writing(folder), matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        remove_report(folder)
         yield page
         source = files("simtest.report").joinpath("page.html").read_text(encoding="utf-8")
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)

@@ -32,6 +32,8 @@ def write_study_report(results: StudyResults) -> None:
                 f" {study['stop']['measure']}.",
                 "aside",
             )
+        for warning in results._warnings:
+            page.say(warning, "warning")
         if len(results.verdicts):
             _verdicts(page, results)
             _advice(page, results.summary)

@@ -101,7 +101,7 @@ def _first_data(recipe: Recipe, examine: Callable[[Any], Any]) -> Any:
         return examine(for_replicate(recipe, None).build())
     except SimtestError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SettingError(
             (("type",), f"failed on its first draw with {describe(error)}. Repair that first.")
         ) from error

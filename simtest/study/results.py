@@ -81,6 +81,19 @@ class StudyResults:
         lacking = sum(len(gap) for owner in self._levels for gap in self._store.missing(*owner, self._planned))
         return len(self._planned) * len(self._levels) - lacking, len(self._planned) * len(self._levels)
 
+    @property
+    def _warnings(self) -> list[str]:
+        """For each estimator whose estimands match no true value, as a misspelt name would cause."""
+        having = {
+            name: set(self.summary.loc[self.summary["measure"] == name, "estimator"]) for name in ("mean", "truth")
+        }
+        names = self.summary.groupby("estimator")["estimand"].unique()
+        remedy = "so there is no bias or coverage. `simtest simulate` writes the true values' names to truth.csv."
+        return [
+            f"No estimand of {e} ({', '.join(names[e][:5])}) has a true value, {remedy}"
+            for e in sorted(having["mean"] - having["truth"])
+        ]
+
     @cached_property
     def verdicts(self) -> pd.DataFrame:
         return judge(self.summary, self._levels)

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-from simtest.errors import InputError, SimtestError
+from simtest.errors import InputError, SimtestError, describe
 from simtest.study.plan import Study
 from simtest.study.store import Store
 from simtest.study.tasks import Task, perform
@@ -31,6 +31,7 @@ class Workers:
     def started(self) -> Iterator[Any]:
         """Gives a function that performs tasks, and yields their results as they finish."""
         from joblib import Parallel, cpu_count, delayed, parallel_config
+        from joblib.parallel import get_active_backend
 
         def run(tasks: list[Task], jobs: int) -> Iterator[Any]:
             parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
@@ -39,9 +40,13 @@ class Workers:
         if self.scheduler is None:
             jobs = cpu_count() if self.jobs in (None, -1) else self.jobs
             with parallel_config("loky", inner_max_num_threads=1):
-                yield lambda tasks: run(tasks, jobs if len(tasks) > 1 else 1)
+                yield lambda tasks: run([replace(t, parent=os.getpid()) for t in tasks], jobs if len(tasks) > 1 else 1)
         else:
             with _client(self.scheduler), parallel_config("dask", wait_for_workers_timeout=300):
+                # joblib would run here if the cluster had one thread so far, and leave later workers without tasks.
+                backend = get_active_backend()[0]
+                threads = backend.effective_n_jobs
+                backend.effective_n_jobs = lambda jobs: max(threads(jobs), 64)
                 yield lambda tasks: run(tasks, -1)
 
 
@@ -88,9 +93,15 @@ def compute(study: Study, store: Store, wanted: range, run: Any, advance: Callab
         except BrokenProcessPool:
             if (deaths := deaths + 1) >= _RETRIES:
                 raise SimtestError(
-                    "Workers keep dying, perhaps for lack of memory. What was finished is kept: "
-                    "run the same command with fewer --jobs to carry on."
+                    "Workers keep dying, for lack of memory or because the operating model crashes. What was finished"
+                    " is kept: run the same command with fewer --jobs to carry on."
                 ) from None
+        except Exception as error:
+            if not type(error).__module__.startswith(("distributed", "concurrent")):
+                raise
+            raise SimtestError(
+                f"The cluster failed ({describe(error)}). What was finished is kept: run the same command to carry on."
+            ) from None
         finally:
             _abandon(results)
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from simtest.errors import InputError
-from simtest.files.folders import MANIFEST, REPORT_FILES, check_free, clear, read_manifest, write_manifest, writing
+from simtest.files.folders import MANIFEST, check_free, clear, read_manifest, remove_report, write_manifest, writing
 from simtest.study.compatibility import changes, software_changes
 from simtest.study.plan import Stop, Study
 from simtest.study.runner import Workers, compute, tasks_for
 from simtest.study.store import Store
 from simtest.study.summarising import summarise
 
-FILES = ["replicates/*.parquet", "summary.csv", "failures.csv", "verdicts.csv", *REPORT_FILES]
+FILES = ["replicates/*.parquet", "summary.csv", "failures.csv", "verdicts.csv"]
 
 Shard = tuple[int, int]
 """Which, from 1, of how many."""
@@ -83,9 +83,9 @@ def run_study(
     with workers.started() as run, _progress(study.name, total, total - todo, progress) as advance:
         record(None)
         if todo:  # What was derived from fewer results must not pass for the summary of these.
-            for pattern in FILES[1:]:
-                for path in folder.glob(pattern):
-                    path.unlink()
+            remove_report(folder)
+            for name in FILES[1:]:
+                (folder / name).unlink(missing_ok=True)
         for count in _checkpoints(len(wanted)) if study.settings.stop else [len(wanted)]:
             compute(study, store, wanted[:count], run, advance)
             if study.settings.stop and _precise_enough(store, described, wanted.start + count, study.settings.stop):

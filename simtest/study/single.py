@@ -11,6 +11,8 @@ import pandas as pd
 import tomli_w
 
 from simtest.analysis.results import estimates_table
+from simtest.components.processes import interrupted_after
+from simtest.components.recipe import Recipe
 from simtest.data.formats.export import export
 from simtest.data.observations import Observations
 from simtest.data.writer import as_frames, write_data
@@ -21,7 +23,7 @@ from simtest.files.folders import Folder, fresh_folder, read_manifest
 from simtest.files.tables import write_csv
 from simtest.study.compatibility import changes
 from simtest.study.file import read_study
-from simtest.study.plan import Scenario, Study, for_replicate
+from simtest.study.plan import Scenario, Study, StudySettings, for_replicate
 from simtest.study.results import StudyResults
 from simtest.study.streams import Streams
 from simtest.study.tasks import one_thread
@@ -117,7 +119,7 @@ def replay(
     study: Source | None = None,
     overwrite: bool = False,
 ) -> Replay:
-    """Rerun one replicate of the run in ``folder``, in this process and with no time limit.
+    """Rerun one replicate of the run in ``folder``, in this process.
 
     By default it is the first that failed, or else the first. The study's tables come from the manifest, and a
     user's files as they are now, so that a repair can be tried. Pass ``study`` if it held Python objects.
@@ -154,7 +156,8 @@ def replay(
             try:
                 built = for_replicate(chosen.estimators[name], streams).build()
                 streams.seed_globals("estimator")
-                fit = built.fit(data)
+                with interrupted_after(None if hasattr(built, "time_limit") else chosen.estimators[name].time_limit):
+                    fit = built.fit(data)
                 found[name], said = fit.estimates, [f"{note.level}: {note.text}" for note in fit.notes]
             except (Exception, SystemExit) as error:
                 found[name], said = (Estimates.stack([Estimates.failed([describe(error)])]), [traceback.format_exc()])
@@ -171,8 +174,6 @@ def replay(
 def _restore(manifest: dict[str, Any], source: Source | None, place: str) -> Study:
     if source is not None:
         return read_study(Document.open(source, ("run",)))
-    from simtest.components.recipe import Recipe
-    from simtest.study.plan import StudySettings
 
     home = Path(manifest["file"]).parent if "file" in manifest else Path.cwd()
 

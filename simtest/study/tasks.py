@@ -1,5 +1,8 @@
 """The work of one worker: simulate some replicates, apply estimators to them, and encode the results."""
 
+import os
+import threading
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -24,6 +27,8 @@ class Task:
     estimators: tuple[str, ...]
     seed: int
     replicates: range
+    parent: int | None = None
+    """The process of the run, if its workers are its children."""
 
     @property
     def fits(self) -> int:
@@ -44,8 +49,22 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
+@cache
+def _die_with_parent() -> None:
+    """A run that is killed cannot stop its workers, so each watches for that itself."""
+
+    def watch(first: int) -> None:
+        while os.getppid() == first:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
 def perform(task: Task) -> tuple[int, list[tuple[str, bytes]]]:
     """The number of fits done, and a file for each estimator. Only the caller needs a disk."""
+    if task.parent not in (None, os.getpid()):
+        _die_with_parent()
     with one_thread():
         streams = [Streams(task.seed, replicate) for replicate in task.replicates]
         drawn, failures = _simulate(task.scenario.operating_model, streams)
@@ -71,7 +90,7 @@ def _simulate(recipe: Recipe, streams: Sequence[Streams]) -> tuple[dict[int, tup
         try:
             random = keyed if keyed.replicate != EXPECTED else None
             drawn[position] = (shared or for_replicate(recipe, random).build()).simulate(random)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             failures[position] = f"the operating model failed: {describe(error)}"
     return drawn, failures
 

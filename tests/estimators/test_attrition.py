@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import simtest
@@ -107,3 +108,24 @@ def test_it_says_what_the_data_lack():
     ageless = simtest.observations("year", releases=data.releases.drop(columns="age"), recaptures=data.recaptures)
     assert "neither age nor length" in refusal(estimator(ATTRITION).check, ageless)
     assert "carry two" in refusal(estimator(ATTRITION).check, model(tags={"dart": {"double": True}}).expected())
+
+
+def test_the_smoothing_penalty_alone_does_not_identify_M():
+    (data,) = draws(model(tags={"dart": {"releases": {"ages": [2], "numbers": 3000, "times": 0}}}), 1)
+    assert (
+        by_name(estimator(ATTRITION, fishing={"by": "both"}).fit_batch([data]), "status")["M"] == Status.not_identified
+    )
+
+
+def test_a_fleet_that_never_reports_counts_as_M_with_a_warning():
+    silent = {"dart": {"reporting": {"pirates": 0}}}
+    fit = estimator(ATTRITION, tags=silent).fit(model(fleets={"pirates": {"F": 0.15}}, tags=silent).expected())
+    assert by_name(fit.estimates)["M"] == pytest.approx(0.25 + 0.15, abs=1e-5)
+    assert any("pirates" in note.text and note.level == "warning" for note in fit.notes)
+
+
+def test_a_stated_se_keeps_its_weight_beside_estimates_without_one():
+    (data,) = draws(model(tags={"dart": {"releases": {"numbers": 20}}}), 1)
+    studies = pd.DataFrame({"age": 3, "M": [0.25, 0.1, 0.4, 0.2, 0.5], "se": [0.01, *[None] * 4]})
+    data = simtest.observations("year", releases=data.releases, recaptures=data.recaptures, mortality_estimates=studies)
+    assert by_name(estimator(ATTRITION).fit_batch([data]), "se")["M"] < 0.01

@@ -68,11 +68,13 @@ def test_recovered_intervals_at_age_are_near_true_profiles():
     def rise(middle):
         def held(x):
             theta = np.concatenate([[x[0], 2 * middle - x[0]], x[1:]])[None]
-            return built.evaluate(theta, np.zeros(1, int), False).value[0]
+            return np.nan_to_num(built.evaluate(theta, np.zeros(1, int), False).value[0], nan=1e6)
 
         with np.errstate(all="ignore"):
             return (
-                optimize.minimize(held, np.delete(solved.best.theta[0], 1)).fun - solved.best.value[0] - HALF_CHI_SQUARE
+                optimize.minimize(held, np.delete(solved.best.theta[0], 1), method="SLSQP", tol=1e-9).fun
+                - solved.best.value[0]
+                - HALF_CHI_SQUARE
             )
 
     centre = by_name(solved.estimates)["M_male.3"]

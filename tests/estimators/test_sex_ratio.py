@@ -68,6 +68,7 @@ def test_the_level_of_M_is_not_identified(albacore, weights):
     status = by_name(found, "status")
     assert status["M1"] == status["M2"] == status["M_male.5"] == Status.not_identified
     assert "cannot determine M1, M2" in found.message[0]
+    assert status["M_difference"] == (Status.ok if weights == "equal" else Status.not_identified)
 
 
 @pytest.mark.parametrize("plus_group", [False, True])

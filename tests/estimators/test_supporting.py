@@ -43,7 +43,7 @@ def test_when_every_seeded_tag_returns_there_is_no_false_precision():
         "year", seeded_tags=pd.DataFrame({"fleet": ["seine"], "tag_type": "dart", "seeded": 20, "returned": 20})
     )
     found = estimator({"type": "seeding"}).fit_batch([data])
-    assert (found.status[0, 0], np.isnan(found.se[0, 0])) == (Status.at_bound, True)
+    assert (found.status[0, 0], found.lower[0, 0]) == (Status.at_bound, pytest.approx(20 / (20 + 1.959964**2)))
 
 
 def test_double_tagging_is_the_maximum_likelihood_of_its_binomial():
@@ -169,3 +169,13 @@ def test_a_supplier_that_lacks_the_rate_says_what_it_has():
     data = model(seeded_tags={"tag_type": "dart", "fleet": "trawl", "number": 80}).expected()
     fitter = estimator(ATTRITION, tags={"dart": {"chronic_loss": {"from": {"type": "seeding"}}}})
     assert "chronic_loss.from: gives no 'chronic_loss.dart'" in refusal(fitter.check, data)
+
+
+def test_double_tags_with_no_loss_seen_still_allow_some():
+    table = pd.DataFrame({"tag_type": "dart", "liberty": [0, 1, 2], "both": [100, 50, 22], "one": 0})
+    found = estimator({"type": "double_tagging", "intervals": "profile"}).fit_batch(
+        [simtest.observations("year", double_tags=table)]
+    )
+    # With no chronic loss, each of the 172 fish has both tags with probability (1 − x) / (1 + x).
+    assert by_name(found, "upper")["initial_loss.dart"] == pytest.approx(np.tanh(1.9207 / 172 / 2), rel=0.01)
+    assert 0.001 < by_name(found, "se")["initial_loss.dart"] < 0.02

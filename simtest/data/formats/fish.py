@@ -11,7 +11,7 @@ from simtest.data.formats.tokens import labels
 from simtest.data.observations import LengthBins, positions
 from simtest.data.schema import AGE, Column
 from simtest.data.tags import Tags, check_groups, unique_rows
-from simtest.errors import InputError
+from simtest.errors import InputError, SettingError
 from simtest.estimates import Array, Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
 
@@ -33,11 +33,12 @@ RECAPTURED = (
     Column("fleet", "label", False, True, aliases=("gear", "recapture_gear", "recovery_gear")),
 )
 SEX = Column("sex", "sex", gaps=True)
+# Not "number", which in a table of fish is as often the specimen's.
 SEXED = (
     SEX,
     Column(AGE.name, AGE.kind, False, True),
     Column("length", "positive", False, True, aliases=("length_cm",)),
-    Column("number", "count", False),
+    Column("count", "count", False, aliases=("frequency", "freq")),
 )
 
 
@@ -72,7 +73,7 @@ class _Screen:
         return again, self(table, ~again & (np.bincount(tag[~again])[tag] > 1), "whose number is also in another row")
 
 
-def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: Step, end: dt.date | None) -> Tags:
+def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: Step, end: dt.date | int | None) -> Tags:
     """``returns`` is a second table, joined on the tag number. Without it, ``fish`` holds the recaptures too."""
     screen, count = _Screen(source), len(fish.rows)
     again, out = screen.repeats(fish)
@@ -82,9 +83,14 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
 
     caught = returns or fish
     copies, unusable = screen.repeats(returns) if returns else (again, out.copy())
-    whose = np.flatnonzero(~again)[positions(returns["tag"], fish["tag"][~again])] if returns else np.arange(count)
-    unknown = positions(returns["tag"], fish["tag"]) < 0 if returns else np.zeros(count, bool)
-    screen(caught, unknown & ~copies, f"that is not in {fish.name}")
+    whose = positions(returns["tag"], fish["tag"][~again]) if returns else np.arange(count)
+    unknown, whose = whose < 0, np.flatnonzero(~again)[whose] if returns else whose
+    if source.where and unknown.any():
+        screen.notes.append(
+            Note("warning", f"{caught.name}: left out {unknown.sum():,} fish that are not among the releases kept.")
+        )
+    else:
+        screen(caught, unknown & ~copies, f"that is not in {fish.name}")
     date, fleet = caught["recapture_date"], caught.columns.get("fleet", np.full(len(whose), "", dtype=object))
     live = ~copies & ~unknown & ~unusable & ~out[whose]
     # Gear without a date, in a table of its own or not, is a recapture that cannot be placed in time.
@@ -122,7 +128,8 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
         Note("note", f"{fish.name}: read {count:,} rows of fish, {found.sum():,} of them recaptured."),
         *screen.notes,
     ]
-    if end:
+    if end is not None:
+        end = end if isinstance(end, dt.date) else _last_day(end, months)
         period = traits["recovery_period"] = np.minimum(
             elapsed(fish["release_date"], np.array(np.datetime64(end) + 1)), MAX_AGE + 1
         )
@@ -157,6 +164,13 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
     return tags
 
 
+def _last_day(time: int, months: int) -> dt.date:
+    year, month = divmod((time + 1) * months, 12)
+    if not 1800 <= year <= 2200:
+        raise SettingError((("end",), f"is {time}, which is no time on the calendar. Give a date, such as 2020-12-31."))
+    return dt.date(year, month + 1, 1) - dt.timedelta(days=1)
+
+
 def _empty(column: Array) -> Array:
     return column == "" if column.dtype == object else np.isnan(column)
 
@@ -184,7 +198,7 @@ def _steps_between(months: int, elapsed: bool) -> Callable[[Array, Array], Array
 def tally_sexes(fish: Parsed, bins: LengthBins | None) -> Parsed:
     """Lengths that already step by the width of ``bins`` name their classes. Others fall in classes from 0 cm."""
     axis = "age" if "age" in fish else "length"
-    x, number = fish[axis], fish.columns.get("number", np.ones(len(fish.rows)))
+    x, number = fish[axis], fish.columns.get("count", np.ones(len(fish.rows)))
     for bad, why in (((fish["sex"] == ""), "of unknown sex"), (np.isnan(x) & (fish["sex"] != ""), f"with no {axis}")):
         if bad.any():
             fish.notes.append(

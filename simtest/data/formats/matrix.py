@@ -10,7 +10,7 @@ from simtest.data.columns import header_score, not_empty, parse
 from simtest.data.formats.source import TagSource
 from simtest.data.formats.tokens import labels
 from simtest.data.schema import AGE, LENGTH, Column
-from simtest.data.sheets import Sheet
+from simtest.data.sheets import Sheet, header_key
 from simtest.data.tags import Tags
 from simtest.errors import InputError
 from simtest.estimates import Note
@@ -46,6 +46,18 @@ def score(source: TagSource, cells: Sequence[Any]) -> int:
 
 def read(sheet: Sheet, source: TagSource) -> Tags:
     periods = {number: cells.header for cells in sheet.columns if (number := period_of(cells.header)) is not None}
+    if odd := [
+        cells.header for cells in sheet.columns if cells.header[:1].isdigit() and period_of(cells.header) is None
+    ]:
+        raise InputError(
+            f"{sheet.place}: the column '{odd[0]}' is not one period. Split it, or remove it and end the study"
+            " before it."
+        )
+    total = np.array(
+        [header_key(value) in ("total", "totals", "sum") for value in sheet.columns[0].values], dtype=bool
+    )[sheet.columns[0].codes]
+    if total.any():
+        sheet.keep(~total, "that hold totals")
     heads = np.array(list(periods))
     if not len(heads) or np.any(np.diff(heads) != 1):
         raise InputError(

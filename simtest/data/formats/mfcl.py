@@ -123,7 +123,8 @@ def _miscounted(tokens: Tokens, starts: Array) -> InputError:
     if starts[-1] > len(tokens):
         group = np.searchsorted(starts, len(tokens), side="right")
         return tokens.error(
-            len(tokens), f"ends in group {group} of {len(starts) - 1}. The file is cut short: copy it again."
+            len(tokens),
+            f"ends in group {group} of {len(starts) - 1}. The file is cut short, or a row is missing before here.",
         )
     return tokens.error(starts[-1], "values go on after the last group. Correct the counts at the top of the file.")
 

@@ -133,7 +133,7 @@ def _find(tokens: Tokens) -> _Section:
     if whole:
         return min(whole, key=lambda found: found[0])[1]
     if begun:
-        at = begun[-1]
+        at = max(begun, key=lambda one: _rows_in_order(v[one.releases : one.recaptures : 8]))
         promise = (
             f"the tag section from row {tokens.lines(at.switch)} promises {v[at.switch + 1]:g} releases and"
             f" {v[at.switch + 2]:g} recapture rows"
@@ -151,6 +151,10 @@ def _find(tokens: Tokens) -> _Section:
         f"{tokens.place}: has no tag data: its tag switch is 0, or the counts after the switch are wrong. Check the"
         " file."
     )
+
+
+def _rows_in_order(first_column: Array) -> int:
+    return int((first_column == np.arange(len(first_column)) + 1).sum())
 
 
 def _is_ending(v: Array, at: int) -> bool:

@@ -270,3 +270,25 @@ def test_the_shipped_r_script():
     need(shutil.which("Rscript"), "R")
     results = run(simtest.init("program")["file"][0], replicates=4)
     assert results.replicates()["estimate"].to_numpy() == pytest.approx(0.3, abs=0.08)
+
+
+def test_an_edited_helper_in_a_package_is_noticed_and_loaded_afresh(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    write("mine.py", "from kit import values\ndef guess(data):\n    return {'mean': values.K}\n")
+    study = toy({"mine": {"type": "mine.py:guess"}}, 2)
+    write("kit/values.py", "K = 1")
+    run(study, "out")
+    write("kit/values.py", "K = 2")
+    assert "kit/values.py" in refusal(run, study, "out", replicates=3)
+    assert estimates(run(study, "out", overwrite=True), "mine").tolist() == [2, 2]
+
+
+def test_replay_shows_where_an_estimator_hangs():
+    write("slow.py", "import time\ndef guess(data):\n    time.sleep(600)\n")
+    run(small_study() | {"estimators": {"slow": {"type": "slow.py:guess", "time_limit": 0.5}}}, "out", replicates=1)
+    assert 'slow.py", line 3' in cli("replay", "out")
+
+
+def test_a_misspelt_estimand_is_pointed_out():
+    run(toy({"mine": lambda data: {"Mean": data.mean()}}), "out")
+    assert "No estimand of mine (Mean) has a true value" in cli("report", "out")

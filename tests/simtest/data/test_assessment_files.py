@@ -62,7 +62,7 @@ def test_a_tag_file_is_read_by_its_counts():
         ("55 4 2009 2 1", "55 4 2008 2 1", "row 9: this recapture is before the release of group 1"),
         ("55 4 2009 2 1", "55 4 2009 2 -1", "row 9: the number is '-1'"),
         ("55 4 2009 2 1", "95 4 2009 2 1", "row 9: the length is outside"),
-        ("55 4 2009 2 1\n", "", "the counts put the start of group 2 here"),
+        ("10.5 20\n", "10.5 20 1\n", "the counts put the start of group 2 here"),
         ("55 4 2009 2 1", "55 4 2009 3 1", "Give it with --step"),
         ("2 40 3 10", "2000000000 40 3 10", "which is the limit"),
     ],
@@ -174,11 +174,15 @@ def test_real_files_give_their_totals_and_survive_being_written(name):
 
 
 def test_the_two_skipjack_files_agree():
+    """In everything but time at liberty: the Stock Synthesis file itself dates every recapture at its release."""
+    said = simtest.convert(shared("outside/wcpo-skipjack-2022.ss"), step="quarter")["notes"]["text"]
+    assert said.str.contains("Every recapture is dated in the step of its release").any()
+
     def by_release(name, first_quarter):
         tables = simtest.convert(shared(f"outside/wcpo-skipjack-2022.{name}"), step="quarter")
         releases = tables["releases"].assign(time=lambda table: table["time"] - first_quarter)
         recaptures = tables["recaptures"].merge(releases.drop(columns="number"), on="group")
-        return releases.groupby(["time", "region"])["number"].sum(), recaptures.groupby(["time", "region", "liberty"])[
+        return releases.groupby(["time", "region"])["number"].sum(), recaptures.groupby(["time", "region", "fleet"])[
             "number"
         ].sum()
 
@@ -211,3 +215,14 @@ def test_the_rough_cohort_fits_of_western_pacific_bigeye():
         }
         found.append(simtest.fit(analysis).estimates["estimate"][0])
     assert np.array(found) == pytest.approx([0.15, 0.035], abs=0.015)
+
+
+def test_convert_spares_the_users_files():
+    simtest.convert(write("a.tag", TAG), "out")
+    write("out/analysis.toml", edited := Path("out/analysis.toml").read_text() + "# mine\n")
+    simtest.convert("a.tag", "out", overwrite=True)
+    assert Path("out/analysis.toml").read_text() == edited
+    assert "holds the file to convert" in refusal(simtest.convert, "out/analysis.toml", "out", overwrite=True)
+    write("out/tags.tag", "mine")
+    assert "was not written by simtest" in refusal(simtest.convert, "a.tag", "out", overwrite=True, formats=["mfcl"])
+    assert "Choose releases with `select`" in refusal(simtest.convert, "a.tag", where={"programme": "PTTP"})

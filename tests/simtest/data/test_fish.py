@@ -162,3 +162,14 @@ def test_a_matrix_that_is_unclear_or_impossible():
     assert "recoveries_by" in refusal(simtest.observations, "year", tags=unclear)
     early = write("matrix.csv", "Year,Released,1990,1991\n1990,500,40,20\n1991,400,3,30\n")
     assert "row 3: has a recovery before its release" in refusal(simtest.observations, "year", tags=early)
+
+
+def test_what_could_be_misread_is_asked_about_or_said():
+    assert "its year first" in refusal(read, "tag,release_date,recapture_date\n1,19-01-15,19-06-20\n")
+    assert any(
+        "row(s) (7) stop before the last column" in note.text for note in read(FISH + "6,2005-01-01,5,dart\n").notes
+    )
+    assert "no time on the calendar" in refusal(read, data={"end": 20051231})
+    assert read(data={"end": 8021}).releases.equals(read(data={"end": "2005-06-30"}).releases)
+    specimens = write("sexed.csv", "Number,Sex,Age\n1001,F,3\n1002,M,3\n")
+    assert simtest.observations("year", sex_ratio=specimens).sex_ratio["females"].tolist() == [1]

@@ -105,6 +105,16 @@ def test_an_ambiguous_number_names_the_key_that_settles_it():
     assert [read(releases, recaptures, decimal=mark).releases["number"][0] for mark in ".,"] == [1234, 1.234]
 
 
+def test_three_decimals_are_thousands_only_where_the_file_shows_it():
+    def numbers(delimiter, last):
+        text = f"group,tag_type,number\n1,dart,856\n2,dart,{last}\n".replace(",", delimiter)
+        return read(text, "group,fleet,liberty,number\n").releases["number"].tolist()
+
+    assert numbers(",", "1.250") == [856, 1.25]
+    assert numbers(";", "1.250") == [856, 1250]
+    assert "`decimal" in refusal(numbers, "\t", "1.234")
+
+
 @given(st.integers(0, 10**9), st.integers(0, 99), st.sampled_from([",.", ".,", " ,", "'.", " ."]))
 def test_any_grouped_number_reads_back(whole, hundredths, marks):
     text = f"{whole:,}".replace(",", marks[0]) + f"{marks[1]}{hundredths:02}"
@@ -125,6 +135,7 @@ def test_any_grouped_number_reads_back(whole, hundredths, marks):
         ("B,seine,0,1", "B,seine,0,1,5", "row 4: has 5 cells"),
         ("B,seine,0,1\n", "B,sei", "row 4: stops part of the way along"),
         ("B,Long line,1", 'B,"Long line,1', "row 3: a quote is never closed"),
+        ("B,Long line,1,3\nB,seine", 'B,"Long line,1,3\nB,seine"', "row 3: a quote is never closed"),
         ("liberty", "time", "has no column 'liberty'"),
     ],
 )

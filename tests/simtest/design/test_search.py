@@ -207,3 +207,20 @@ def test_the_bill_by_hand():
     )
     assert "has no cost for 'dart'" in refusal(search, design | {"costs": {}}, base)
     assert "'Mc' has no true value" in refusal(search, merge(design, {"aim": {"estimands": "Mc"}}), base)
+
+
+def test_when_the_first_designs_fail_in_simulation_the_next_are_tried():
+    sizes = {"n": {"operating_model.tags.a.releases.total": [250, 300, 4000]}}
+    found = search(
+        {"aim": ONLY_A | {"precision": 0.07}, "choices": sizes}, operating_model={"schools": {"recaptures": 6}}
+    )
+    assert found.ranking[["n", "status"]].iloc[0].tolist() == ["4000", "recommended"]
+
+
+def test_designs_whose_fits_mostly_fail_are_not_recommended():
+    def fragile(data):
+        return shares(data) if data.recaptures["number"].iloc[0] % 10 == 0 else {}
+
+    found = search({"aim": ONLY_A | {"budget": 1e6}}, estimators={"shares": {"type": fragile}})
+    assert found.ranking["status"].tolist() == ["undetermined"]
+    assert found.recommendation.startswith("No design meets the aim")

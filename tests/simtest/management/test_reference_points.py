@@ -132,7 +132,7 @@ def test_critical_age_and_the_best_single_harvest():
     N = np.exp(-0.2 * ages)
     spawning = N * ages / (1 + 19 ** ((4 - ages) / 2))
     left = 1 - taken * (1 - np.cumsum(spawning) / spawning.sum())
-    brute_force = (taken * N * ages * np.maximum(3.2 - 0.2 / left, 0) / 3).max()
+    brute_force = (taken * N * ages * np.maximum(3.2 - 0.2 / left.clip(1e-9), 0) / 3).max()
     assert points(stock, plus_group=False)["msy_ref"] == pytest.approx(brute_force, rel=1e-5)
 
 
@@ -241,3 +241,23 @@ def test_yield_with_no_maximum_still_counts_as_advice():
     found = run(study)
     assert measure(found.summary, "wrong_side").value == 1
     assert found.failures["cause"].tolist() == ["yield has no maximum"]
+
+
+def test_no_advice_comes_from_an_M_that_is_not_identified():
+    found = estimator(ATTRITION, stock=GROWING, tags={"dart": {"chronic_loss": "estimate"}}).fit_batch(
+        draws(model(), 1)
+    )
+    assert np.isnan([by_name(found)[name] for name in ("M", "F_multiplier", "sbr")]).all()
+
+
+def test_an_estimated_collapse_has_no_false_certainty():
+    found = estimator(ATTRITION, stock=GROWING | {"steepness": 0.25}).fit_batch(draws(model(), 1))
+    assert (by_name(found)["sbr"], np.isnan(by_name(found, "upper")["sbr"])) == (0, True)
+
+
+def test_a_history_keeps_its_recruits_even_if_its_first_F_could_not_last():
+    F, recruits = pd.DataFrame({"year": [1, 2], "0+": [3.0, 0.1]}), pd.DataFrame({"year": [1, 2], "recruits": [80, 60]})
+    found = results(
+        GROWING, projection={"years": 0, "history": {"per": "year", "F": F, "recruitment": recruits}}, recruits=100
+    )
+    assert series(found, "recruits") == pytest.approx([80, 60])

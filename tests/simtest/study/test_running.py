@@ -80,10 +80,10 @@ def test_any_other_change_is_refused_by_name(study, options, said):
 
 
 def test_overwriting_removes_only_what_simtest_wrote():
-    run(STUDY, "out")
-    write("out/my notes.txt", "keep")
+    run(STUDY, "out", report=True)
+    write("out/figures/mine.png", "keep")
     assert_same(run(STUDY, "out", seed=9, overwrite=True), run(STUDY, seed=9))
-    assert Path("out/my notes.txt").read_text() == "keep"
+    assert [path.read_text() for path in Path("out/figures").iterdir()] == ["keep"]
     write("theirs/summary.csv", "precious")
     assert "already holds other files" in refusal(run, STUDY, "theirs", overwrite=True)
     assert "already holds other files" in refusal(simtest.fit, "albacore", "out", overwrite=True)
