@@ -67,7 +67,7 @@ class Dual(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: tuple[Any, Any]) -> "Dual":
         """Only ``x[..., index]``."""
-        return self.linear(lambda array: array[key])
+        return self.linear(lambda array: array[key] if isinstance(key[1], slice) else array.take(key[1], axis=-1))
 
     def cumsum(self, axis: int, dtype: None = None, out: None = None) -> "Dual":
         return self.linear(lambda array: array.cumsum(axis=-1))
@@ -93,11 +93,13 @@ class Dual(NDArrayOperatorsMixin):
 def lift(x: Any, replicates: int, parameters: int) -> Dual:
     """``x`` as a Dual with a row for every replicate, even if it depends on no parameter."""
     value, jacobian = (x.value, x.jacobian) if isinstance(x, Dual) else (np.atleast_2d(x), np.zeros((parameters, 1, 1)))
-    return Dual(np.broadcast_to(value, (replicates, value.shape[-1])), jacobian)
+    return Dual(value if len(value) == replicates else np.broadcast_to(value, (replicates, value.shape[-1])), jacobian)
 
 
 def join(parts: Sequence[Dual]) -> Dual:
     """Put lifted Duals side by side. A part may have derivatives for the leading parameters only."""
+    if len(parts) == 1 and parts[0].jacobian.shape[1:] == parts[0].shape:
+        return parts[0]
     value = np.concatenate([part.value for part in parts], axis=-1)
     jacobian, start = np.zeros((max(len(part.jacobian) for part in parts), *value.shape)), 0
     for part in parts:

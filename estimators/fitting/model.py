@@ -1,6 +1,6 @@
 """A likelihood: parameters, a term for each source of data, and the quantities to report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
@@ -25,6 +25,7 @@ class Point:
     ) -> None:
         self.model, self.theta, self.rows = model, theta, rows
         self.values = model.parameters.values(theta)
+        self._shared: dict[Hashable, Any] = {}
         self.identifying = identifying
         """Whether to leave out information on which no estimate should rest."""
         self.observed = observed
@@ -32,6 +33,20 @@ class Point:
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
+
+    def of(self, data: Array) -> Array:
+        """These replicates' part of an array, without a copy if they are in a run."""
+        return data[self._selection]
+
+    @cached_property
+    def _selection(self) -> Array | slice:
+        return slice(self.rows[0], self.rows[-1] + 1) if (np.diff(self.rows) == 1).all() else self.rows
+
+    def shared(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Work something out once, for all the terms that need it."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
     def lift(self, x: Any) -> Dual:
         return lift(x, len(self.rows), self.model.parameters.named)

@@ -84,16 +84,22 @@ class ReleaseSet:
         self.fates = np.column_stack([np.maximum(1 - seen.sum(axis=1), 0), seen])
         self.shape = (len(first), *fates.shape[2:])
         self.open = np.broadcast_to((np.arange(period.max()) < period[leader, None])[:, :, None], self.shape[:3])
+        self._all_open, self._lots_are_groups = self.open.all(), np.array_equal(self.group, np.arange(len(cohort)))
+
+    def within_period(self, cells: Array) -> Array:
+        """The cells of (groups, liberty, fleets) in which recaptures are collected."""
+        return cells.ravel() if self._all_open else cells[self.open]
 
     def observe(self, chance: Chance) -> tuple[Array, Array]:
         """The number released in each group, and the returns: (groups, liberty, fleets, outcomes)."""
         sorted_out = self.numbers[:, None] if self.sorting.shape[1] == 1 else chance.split(self.numbers, self.sorting)
         in_lot = sorted_out[self.lots]
         seen = chance.split(in_lot, self.fates, self.inflation)[:, 1:]
-        if not np.array_equal(self.group, np.arange(len(seen))):
-            by_lot, seen = seen, np.zeros((self.shape[0], seen.shape[1]), seen.dtype)
-            np.add.at(seen, self.group, by_lot)
-        return np.bincount(self.group, in_lot).astype(in_lot.dtype), seen.reshape(self.shape)
+        if self._lots_are_groups:
+            return in_lot, seen.reshape(self.shape)
+        by_group = np.zeros((self.shape[0], seen.shape[1]), seen.dtype)
+        np.add.at(by_group, self.group, seen)
+        return np.bincount(self.group, in_lot).astype(in_lot.dtype), by_group.reshape(self.shape)
 
 
 def _length_classes(model: TaggingSettings, ages: Array, width: float) -> tuple[Array, Array]:

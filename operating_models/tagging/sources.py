@@ -45,7 +45,7 @@ def tags(model: TaggingSettings, population: Population) -> Source:
         by_type = {name: chances(f"tags.{name}") for name in model.tags}
         released, seen = zip(*(one.observe(by_type[one.tag_type]) for one in sets), strict=True)
         returns = [
-            (counts.sum(axis=3) if one.double else counts[..., 0])[one.open]
+            one.within_period(counts.sum(axis=3) if one.double else counts[..., 0])
             for one, counts in zip(sets, seen, strict=True)
         ]
         tables: dict[str, Table] = {

@@ -135,4 +135,7 @@ def distinct(labels: Array) -> list[str]:
 
 def tally(index: Array, values: Array, size: int) -> Array:
     """Add up the columns of ``values`` (replicates, rows) that share an ``index``: (replicates, size)."""
-    return np.array([np.bincount(index, row, size) for row in values], dtype=float).reshape(len(values), size)
+    totals = np.empty((len(values), size))
+    for total, row in zip(totals, values, strict=True):
+        total[:] = np.bincount(index, row, size)
+    return totals

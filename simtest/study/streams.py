@@ -3,8 +3,28 @@
 import hashlib
 import random
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+
+class _Digest(ISpawnableSeedSequence):
+    """A hash as a generator's state. It needs none of the mixing that makes NumPy's own seeding slow."""
+
+    def __init__(self, digest: bytes) -> None:
+        self.digest = digest
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.frombuffer(self.digest, np.dtype(dtype).newbyteorder("<"), n_words).astype(dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return self._usual.spawn(n_children)
+
+    @cached_property
+    def _usual(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(int.from_bytes(self.digest, "little"))
 
 
 @dataclass(frozen=True)
@@ -16,7 +36,9 @@ class Streams:
 
     def __call__(self, source: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.seed}/{self.replicate}/{source}".encode()).digest()
-        return np.random.Generator(np.random.PCG64(np.frombuffer(digest, dtype="<u4")))
+        return np.random.Generator(
+            np.random.PCG64(_Digest(digest))  # type: ignore[arg-type]
+        )
 
     def seed_globals(self, source: str) -> None:
         """Make a user's code repeatable even if it draws from NumPy's or Python's global generator."""

@@ -67,10 +67,10 @@ def check_derivatives(fitter, data):
     built = fitter.model(Batch([data]))
     rng, rows = np.random.default_rng(0), np.zeros(1, dtype=int)
     theta = built.parameters.column("start", 1) * rng.uniform(0.8, 0.98, (1, len(built.parameters.slots)))
-    steps = 1e-6 * np.eye(theta.shape[1])
 
-    def differences(function):
-        return np.array([(function(theta + step) - function(theta - step))[0] / 2e-6 for step in steps])
+    def differences(function, sizes=1e-6):
+        steps = sizes * np.eye(theta.shape[1])
+        return np.array([(function(theta + step) - function(theta - step))[0] / (2 * step.sum()) for step in steps])
 
     gradient = built.evaluate(theta, rows, False).gradient[0]
     assert gradient == pytest.approx(differences(lambda x: built.evaluate(x, rows, False).value), rel=1e-5, abs=1e-4)
@@ -82,7 +82,9 @@ def check_derivatives(fitter, data):
     theta = minimise(built.evaluate, theta, built.box(1)).theta
     found = assess(built, theta)
     assert found.is_minimum[0]
-    hessian = differences(lambda x: built.evaluate(x, rows, False).gradient)
+    # Along a nearly flat direction, a short step would measure only rounding.
+    sizes = np.where(np.diag(found.information[0]) < 1e-3, 1e-3, 1e-6)
+    hessian = differences(lambda x: built.evaluate(x, rows, False).gradient, sizes)
     scale = np.sqrt(np.outer(np.diag(hessian), np.diag(hessian)))
     assert found.hessian[0] / scale == pytest.approx(hessian / scale, abs=1e-4)
 

@@ -1,0 +1,59 @@
+"""The settings of ``cohort``, and the model that they make of the data."""
+
+from typing import Self
+
+import numpy as np
+
+from estimators.cohort.balance import Balance
+from estimators.common.tags import TagEstimator, TagRates
+from estimators.fitting.model import Model
+from simtest.biology.parameters import Probability, Spread
+from simtest.data.observations import Batch, Observations
+from simtest.errors import SettingError, refuse
+from simtest.estimates import Note
+
+
+class CohortTags(TagRates):
+    sigma: Spread = Spread.free()
+
+
+class Cohort(TagEstimator):
+    """M from the balance between releases and raised recaptures, with sex ratios and other studies' M."""
+
+    tags: dict[str, CohortTags]
+    terminal_exploitation: Probability = Probability.fixed(1.0)
+
+    def for_expected(self, data: Observations) -> Self:
+        """Noise-free data cannot show σ, so fix it at what the multinomial variance of the raised returns gives."""
+        quick = super().for_expected(data)
+        solved = quick.solve(Batch([data]))
+        point, tags = solved.model.point(solved.best.theta), dict(self.tags)
+        for term in solved.model.terms:
+            if isinstance(term, Balance) and term.spreads(point):
+                sigma = Spread.fixed(term.expected_sigma(point))
+                tags[term.tag_type] = tags[term.tag_type].model_copy(update={"sigma": sigma})
+        return quick.model_copy(update={"tags": tags})
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        notes: list[Note] = []
+        data, ages = self.tag_data(batch, notes)
+        remedy = 'is not part of this method. Leave them out with `ignore = ["tags.{}"]`, or use attrition.'
+        refuse((("tags", name, "double"), remedy.format(name)) for name in data.types if self.tags[name].double)
+        if self.terminal_exploitation.value == 0:
+            raise SettingError((("terminal_exploitation",), "is 0, and recaptures are divided by it. Give more."))
+
+        returning = np.zeros((len(data.types), len(data.fleets)), dtype=bool)
+        returning[data.type[data.group], data.fleet] = True
+        declared = self.tag_parameters(data, returning)
+        declared["terminal_exploitation"] = (("terminal_exploitation",), self.terminal_exploitation)
+        for name in data.types:
+            if self.tags[name].sigma.model_fields_set:
+                declared[f"sigma.{name}"] = (("tags", name, "sigma"), self.tags[name].sigma)
+
+        periods = data.timing(batch.design.tables["releases"])[1]
+        caught_at = data.liberty + (0 if ages is None else ages[data.group])
+        sampled_to = 0 if ages is None else int(ages.max())
+        model = self.assemble(batch, release, notes, declared, sampled_to, int(caught_at.max()), data.has_sexes)
+        fixed = model.parameters.fixed
+        model.terms[:0] = [Balance.of(data, index, ages, periods, fixed) for index in range(len(data.types))]
+        return model
