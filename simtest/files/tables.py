@@ -32,14 +32,12 @@ def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
     """Read what ``write_csv`` wrote. ``text_columns`` stay text even where they look like numbers."""
     import pandas as pd
 
+    # Before version 3.1, pandas reads the last digit of a number exactly only on request.
+    exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
     converters = dict.fromkeys(text_columns, unprotect)
     frame = pd.read_csv(
-        path,
-        converters=converters,
-        encoding="utf-8-sig",
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values=[""],
+        path, converters=converters, encoding="utf-8-sig", keep_default_na=False, na_values=[""], **exact
     )
-    frame = frame.fillna({name: "" for name in text_columns if name in frame})
+    for name in frame.columns.intersection(text_columns):
+        frame[name] = frame[name].astype(str).where(frame[name].notna(), "")
     return frame.rename(columns=unprotect)

@@ -172,12 +172,25 @@ def test_a_summary_that_spills_to_disk_is_the_same(monkeypatch):
 
 def test_format_1_opens_whole():
     """The fixture is never regenerated."""
-    shutil.copytree(FIXTURES / "format-1", "out")
+    shutil.copytree(FIXTURES / "format-1" / "study", "out")
     stored, results = pd.read_csv("out/summary.csv"), simtest.load("out")
     assert (len(results.replicates()), results._progress) == (len(pd.read_parquet("out/replicates")), (20, 20))
     both = stored.merge(results.summary, on=["scenario", "estimator", "estimand", "measure"])
     assert len(both) == len(stored)
     assert both["value_y"].to_numpy() == pytest.approx(both["value_x"].to_numpy(), rel=1e-9, abs=1e-12)
+    assert set(results.failures["status"]) == {"at_bound", "not_identified"}
+
+
+@pytest.mark.parametrize("kind", ["fit", "refpoints", "design"])
+def test_format_1_of_the_other_commands_opens_whole(kind):
+    shutil.copytree(FIXTURES / "format-1" / kind, "out")
+    results = simtest.write_report("out")
+    assert len(tables := list(Path("out").glob("*.csv"))) >= 6
+    for path in tables:
+        stored, opened = pd.read_csv(path), getattr(results, path.stem)
+        assert opened[stored.columns].shape == stored.shape
+        for name in stored.select_dtypes("number").dropna(axis=1, how="all"):
+            assert pd.to_numeric(opened[name]).tolist() == pytest.approx(stored[name].tolist(), nan_ok=True)
 
 
 def test_a_newer_format_is_refused_and_other_software_may_not_add_to_a_run():
