@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators.fitting.dual import Dual
 from estimators.fitting.model import Derived, Point
+from simtest.estimates import Array
 from simtest.management.equilibrium import ADVICE, Equilibrium
 from simtest.management.stock import Stock
 
@@ -13,10 +14,18 @@ _STEP = 1e-6
 def advice(stock: Stock, rests_on: list[str]) -> Derived:
     """The search for MSY is done once. Derivatives are differences along each parameter's effect on M."""
 
-    def reference_points(point: Point) -> Dual:
+    def biology(point: Point) -> tuple[Dual, Dual, Dual]:
         population = point.population
         female, male = (point.lift(M[..., stock.ages]) for M in (population.M_female, population.M_male))
-        share = point.lift(population.proportion_female[..., stock.ages[:1]])
+        return female, male, point.lift(population.proportion_female[..., stock.ages[:1]])
+
+    def values(point: Point) -> Array:
+        female, male, share = biology(point)
+        model = Equilibrium(stock, np.stack([female.value, male.value], axis=1), share.value[:, 0])
+        return model.advice(model.best())
+
+    def reference_points(point: Point) -> Dual:
+        female, male, share = biology(point)
         M, slopes = (np.stack([female.value, male.value], axis=1), np.stack([female.rows(), male.rows()], axis=2))
         model = Equilibrium(stock, M, share.value[:, 0])
         best = model.best()
@@ -29,4 +38,6 @@ def advice(stock: Stock, rests_on: list[str]) -> Derived:
         # A collapsed stock stays collapsed nearby, so the slope is zero, but that is no certainty: it gets no error.
         return Dual(value, np.where(value == 0, np.nan, np.nan_to_num(jacobian, posinf=0, neginf=0)))
 
-    return Derived(ADVICE, reference_points, (0, np.inf), skewed=("F_multiplier", "msy"), rests_on=rests_on)
+    return Derived(
+        ADVICE, reference_points, (0, np.inf), skewed=("F_multiplier", "msy"), curved=values, rests_on=rests_on
+    )

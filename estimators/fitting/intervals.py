@@ -1,5 +1,7 @@
 """Profile-likelihood and bootstrap intervals, for all estimands and replicates of a batch at once."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from estimators.fitting.model import Model
@@ -28,17 +30,18 @@ def profile(
     for part in (slice(start, start + batch) for start in range(0, len(row), batch)):
         reached = _search(model, best, found, row[part], item[part], side[part], z)
         ends[(side[part] > 0).astype(int), row[part], model.profiled[item[part]]] = reached
-    recovered = _recover(model, found, ends, wanted, z)
+    recovered = _recover(model, best.theta, found, ends, wanted, z)
     own = np.isin(np.arange(wanted.shape[1]), model.profiled) & (found.se > 0)
     lower, upper = np.where(own, ends, recovered)
     return lower, upper
 
 
-def _recover(model: Model, found: Uncertainty, ends: Array, wanted: Array, z: float) -> Array:
+def _recover(model: Model, theta: Array, found: Uncertainty, ends: Array, wanted: Array, z: float) -> Array:
     """Intervals for M at age and the like, from those of the parameters.
 
     It is the delta method, with each parameter's standard error replaced by the reach of its own interval on
     the side that matters. So it is exact where the quantity is a parameter, and for a quadratic likelihood.
+    A curved quantity is worked out afresh, at the parameter values where the delta method puts that end.
     """
     leading = found.slope.shape[1]
     covariance = found.covariance[:, :leading, :leading]
@@ -49,12 +52,29 @@ def _recover(model: Model, found: Uncertainty, ends: Array, wanted: Array, z: fl
         reach = np.abs(ends[:, :, column] - found.estimate[:, column]) / (z * se[:, slot])
         stretch[:, :, slot] = np.where(wanted[:, column], reach, 1.0)
     result = []
-    for side, (rising, falling) in enumerate((stretch, stretch[::-1])):
-        slope = found.slope * np.where(found.slope > 0, rising[:, :, None], falling[:, :, None])
-        slope = np.where(found.slope == 0, 0, slope)
-        reach = np.sqrt(np.maximum((slope * (covariance @ slope)).sum(axis=1), 0))
-        result.append(wald(found.estimate, reach, z, model.skewed)[side])
+    for sign, (rising, falling) in ((-1, stretch), (1, stretch[::-1])):
+        stretched = np.where(found.slope > 0, rising[:, :, None], falling[:, :, None])
+        slope = np.where(found.slope == 0, 0, found.slope * stretched)
+        pull = covariance @ slope
+        reach = np.sqrt(np.maximum((slope * pull).sum(axis=1), 0))
+        end = found.estimate + sign * z * reach
+        shift = sign * z * np.nan_to_num(stretched, nan=1.0) * pull / reach[:, None, :]
+        for column, rows, value in _curved(model, theta, shift, reach > 0):
+            # Past a turning point the value says nothing of this end, and the straight line has to serve.
+            onward = sign * (value - found.estimate[rows, column]) >= 0
+            end[rows[onward], column] = value[onward]
+        result.append(end)
     return np.clip(result, *model.possible)
+
+
+def _curved(model: Model, theta: Array, shift: Array, varies: Array) -> Iterator[tuple[int, Array, Array]]:
+    """For each curved estimand: its column, the replicates in which it varies, and its value after its own shift."""
+    for derived in model.derived:
+        for place, column in enumerate(map(model.names.index, derived.names)):
+            if derived.curved and len(rows := np.flatnonzero(varies[:, column])):
+                there, box = theta[rows], model.box(len(rows))
+                there[:, : shift.shape[1]] += shift[rows, :, column]
+                yield column, rows, derived.curved(model.point(there.clip(box.lower, box.upper), rows))[:, place]
 
 
 def _search(model: Model, best: Solution, found: Uncertainty, row: Array, item: Array, side: Array, z: float) -> Array:

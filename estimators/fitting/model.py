@@ -113,7 +113,9 @@ class Derived:
     profiled: bool = False
     """Whether each has a profile of its own, rather than an interval recovered from those of the parameters."""
     skewed: Sequence[str] = ()
-    """Those whose Wald and recovered intervals are always on the log scale."""
+    """Those whose Wald intervals are always on the log scale."""
+    curved: Callable[[Point], Array] | None = None
+    """Their values alone, if they bend too much for a recovered interval to follow their slopes."""
     rests_on: Sequence[str] = ()
     """Parameters without which they are undetermined, even where their slopes happen to be zero."""
 

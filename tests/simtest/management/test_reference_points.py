@@ -212,6 +212,14 @@ def test_estimated_reference_points_are_those_of_the_estimated_M_with_its_error(
         assert by_name(found, "se")[name] == pytest.approx(abs(above[name] - below[name]) / 2e-4 * se, rel=2e-3)
 
 
+def test_with_one_M_the_profile_interval_of_a_reference_point_is_its_value_at_the_ends_of_that_of_M():
+    found = estimator(ATTRITION, stock=GROWING).fit_batch(draws(model(tags={"dart": {"releases": {"numbers": 40}}}), 1))
+    ends = [by_name(found, end) for end in ("lower", "upper")]
+    exact = [points(GROWING, end["M"]) for end in ends]
+    for name in ("F_multiplier", "msy", "sbr", "S_over_S_msy"):
+        assert [end[name] for end in ends] == pytest.approx(sorted(at[name] for at in exact), rel=1e-6)
+
+
 def test_a_study_counts_wrong_advice():
     """The stock is fished at 95% of F at MSY. Believing it less resilient than it is gives the wrong advice."""
     scale = 0.95 * points(GROWING, 0.25)["F_multiplier"]

@@ -185,7 +185,8 @@ def test_format_1_opens_whole():
 def test_format_1_of_the_other_commands_opens_whole(kind):
     shutil.copytree(FIXTURES / "format-1" / kind, "out")
     results = simtest.write_report("out")
-    assert len(tables := list(Path("out").glob("*.csv"))) >= 6
+    tables = list(Path("out").glob("*.csv"))
+    assert len(tables) >= 6
     for path in tables:
         stored, opened = pd.read_csv(path), getattr(results, path.stem)
         assert opened[stored.columns].shape == stored.shape
