@@ -210,7 +210,7 @@ class Balance(Term):
     def warnings(self, point: Point) -> list[str]:
         count, stands_for, released, liberty = self._returns(point)
         if not len(count):
-            return [f"No {self.tag_type} tag was recaptured, so these releases cannot inform M."]
+            return [f"No tag ({self.tag_type}) was recaptured, so these releases cannot inform M."]
         found = [*few_carry(self.tag_type, count, stands_for, released)]
         if point.model.parameters.fixed.get("terminal_exploitation") == 1:
             found += still_at_large(self.tag_type, self.watched, count, count * stands_for, liberty.astype(int))

@@ -36,7 +36,7 @@ def still_at_large(tag_type: str, watched: Array, count: Array, raised: Array, l
     missing = (rate @ (1 - watched / watched[0]) + beyond) / (rate.sum() + beyond)
     if missing > 0.02:
         yield (
-            f"Some {tag_type} tags were probably still at large when recoveries ended: roughly {missing:.0%} "
+            f"Some tags ({tag_type}) were probably still at large when recoveries ended: roughly {missing:.0%} "
             "of the raised returns may be yet to come. The method counts them as natural deaths, which raises M. "
             "Use older releases only, give `terminal_exploitation`, or use attrition."
         )

@@ -148,7 +148,8 @@ def _search(model: Model, best: Solution, found: Uncertainty, row: Array, item: 
             tension[todo] = np.where(good, np.clip(rise * np.minimum(z / root, 3), 0, 50), 0)
         if not len(todo := todo[np.isnan(end[todo])]):
             break
-    return centre + unit * end
+    reached = centre + unit * end
+    return np.where(np.abs(reached) < 1e-12 * np.abs(centre), 0.0, reached)  # a bound of zero, but for rounding
 
 
 def bootstrap(

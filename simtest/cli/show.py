@@ -33,7 +33,7 @@ def _cell(value: Any) -> str:
 
 
 def _percent(value: float, sign: str = "") -> str:
-    return "" if value != value else f"{value:{sign}.1%}"
+    return "" if value != value else f"{value:{sign}z.1%}"
 
 
 def _say(text: str) -> None:
@@ -122,6 +122,8 @@ def fit(results: Any) -> None:
 
 def stock(results: Any) -> None:
     table = results._shown.set_index(" ").loc[["F_multiplier", "msy", "S_msy_over_S0", "B_msy_over_B0", "sbr"]].T
+    if len(path := results.projection[results.projection["quantity"] == "sbr"]):
+        table["projected_sbr"] = path.sort_values("time").groupby("scenario")["median"].last()
     _table(["scenario", *table.columns], table.itertuples())
     for row in results.notes[results.notes["level"] == "warning"].itertuples():
         _say(f"Warning ({row.scenario}): {row.text}")

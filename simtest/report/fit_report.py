@@ -24,14 +24,16 @@ def write_fit_report(results: FitResults) -> None:
     ) as page:
         if names := list(results.mortality.dropna(subset="M")["estimator"].unique()):
             page.heading("M at age")
-            figure, panels = grid(len(names), 3 if len(names) != 4 else 2, 2.6)
+            tops = results.mortality.groupby("estimator")[["M", "upper"]].max().max(axis=1)
+            alike = bool(tops.max() < 4 * tops.min())
+            figure, panels = grid(len(names), 3 if len(names) != 4 else 2, 2.6, sharey=alike)
             for name, ax in zip(names, panels, strict=True):
                 fit_plots.mortality(results, name, ax)
             page.figure(
                 "mortality_at_age",
                 figure,
-                "Estimates and their intervals. The scales differ. Read each estimator's warnings below before using"
-                " them.",
+                f"Estimates and their intervals.{'' if alike else ' The scales differ.'} Read each estimator's warnings"
+                " below before using them.",
             )
         if results.comparison.shape[1] > 2:
             _side_by_side(page, results.comparison)

@@ -37,7 +37,7 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def percent(value: float, decimals: int = 0, sign: str = "") -> str:
-    return "" if pd.isna(value) else f"{value:{sign}.{decimals}%}".replace("-", "−")
+    return "" if pd.isna(value) else f"{value:{sign}z.{decimals}%}".replace("-", "−")
 
 
 class Page:

@@ -1,6 +1,7 @@
 """The report of reference points and projections."""
 
 from dataclasses import replace
+from math import isfinite
 
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.management.command import StockResults
@@ -129,7 +130,7 @@ def _comparison(page: Page, results: StockResults) -> None:
     for names, own in table.groupby(["scenario", "relative_to"], sort=False):
         cells = {
             row.quantity: Cell(
-                f"{row.ratio:.2f}",
+                f"{row.ratio:.2f}" if isfinite(row.ratio) else number(row.ratio),
                 {"yes": "trusted", "no": "caution"}.get(row.agrees, "number"),
                 (
                     [f"published {row.published:.2f}", "✓ same direction" if row.agrees == "yes" else "! differs"]

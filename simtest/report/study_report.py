@@ -17,7 +17,8 @@ _MARKS = dict(zip(VERDICTS, "✓?!✗", strict=True))
 def write_study_report(results: StudyResults) -> None:
     study, (done, planned) = results._manifest["study"], results._progress
     steps = sorted(set(results._steps.values()) - {""})
-    subtitle = f"{len(results._scenarios)} scenario(s) × {len(results._planned):,} replicates; seed {study['seed']}."
+    count = len(results._scenarios)
+    subtitle = f"{count} scenario{'s' * (count > 1)} × {len(results._planned):,} replicates; seed {study['seed']}."
     subtitle += f" Rates are per {' or '.join(steps)}, and ages in {'s or '.join(steps)}s." * bool(steps)
     with report_page(results.folder, f"Simulation study: {study['name']}", subtitle) as page:
         if done < planned:

@@ -80,7 +80,9 @@ def one_legend(figure: Figure, panels: Iterable[Axes]) -> None:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(len(entries), 5))
+        longest = max(len(line) for label in entries for line in label.splitlines() or [""])
+        fitting = int(figure.get_figwidth() / (0.65 + 0.07 * longest))  # inches for a handle, and for each letter
+        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=max(min(fitting, 5), 1))
 
 
 def label_once(figure: Figure) -> None:

@@ -145,6 +145,21 @@ def test_the_patterns_of_the_papers_table_1():
     assert fit("conventional", tagging_mortality=0.2)[0] < fit("conventional")[0]
 
 
+def test_the_likelihood_is_almost_flat_in_the_longline_archival_rate():
+    """With the paper's three σ, and the other rates estimated as there. Its own likelihood moved by 0.11."""
+    data = bigeye_scenario("baseline")[0].expected()
+
+    def objective(rate):
+        tags = {
+            "archival": {"sigma": 1.02, "reporting": {"surface": "estimate", "longline": rate}},
+            "conventional": {"sigma": 4.29, "reporting": {"surface": "estimate", "longline": "estimate"}},
+        }
+        rows = bigeye_scenario("baseline", tags=tags, sigma_M=0.14)[1].fit(data).tables["likelihood"]
+        return sum(row["negative_log_likelihood"] for row in rows if row["component"] != "total")
+
+    assert 0 < np.ptp([objective(rate) for rate in (0.4, 0.6, 0.8)]) < 0.5
+
+
 def test_warnings_come_when_they_should_and_not_otherwise():
     def warnings(scenario):
         source, fitter = bigeye_scenario(scenario)
