@@ -1,0 +1,40 @@
+"""What the benchmarks share. They need a POSIX system, for the peak memory of a process."""
+
+import subprocess
+import sys
+import time
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+STUDY = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / "study.toml"
+
+# Measured in a small process of its own, since a child's peak memory starts from its parent's.
+_MEASURE = (
+    "import os, subprocess, sys; child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL);"
+    "_, status, usage = os.wait4(child.pid, 0); print(usage.ru_maxrss); sys.exit(status != 0)"
+)
+
+
+def favourable(replicates: int) -> dict[str, Any]:
+    """The study of cohort analysis, in its `favourable` scenario alone."""
+    study = tomllib.loads(STUDY.read_text(encoding="utf-8"))
+    study["study"]["replicates"] = replicates
+    return study | {"scenarios": {"favourable": study["scenarios"]["favourable"]}}
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """The seconds that a simtest command takes, and the peak memory of its largest process in MB."""
+    start = time.perf_counter()
+    line = [sys.executable, "-S", "-c", _MEASURE, sys.executable, "-m", "simtest", *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return time.perf_counter() - start, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)

@@ -1,0 +1,35 @@
+"""Time and memory of `simtest convert` on a tag database, at a tenth of a million rows and at a million."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import command
+
+
+def database(rows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    released = pd.Timestamp("2005-01-01") + pd.to_timedelta(rng.integers(0, 3650, rows), "D")
+    caught = rng.random(rows) < 0.2
+    return pd.DataFrame(
+        {
+            "tag": [f"P{number:07}" for number in range(rows)],
+            "release_date": released,
+            "length": rng.normal(60, 10, rows).clip(20).round(1),
+            "tag_type": rng.choice(["dart", "archival"], rows),
+            "recapture_date": (released + pd.to_timedelta(rng.integers(0, 900, rows), "D")).where(caught),
+            "gear": np.where(caught, rng.choice(["PS", "LL"], rows), ""),
+        }
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        times = []
+        for rows in (100_000, 1_000_000):
+            database(rows).to_csv(file := Path(name, f"{rows}.csv"), index=False, date_format="%d/%m/%Y")
+            seconds, megabytes = command("convert", file, "--step", "quarter", "--out", file.with_suffix(""))
+            times.append(seconds)
+            print(f"{rows:>9,} rows: {seconds:.1f} s, {megabytes:.0f} MB")
+        print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long.")
