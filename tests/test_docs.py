@@ -1,0 +1,127 @@
+"""The examples in the docs run, their links lead somewhere, and the reference agrees with the code."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from inspect import get_annotations
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simtest
+from simtest import plugins
+from simtest.cli.commands import app
+from simtest.data.formats import fish
+from simtest.data.schema import TABLES
+from simtest.files.settings import Settings
+from simtest.performance.measures import MEASURES
+from tests.support import ROOT, cli, run, shared, write
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if BLOCK.search(text)])
+def test_examples(page):
+    """A block whose first line names a file is written to it. Any other is run."""
+    for name in re.findall(r"<!-- needs (\S+) -->", TEXT[page]):
+        shutil.copy(shared(f"outside/{name}"), name)
+    for language, code in BLOCK.findall(TEXT[page]):
+        if named := re.match(r"# (\S+\.\w+)\n", code):
+            write(named[1], code[named.end() :])
+        elif language == "python":
+            done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+        else:
+            assert language == "sh"
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line)
+                assert program == "simtest"
+                assert "failed" not in cli(*arguments)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", TEXT[page]):
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def tables(marker, page="reference.md"):
+    """For each table after a marker: what else the marker says, and the cells of its rows."""
+    for words, body in re.findall(rf"<!-- {marker}:?(.*?) -->\n((?:\|.*\n)+)", TEXT[page]):
+        yield words.split(), [[cell.strip() for cell in line.strip("|").split("|")] for line in body.splitlines()[2:]]
+
+
+def names(*cells):
+    return [name for cell in cells for name in re.findall("`([^`]+)`", cell)]
+
+
+def descendants(kind):
+    return {found for child in kind.__subclasses__() for found in {child} | descendants(child)}
+
+
+def test_every_key_is_in_the_reference_and_nothing_else():
+    for point in [*plugins.installed("estimators").values(), *plugins.installed("operating_models").values()]:
+        point.load()
+    for module in ("design.command", "management.command", "data.reader"):
+        import_module(f"simtest.{module}")
+    keys = {}
+    for kind in descendants(Settings):
+        if own := {field.alias or name for name, field in kind.model_fields.items() if name in get_annotations(kind)}:
+            assert kind.__name__ not in keys
+            keys[kind.__name__] = own
+    for classes, rows in tables("schema"):
+        assert set(names(*(row[0] for row in rows))) == set().union(*(keys.pop(name) for name in classes)), classes
+    assert not keys
+
+
+def test_the_columns_of_the_data_tables():
+    ((_, rows),) = tables("tables")
+    layouts = TABLES | {"one row a tagged fish": (*fish.RELEASED, *fish.RECAPTURED), "one row a sexed fish": fish.SEXED}
+    assert {row[0]: set(names(row[1])) for row in rows} == {
+        name: {c.name for c in columns} for name, columns in layouts.items()
+    }
+
+
+def test_the_columns_of_the_output():
+    start = {name: simtest.init(name, f"input/{name}")["file"][0] for name in ("study", "analysis", "design")}
+    run(start["study"], "run", replicates=2)
+    simtest.simulate(start["study"], "simulate")
+    simtest.fit(start["analysis"], "fit", report=False)
+    simtest.refpoints("bigeye-2004", "refpoints", report=False)
+    simtest.search_designs(start["design"], "design", replicates=2, jobs=1, report=False, progress=False)
+    ((_, rows),) = tables("outputs")
+    for command, file, listed in rows:
+        found = list(pd.read_parquet("run/replicates") if "parquet" in file else pd.read_csv(f"{command}/{file}"))
+        assert [name for name in found if name in names(listed) or "then" not in listed] == names(listed), file
+    written = {
+        (path.parent.name, path.name)
+        for command in ("run", "fit", "refpoints", "design")
+        for path in Path(command).glob("*.csv")
+    }
+    assert written <= {(command, file) for command, file, _ in rows}
+
+
+def test_the_public_api_is_what_the_docs_describe():
+    ((_, functions),), ((_, plots),), ((_, measures),) = (
+        tables("functions"),
+        tables("plots"),
+        tables("measures", "methods.md"),
+    )
+    assert {*names(*(row[1] for row in functions)), "Observations", "InputError", "SimtestError"} == set(
+        simtest.__all__
+    )
+    assert all(getattr(simtest, name).__doc__ for name in simtest.__all__)
+    assert {row[0] for row in functions} - {""} == {
+        command.name or command.callback.__name__ for command in app.registered_commands
+    }
+    assert set(names(*(row[1] for row in plots))) == set(simtest.plot.__all__)
+    assert set(names(*(row[0] for row in measures))) == set(MEASURES)
