@@ -1,6 +1,7 @@
 """Bytes on disk to text, whichever program saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from simtest.errors import InputError
@@ -42,8 +43,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         text = raw.decode(chosen)
     except LookupError:
         raise InputError(f"{path}: '{chosen}' is not an encoding. Use one such as 'utf-8' or 'cp1252'.") from None
-    except UnicodeError:
-        raise InputError(f"{path}: is not valid {chosen} text, or is cut short. Save it again as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{path}, line {line}: is not valid {chosen} text. The file mixes encodings or is cut short. Retype that"
+            " line, and save the file as UTF-8."
+        ) from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file. Save it as text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
@@ -56,14 +61,15 @@ def _detect(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(raw)
+        # Accents that are mostly sound UTF-8 mean a damaged UTF-8 file, which a code page would garble.
+        text = raw.decode("utf-8", "replace")
+        if len(re.findall("[À-ÿ]", text)) < text.count("\ufffd"):
+            return _code_page(raw)
     return "utf-8"
 
 
 def _code_page(raw: bytes) -> str:
     """Western European, unless whole words are outside ASCII, as they are in other scripts."""
-    import re
-
     from charset_normalizer import from_bytes
 
     if re.search(rb"[\x80-\xff]{3}", raw):

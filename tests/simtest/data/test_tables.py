@@ -1,6 +1,7 @@
 """Ordinary files give the same result as clean ones, and bad ones are reported by row."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -77,6 +78,13 @@ def test_forms_of_text(form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_encodings(encoding):
     assert_clean(read(encoding=encoding))
+
+
+def test_a_row_in_another_encoding_is_named_and_not_garbled():
+    Path("mixed.csv").write_bytes(RELEASES.encode() + "Año 2,dart,1,5\n".encode("cp1252"))
+    assert "mixed.csv, line 5: is not valid utf-8" in refusal(
+        simtest.observations, "year", releases="mixed.csv", recaptures=write("recaptures.csv", RECAPTURES)
+    )
 
 
 def test_a_workbook_and_dataframes_with_the_users_own_headers():
