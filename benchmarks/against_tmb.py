@@ -48,7 +48,7 @@ def compare(model: str, count: int, folder: Path, **keys: Any) -> None:
         store = Store(folder)
         for first in range(1, count, 500):
             task = Task(
-                replace(scenario, estimators={model: recipe}), (model,), 1, range(first, min(first + 500, count + 1))
+                (replace(scenario, estimators={model: recipe}),), (model,), 1, range(first, min(first + 500, count + 1))
             )
             store.write(*perform(task)[1][0])
 

@@ -1,5 +1,6 @@
 """Work out which replicates a store lacks, and have workers compute them."""
 
+import json
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
@@ -9,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from simtest.errors import InputError, SimtestError, describe
-from simtest.study.plan import Study
+from simtest.study.plan import EXPECTED, Study
 from simtest.study.store import Store
 from simtest.study.tasks import Task, perform
 
@@ -74,9 +75,24 @@ def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
         for start, stop in pairwise(sorted(edges)):
             if names := tuple(name for name, spans in gaps.items() if any(start in span for span in spans)):
                 cuts = [start, *range(start + size - (start - wanted.start) % size, stop, size), stop]
-                tasks += [Task(scenario, names, study.settings.seed, range(a, b)) for a, b in pairwise(cuts)]
+                tasks += [Task((scenario,), names, study.settings.seed, range(a, b)) for a, b in pairwise(cuts)]
+    if wanted.start == EXPECTED:
+        return _bundled(tasks, size)
     # Early replicates first, so that an unfinished run has something to say about every scenario.
     return sorted(tasks, key=lambda task: task.replicates.start)
+
+
+def _bundled(tasks: list[Task], size: int) -> list[Task]:
+    """A scenario has only one set of expected data, so a batch has to come from those with the same estimators."""
+    alike: dict[str, list[Task]] = {}
+    for task in tasks:
+        tables = {name: task.scenarios[0].estimators[name].table for name in task.estimators}
+        alike.setdefault(json.dumps(tables, default=id), []).append(task)
+    return [
+        replace(group[0], scenarios=tuple(task.scenarios[0] for task in group[start : start + size]))
+        for group in alike.values()
+        for start in range(0, len(group), size)
+    ]
 
 
 def compute(study: Study, store: Store, wanted: range, run: Any, advance: Callable[[int], None]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simtest.components.applying import apply, predict
+from simtest.components.applying import apply, predict_each
 from simtest.components.functions import FunctionEstimator
 from simtest.components.recipe import Recipe
 from simtest.errors import describe
@@ -20,10 +20,13 @@ from simtest.study.plan import EXPECTED, Scenario, for_replicate
 from simtest.study.store import Chunk
 from simtest.study.streams import Streams
 
+_Drawn = dict[int, tuple[Any, Any]]  # the data and the truth, by position among the replicates
+
 
 @dataclass(frozen=True)
 class Task:
-    scenario: Scenario
+    scenarios: tuple[Scenario, ...]
+    """One, or several whose estimators have the same tables."""
     estimators: tuple[str, ...]
     seed: int
     replicates: range
@@ -32,7 +35,7 @@ class Task:
 
     @property
     def fits(self) -> int:
-        return len(self.estimators) * len(self.replicates)
+        return len(self.scenarios) * len(self.estimators) * len(self.replicates)
 
 
 @cache
@@ -62,28 +65,26 @@ def _die_with_parent() -> None:
 
 
 def perform(task: Task) -> tuple[int, list[tuple[str, bytes]]]:
-    """The number of fits done, and a file for each estimator. Only the caller needs a disk."""
+    """The number of fits done, and a file for each scenario and estimator. Only the caller needs a disk."""
     if task.parent not in (None, os.getpid()):
         _die_with_parent()
     with one_thread():
         streams = [Streams(task.seed, replicate) for replicate in task.replicates]
-        drawn, failures = _simulate(task.scenario.operating_model, streams)
-        rows, files = np.array(list(drawn), dtype=int), []
+        simulated, files = [_simulate(scenario.operating_model, streams) for scenario in task.scenarios], []
         for name in task.estimators:
-            estimates = _estimate(
-                task.scenario.estimators[name], [data for data, _ in drawn.values()], [streams[r] for r in rows]
-            )
-            if failures:
-                estimates = Estimates.stack([estimates, Estimates.failed(list(failures.values()))])
-                estimates = estimates.take(np.argsort([*drawn, *failures]))
-            truth = np.full(estimates.estimate.shape, np.nan)
-            truth[rows] = _true_values([truth for _, truth in drawn.values()], estimates.names)
-            files.append(Chunk(task.scenario.name, name, task.replicates, estimates, truth).encode())
+            found = _estimate_each(task.scenarios[0].estimators[name], [drawn for drawn, _ in simulated], streams)
+            for scenario, (drawn, failures), estimates in zip(task.scenarios, simulated, found, strict=True):
+                if failures:
+                    estimates = Estimates.stack([estimates, Estimates.failed(list(failures.values()))])
+                    estimates = estimates.take(np.argsort([*drawn, *failures]))
+                truth = np.full(estimates.estimate.shape, np.nan)
+                truth[list(drawn)] = _true_values([truth for _, truth in drawn.values()], estimates.names)
+                files.append(Chunk(scenario.name, name, task.replicates, estimates, truth).encode())
     return task.fits, files
 
 
-def _simulate(recipe: Recipe, streams: Sequence[Streams]) -> tuple[dict[int, tuple[Any, Any]], dict[int, str]]:
-    """(data, truth) by position, and the reason for each replicate that has none. None is ever redrawn."""
+def _simulate(recipe: Recipe, streams: Sequence[Streams]) -> tuple[_Drawn, dict[int, str]]:
+    """The data, and the reason for each replicate that has none. None is ever redrawn."""
     shared = None if has_draws(recipe.table) else recipe.build()
     drawn, failures = {}, {}
     for position, keyed in enumerate(streams):
@@ -95,11 +96,19 @@ def _simulate(recipe: Recipe, streams: Sequence[Streams]) -> tuple[dict[int, tup
     return drawn, failures
 
 
+def _estimate_each(recipe: Recipe, scenarios: list[_Drawn], streams: Sequence[Streams]) -> list[Estimates]:
+    if streams[0].replicate == EXPECTED:
+        expected = [drawn[0][0] for drawn in scenarios if drawn]
+        found = iter(predict_each(for_replicate(recipe, None).build(), expected))
+        return [Estimates.stack([next(found)]) if drawn else Estimates.failed([]) for drawn in scenarios]
+    return [
+        _estimate(recipe, [data for data, _ in drawn.values()], [streams[row] for row in drawn]) for drawn in scenarios
+    ]
+
+
 def _estimate(recipe: Recipe, datasets: list[Any], streams: Sequence[Streams]) -> Estimates:
     if not datasets:
         return Estimates.failed([])
-    if streams[0].replicate == EXPECTED:
-        return Estimates.stack([predict(for_replicate(recipe, None).build(), datasets)])
     if has_draws(recipe.table):
         parts = []
         for data, keyed in zip(datasets, streams, strict=True):

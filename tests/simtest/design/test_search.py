@@ -72,6 +72,25 @@ def test_the_continuous_optimum_is_the_one_on_paper(aim):
     assert optimised["cost"] <= aim.get("budget", np.inf)
 
 
+@pytest.mark.parametrize("estimator", [COHORT, ATTRITION])
+def test_a_prediction_does_not_depend_on_the_designs_screened_with_it(estimator):
+    base = {"study": {"replicates": 2}, "operating_model": SMALL, "estimators": {"one": estimator}}
+    (tag_type,) = SMALL["tags"]
+
+    def predicted(totals, periods):
+        choices = {
+            "n": {f"operating_model.tags.{tag_type}.releases.total": totals},
+            "period": {"operating_model.recovery_period": periods},
+        }
+        design = {"aim": {"estimands": "M", "budget": 1e6}, "costs": {"tags": {tag_type: 1}}, "choices": choices}
+        return search(design | {"confirm": 1, "allocate": False}, base).designs.set_index("design")["predicted_se"]
+
+    together = predicted([500, 2000], [6, 9])
+    alone = [predicted([total], [period])["D1"] for total in (500, 2000) for period in (6, 9)]
+    assert together.sort_index().tolist() == alone
+    assert len(set(alone)) == 4
+
+
 def test_the_error_falls_as_one_over_root_n():
     choices = {"n": {"operating_model.tags.dart.releases.total": [1500, 6000]}}
     design = {
