@@ -97,8 +97,8 @@ def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column]) -> Parse
     mark = source.decimal or _decimal_mark(sheet, {column: c for column, c in found.items() if column.kind in _NUMERIC})
     order = source.date_order or _date_order(sheet, [c for column, c in found.items() if column.kind == "date"])
     for column, cells in found.items():
-        missing = [spellings.is_missing(value) for value in cells.values]
-        if column.required or not np.array(missing, dtype=bool)[cells.codes].all():
+        missing = np.fromiter(map(spellings.is_missing, cells.values), bool, len(cells.values))
+        if column.required or not missing[cells.codes].all():
             parsed.columns[column.name] = _read_column(column, cells, missing, mark, order, parsed)
     parsed.stop_if_problems()
     return parsed
@@ -136,17 +136,13 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
     return found
 
 
-def _read_column(column: Column, cells: Cells, missing: list[bool], mark: str, order: str, parsed: Parsed) -> Array:
-    spelling: dict[str, str] = {}
-
-    def label(cell: Any) -> str:
-        if type(cell) is str and cell.isalnum() and cell.isascii():  # as a million tag numbers are
-            return spelling.setdefault(cell.lower(), cell)
-        text = spellings.text_of(cell)
-        return spelling.setdefault(fold(text), text)
+def _read_column(column: Column, cells: Cells, missing: Array, mark: str, order: str, parsed: Parsed) -> Array:
+    empty_cell = f"{cells.header} is empty. Fill it in, or remove the row."
+    if column.kind == "label":
+        parsed.flag(missing[cells.codes] & (not column.gaps), empty_cell)
+        return np.where(missing, "", _labels(cells.values))[cells.codes]
 
     readers: dict[str, tuple[Callable[[Any], Any], Any, Any]] = {
-        "label": (label, "", object),
         "sex": (spellings.sex, "", object),
         "date": (lambda cell: spellings.date(cell, order), None, "datetime64[D]"),
     }
@@ -159,10 +155,22 @@ def _read_column(column: Column, cells: Cells, missing: list[bool], mark: str, o
             values.append(empty)
             faults[code] = f"{cells.header} '{spellings.text_of(cell)[:40]}' {error}."
         if absent and not column.gaps:
-            faults[code] = f"{cells.header} is empty. Fill it in, or remove the row."
+            faults[code] = empty_cell
     parsed.flag(np.isin(cells.codes, list(faults)), lambda item: faults[int(cells.codes[item])])
     result = np.array(values, dtype=dtype)[cells.codes]
     return np.nan_to_num(result).astype(int) if column.kind in ("steps", "time") else result
+
+
+def _labels(values: list[Any]) -> Array:
+    """Each cell as text. Those that differ only in case or spacing all take the spelling of the first."""
+    joined = "\0".join(values) if set(map(type, values)) == {str} else " "
+    if joined.isascii() and joined.count("\0") == len(values) - 1 and not re.search(r"[\s']|\.0+(?:\0|$)", joined):
+        texts, keys = values, joined.lower().split("\0")  # Nothing to tidy, as in a million tag numbers.
+    else:
+        texts = list(map(spellings.text_of, values))
+        keys = list(map(fold, texts))
+    spelling: dict[str, str] = {}
+    return np.fromiter(map(spelling.setdefault, keys, texts), object, len(texts))
 
 
 def _quantity(column: Column, cell: Any, mark: str) -> float:

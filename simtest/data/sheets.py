@@ -1,17 +1,19 @@
 """A user's table as cells: from delimited text, an Excel sheet or a DataFrame, wherever its header is."""
 
-import csv
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from simtest.data.delimited import USUAL, Coded, regular_columns, split
 from simtest.data.observations import fold
 from simtest.data.schema import MAX_ROWS
 from simtest.data.spellings import text_of
@@ -127,12 +129,13 @@ def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore,
 
     def best_row(delimiter: str) -> int:
         try:
-            return max((score(cells) for _, cells in islice(_split(text, delimiter, ""), _SEARCHED_ROWS)), default=0)
+            return max((score(cells) for _, cells in islice(split(text, delimiter, ""), _SEARCHED_ROWS)), default=0)
         except InputError:
             return max((score(line.split(delimiter)) for line in text[:10_000].split("\n")), default=0)
 
     delimiter = max(_DELIMITERS, key=best_row)
-    sheet = _collect(str(path), islice(_split(text, delimiter, str(path)), _SEARCHED_ROWS if only_top else None), score)
+    rows = islice(split(text, delimiter, str(path)), _SEARCHED_ROWS if only_top else None)
+    sheet = _collect(str(path), rows, score, None if only_top else partial(regular_columns, text, delimiter))
     sheet.delimiter = delimiter
     # Some programs leave off the empty cells at the end of a row. Where only a few rows are short, suspect damage.
     if (short := sheet.short) and not only_top:
@@ -150,28 +153,6 @@ def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore,
         )
         sheet.notes.append(Note("warning", said))
     return sheet
-
-
-def _split(text: str, delimiter: str, place: str) -> Iterator[Row]:
-    lines: Iterable[str] = map(re.Match.group, re.finditer(r"[^\n]*\n|[^\n]+", text))
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    # The extra line is swallowed by a quote that never closes, which is how we know of one.
-    reader = csv.reader(chain(lines, ["\0"]), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    start = 1
-    try:
-        for cells in reader:
-            if (end := reader.line_num) > start:
-                # A cell may hold a line break, but one with a row's worth of separators is two stray quotes.
-                if cells[-1].endswith("\0") or "".join(cells).count(delimiter) >= max(len(cells) - 1, 1):
-                    break
-            elif cells == ["\0"]:
-                return
-            yield start, cells
-            start = end + 1
-    except csv.Error:
-        pass
-    raise InputError(f"{place}, row {start}: a quote is never closed, or the file is cut short. Repair this row.")
 
 
 def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore) -> Sheet:
@@ -212,13 +193,16 @@ def _from_frame(frame: Any, name: str) -> Sheet:
 
 def _filled(cells: Sequence[Any]) -> int:
     """The number of cells up to the last one that holds anything."""
-    count = len(cells)
-    while count and (cells[count - 1] is None or not str(cells[count - 1]).strip()):
-        count -= 1
-    return count
+    last = len(cells)
+    while last and (cells[last - 1] is None or not str(cells[last - 1]).strip()):
+        last -= 1
+    return last
 
 
-def _collect(place: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
+def _collect(
+    place: str, rows: Iterator[Row], score: HeaderScore, at_once: Callable[[int, int], Coded | None] | None = None
+) -> Sheet:
+    """``at_once`` may give the whole body, from the number of its first row and its width."""
     top = [row for row in islice(rows, _SEARCHED_ROWS) if _filled(row[1])]
     if not top:
         raise InputError(f"{place}: is empty. Give it a header and rows.")
@@ -229,15 +213,28 @@ def _collect(place: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
     if _has_row_names(len(top[at][1]), [cells for _, cells in top[at + 1 :]]):
         header.insert(0, "")
 
+    names, body, comments = ["" if cell is None else str(cell).strip() for cell in header], top[at + 1 :], 0
+    if coded := at_once and body and at_once(body[0][0], len(names)):
+        columns = [Cells(name, *column) for name, column in zip(names, coded, strict=True)]
+        sheet = Sheet(place, columns, body[0][0] + np.arange(len(columns[0].codes)))
+    else:
+        sheet, comments = _row_by_row(place, names, chain(body, rows))
+    if at or comments:
+        sheet.notes.append(Note("note", f"{Path(place).name}: skipped {at + comments} line(s) of title or comment."))
+    return sheet
+
+
+def _row_by_row(place: str, header: list[str], body: Iterator[Row]) -> tuple[Sheet, int]:
+    """The sheet, and the number of comments in it."""
     width = len(header)
-    seen: list[dict[Any, int]] = [{} for _ in header]
+    seen: list[dict[Any, int]] = [defaultdict(count().__next__) for _ in header]  # numbers each new value
     codes: list[list[Array]] = [[np.empty(0, np.int32)] for _ in header]
     numbers: list[int] = []
-    comments, short, body = 0, [], chain(top[at + 1 :], rows)
+    comments, short = 0, []
     while block := list(islice(body, 500)):  # Few enough to stay in the cache, and to keep the garbage collector idle.
         kept = []
         for number, cells in block:
-            if len(cells) == width and type(cells[0]) is str and cells[0] > "#~":  # the usual row, quickly
+            if len(cells) == width and type(cells[0]) is str and cells[0] > USUAL:  # the usual row, quickly
                 kept.append(cells)
                 numbers.append(number)
                 continue
@@ -258,16 +255,12 @@ def _collect(place: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
         if len(numbers) > MAX_ROWS:
             raise InputError(f"{place}: has over {MAX_ROWS:,} rows, which is the limit. Tally it first.")
         for known, parts, column in zip(seen, codes, zip(*kept, strict=True), strict=False):
-            parts.append(np.array([known.setdefault(cell, len(known)) for cell in column], np.int32))
+            parts.append(np.fromiter(map(known.__getitem__, column), np.int32, len(column)))
 
-    names = ["" if cell is None else str(cell).strip() for cell in header]
     columns = [
-        Cells(name, list(known), np.concatenate(parts)) for name, known, parts in zip(names, seen, codes, strict=True)
+        Cells(name, list(known), np.concatenate(parts)) for name, known, parts in zip(header, seen, codes, strict=True)
     ]
-    sheet = Sheet(place, columns, np.array(numbers, dtype=int), short=short)
-    if at or comments:
-        sheet.notes.append(Note("note", f"{Path(place).name}: skipped {at + comments} line(s) of title or comment."))
-    return sheet
+    return Sheet(place, columns, np.array(numbers, dtype=int), short=short), comments
 
 
 def _has_row_names(header_cells: int, rows: list[Sequence[Any]]) -> bool:

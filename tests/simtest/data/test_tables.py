@@ -5,12 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import simtest
-from simtest.data import sheets, spellings
+from simtest.data import columns, delimited, sheets, spellings
+from simtest.data.observations import fold
 from simtest.files.tables import protect, unprotect
 from tests.support import refusal, write
 
@@ -70,8 +71,10 @@ FORMS = {
 }
 
 
+@pytest.mark.parametrize("long_from", [0, 10**6])
 @pytest.mark.parametrize("form", FORMS)
-def test_forms_of_text(form):
+def test_forms_of_text(form, long_from, monkeypatch):
+    monkeypatch.setattr(delimited, "_LONG", long_from)
     assert_clean(read(FORMS[form](RELEASES), FORMS[form](RECAPTURES)))
 
 
@@ -178,6 +181,30 @@ def test_what_real_files_hold_is_handled_and_reported():
 def test_a_misspelt_optional_column_gets_a_warning():
     data = simtest.observations("year", sex_ratio=pd.DataFrame({"age": [1], "females": 4, "males": 5, "wieght": 0.1}))
     assert (data.notes[0].level, "Did you mean 'weight'" in data.notes[0].text) == ("warning", True)
+
+
+CELL = st.one_of(st.sampled_from(["a", "B", "é", '"a,b"', '"a""b"']), st.text('a1", #\né', max_size=3))
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(CELL, CELL).map(",".join), min_size=1, max_size=3))
+def test_a_long_file_reads_as_it_would_row_by_row(lines):
+    text = "\n".join(["A title", "x,y", *lines])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "_LONG", 0)
+        assert delimited.regular_columns("x,y\na,b", ",", 2, 2)
+        coded = delimited.regular_columns(text, ",", 3, 2)
+    if coded:
+        quick = zip(*([values[code].lstrip(" ") for code in codes] for values, codes in coded), strict=True)
+        slow = [(row, tuple(cell.lstrip(" ") for cell in cells)) for row, cells in delimited.split(text, ",", "")]
+        assert list(enumerate(quick, 3)) == [row for row in slow[2:] if row[1]]
+
+
+@settings(max_examples=200)
+@given(st.lists(st.text("aA10.-' é=", max_size=4), min_size=1, max_size=4))
+def test_labels_take_their_first_spelling(cells):
+    texts = [spellings.text_of(cell) for cell in cells]
+    assert columns._labels(cells).tolist() == [next(t for t in texts if fold(t) == fold(text)) for text in texts]
 
 
 def test_too_many_rows_are_refused(monkeypatch):
