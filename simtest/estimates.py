@@ -42,7 +42,7 @@ class Estimates:
     message: list[str]
 
     @classmethod
-    def failed(cls, messages: Sequence[str], names: Sequence[str] = ()) -> "Estimates":
+    def failed(cls, messages: Sequence[str], names: Sequence[str] = (NO_ESTIMAND,)) -> "Estimates":
         shape = (len(messages), len(names))
         estimate, se, lower, upper = (np.full(shape, np.nan) for _ in NUMBERS)
         status = np.full(shape, Status.error, dtype=np.int8)

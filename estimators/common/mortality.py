@@ -10,7 +10,7 @@ from estimators.common.auxiliary import OtherStudies, sex_ratio_at_age, sex_rati
 from estimators.fitting.likelihood import LikelihoodEstimator
 from estimators.fitting.model import Derived, Model, Point, Term
 from estimators.fitting.parameters import Declared, Parameters
-from simtest.biology.growth import SEXES
+from simtest.biology.growth import SEXES, oldest_by_length
 from simtest.biology.mortality import HarleyMaunder
 from simtest.biology.parameters import MAX_M, Fraction, Parameter, Spread
 from simtest.biology.population import AT_AGE, Biology
@@ -50,7 +50,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
 
     @property
     def _oldest_by_length(self) -> int:
-        return self.max_age if self.max_age is not None else self.growth.oldest_age if self.growth else 0
+        return oldest_by_length(self.max_age, self.growth)
 
     def assemble(
         self,
@@ -85,7 +85,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
             se = table.get("se", np.full(len(ages), np.nan))
             terms += OtherStudies.split(batch.stack("mortality_estimates", "M"), ages, se)
             oldest.append(ages.max())
-            if np.isnan(se).any() and (self.sigma_M.model_fields_set or release == "sigma_M"):
+            if np.isnan(se).any() and self.sigma_M.model_fields_set:
                 parameters["sigma_M"] = (("sigma_M",), self.sigma_M)
 
         reported = int(max(oldest)) if self.max_age is None else self.max_age

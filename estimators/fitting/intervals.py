@@ -170,5 +170,10 @@ def bootstrap(
     estimates = np.concatenate(results)
     if len(estimates) < 0.9 * copies:
         return np.array(np.nan), np.array(np.nan)
-    lower, upper = np.quantile(estimates, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
+    return percentiles(estimates, level)
+
+
+def percentiles(refits: Array, level: float) -> tuple[Array, Array]:
+    """The ends of a bootstrap interval, from (samples, estimands)."""
+    lower, upper = np.quantile(refits, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
     return lower, upper

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from estimators.common.tags import check_named
 from estimators.fitting.base import Covariance, Estimator
-from estimators.fitting.intervals import wald
+from estimators.fitting.intervals import percentiles, wald
 from estimators.fitting.terms import fitted_rows, redraw
+from simtest.biology.curves import expit
 from simtest.data.observations import Batch, Observations, Table, distinct, fold
 from simtest.errors import SettingError, refuse
 from simtest.estimates import Array, Estimates, Fit, Note, Status, normal_quantile
@@ -107,7 +108,7 @@ class Seeding(Estimator):
         linear = np.concatenate([model.wanted, np.eye(len(model.coefficients))])
 
         def estimands(values: Array) -> Array:
-            return np.where(is_rate, _expit(values), values)
+            return np.where(is_rate, expit(values), values)
 
         for row, returned in enumerate(batch.stack("seeded_tags", "returned")):
             if not table["seeded"].any():
@@ -115,7 +116,7 @@ class Seeding(Estimator):
                 continue
             beta, covariance, dispersion = self._glm(model.matrix, returned, table["seeded"])
             result.estimate[row] = estimate = estimands(linear @ beta)
-            fitted = _expit(model.matrix @ beta)
+            fitted = expit(model.matrix @ beta)
             if np.minimum(fitted, 1 - fitted)[table["seeded"] > 0].min() < _EXTREME:
                 result.status[row], result.estimate[row, ~is_rate] = (
                     np.where(is_rate, Status.at_bound, Status.not_identified),
@@ -135,7 +136,7 @@ class Seeding(Estimator):
                 shares = np.column_stack([fitted, 1 - fitted])
                 copies = redraw(table["seeded"], shares, self.bootstrap_samples, rng, dispersion)[:, :, 0]
                 refits = [estimands(linear @ self._glm(model.matrix, copy, table["seeded"])[0]) for copy in copies]
-                ends: Any = np.quantile(refits, [0.5 - self.level / 2, 0.5 + self.level / 2], axis=0, method="weibull")
+                ends: Any = percentiles(np.array(refits), self.level)
             elif self.intervals == "wald_logit":
                 ends = map(estimands, wald(linear @ beta, np.sqrt(np.diagonal(linear @ covariance @ linear.T)), z))
             else:
@@ -151,7 +152,7 @@ class Seeding(Estimator):
         if estimates.message[0]:
             return fit
         model, seeded = self._regression(table), table["seeded"]
-        p = _expit(model.matrix @ estimates.estimate[0, len(model.rates) :])
+        p = expit(model.matrix @ estimates.estimate[0, len(model.rates) :])
         kinds = np.array(
             [
                 ", ".join(row)
@@ -172,10 +173,6 @@ class Seeding(Estimator):
             length = self.length or np.average(table["length"], weights=seeded)
             fit.notes.append(Note("note", f"Reporting changes with length. The rates are for fish of {length:.4g} cm."))
         return fit
-
-
-def _expit(x: Array) -> Array:
-    return 0.5 + 0.5 * np.tanh(0.5 * x)
 
 
 def _wilson(returned: Array, seeded: Array, z: float) -> tuple[Array, Array]:

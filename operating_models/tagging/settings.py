@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from simtest.biology.curves import Curve, Ogive, Trend
+from simtest.biology.growth import oldest_by_length
 from simtest.biology.population import KnownBiology
 from simtest.data.observations import LengthBins, fold
 from simtest.errors import KeyPath, SettingError, refuse, suggest
@@ -232,8 +233,7 @@ class TaggingSettings(KnownBiology):
 
     @property
     def oldest_age(self) -> int:
-        """The oldest age that counts where fish are known by length."""
-        return self.max_age if self.max_age is not None else self.growth.oldest_age if self.growth else 0
+        return oldest_by_length(self.max_age, self.growth)
 
     def period(self, tag: TagType, time: int) -> int:
         """The number of steps for which recaptures are collected after a release at ``time``."""

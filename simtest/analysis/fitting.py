@@ -84,7 +84,7 @@ def _fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
         else:
             found = estimator.fit(data)
     except (Exception, SystemExit) as error:
-        found = Fit(Estimates.stack([Estimates.failed([describe(error)])]))
+        found = Fit(Estimates.failed([describe(error)]))
     if (message := found.estimates.message[0]) and not found.notes:
         found.notes.append(Note("warning", f"The fit failed: {message}"))
     return found

@@ -26,6 +26,11 @@ _FORMS: dict[frozenset[str], Axis] = {
 }
 
 
+def expit(x: Any) -> Any:
+    """The logistic function, through tanh: it cannot overflow, and serves arrays that carry their derivatives."""
+    return 0.5 + 0.5 * np.tanh(0.5 * x)
+
+
 class Curve(Settings):
     """A non-negative quantity at age or length.
 
@@ -99,7 +104,7 @@ class Curve(Settings):
             return np.interp(x, self._points, self.values)
         if logistic := self._logistic:
             half, most = logistic
-            return 0.5 + 0.5 * np.tanh(0.5 * np.log(19) * (x - half) / (most - half))
+            return expit(np.log(19) * (x - half) / (most - half))
         if self.coefficient and self.exponent is not None:
             return self.coefficient * x**self.exponent
         if self.asymptote and self.rate and self.length0 is not None:

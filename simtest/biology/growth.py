@@ -162,3 +162,8 @@ class Growth(Settings):
             text += f"{largest:.4g} cm, and were given age 0 or {max_age}. Check the curve and `max_age`."
             notes.append(Note("warning", text))
         return ages, notes
+
+
+def oldest_by_length(max_age: int | None, growth: Growth | None) -> int:
+    """The oldest age that counts where fish are known by length: ``max_age``, or else the growth curve's own."""
+    return max_age if max_age is not None else growth.oldest_age if growth else 0

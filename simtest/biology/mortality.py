@@ -6,11 +6,12 @@ passes arrays that carry their derivatives, and gets the derivatives of M at age
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from simtest.biology.curves import expit
 from simtest.biology.growth import SEXES
 from simtest.biology.parameters import MAX_M, Exponent, Length, Parameter, Rate, Slope
 from simtest.errors import SettingError
@@ -26,6 +27,9 @@ _Knot = Annotated[float, Field(ge=0, le=MAX_AGE)]
 class Schedule(Settings):
     """What every schedule offers."""
 
+    NEEDS: ClassVar[tuple[str, ...]] = ()
+    """Which of ``growth`` and ``maturity`` the schedule uses."""
+
     def parameters(self) -> dict[str, Parameter]:
         """The parameters, by the names under which they are reported."""
         return {name: value for name, value in self if isinstance(value, Parameter)}
@@ -33,11 +37,6 @@ class Schedule(Settings):
     def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
         """Female and male M at ``ages``."""
         raise NotImplementedError
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        """Which of ``growth`` and ``maturity`` the schedule uses."""
-        return ()
 
     @property
     def differs_by_sex(self) -> bool:
@@ -90,16 +89,14 @@ class BrokenStick(Schedule):
 class HarleyMaunder(Schedule):
     """Harley and Maunder (2003): males stay at ``M1``; females rise to ``M2``, ``lag`` steps after maturity."""
 
+    NEEDS = ("maturity",)
+
     schedule: Literal["harley_maunder"]
     M0: Rate = Rate.free()
     M1: Rate = Rate.free()
     M2: Rate = Rate.free()
     juvenile_end: _Knot
     lag: OneOrMore[_Knot] = [0.0]
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("maturity",)
 
     @property
     def last_change(self) -> float:
@@ -211,16 +208,14 @@ class Breakpoints(_OptionallyBySex):
 class Lorenzen(_OptionallyBySex):
     """M is a power of mean length, and is ``M_ref`` at the length ``L_ref``."""
 
+    NEEDS = ("growth",)
+
     schedule: Literal["lorenzen"]
     M_ref: Rate = Rate.free()
     M_ref_female: Rate = Rate.free()
     M_ref_male: Rate = Rate.free()
     L_ref: Positive
     power: Exponent = Exponent.fixed(-1.0)
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("growth",)
 
     def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
         female, male = (
@@ -232,6 +227,8 @@ class Lorenzen(_OptionallyBySex):
 
 class Maunder(_OptionallyBySex):
     """Stock Synthesis option 5: a power of length for juveniles, giving way to ``M_mature`` around ``L50``."""
+
+    NEEDS = ("growth",)
 
     schedule: Literal["maunder"]
     M_juvenile: Rate = Rate.free()
@@ -250,14 +247,10 @@ class Maunder(_OptionallyBySex):
             raise SettingError((("slope",), remedy))
         return self
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("growth",)
-
     def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
         def one_sex(length: Array, mature_M: Any) -> Any:
             juvenile = p["M_juvenile"] * np.exp(p["power"] * np.log(length / self.L_mature))
-            mature = 0.5 + 0.5 * np.tanh(0.5 * p["slope"] * (length - p["L50"]))
+            mature = expit(p["slope"] * (length - p["L50"]))
             return np.minimum(juvenile + (mature_M - juvenile) * mature, MAX_M)
 
         female, male = (

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from simtest.biology.curves import Ogive
+from simtest.biology.curves import Ogive, expit
 from simtest.biology.growth import Growth
 from simtest.biology.mortality import AnySchedule, HarleyMaunder, Values
 from simtest.biology.parameters import Fraction, Parameter
@@ -37,7 +37,7 @@ class Population:
 
     @cached_property
     def proportion_female(self) -> Any:
-        return 0.5 + 0.5 * np.tanh(0.5 * self.log_odds_female)
+        return expit(self.log_odds_female)
 
     @cached_property
     def M_combined(self) -> Any:
@@ -66,7 +66,7 @@ class Biology(Settings):
 
     @model_validator(mode="after")
     def _has_what_the_schedule_needs(self) -> Self:
-        needs = dict.fromkeys(self.mortality.needs, f"the {self.mortality.schedule} schedule")
+        needs = dict.fromkeys(self.mortality.NEEDS, f"the {self.mortality.schedule} schedule")
         if self.maturity and self.maturity.axis == "length":
             needs["growth"] = "maturity by length"
         refuse(
@@ -79,7 +79,7 @@ class Biology(Settings):
     @property
     def sexes_differ(self) -> bool:
         """Whether M may differ between the sexes, by the schedule or through their growth."""
-        by_growth = "growth" in self.mortality.needs and self.growth is not None and self.growth.differs_by_sex
+        by_growth = "growth" in self.mortality.NEEDS and self.growth is not None and self.growth.differs_by_sex
         return self.mortality.differs_by_sex or by_growth
 
     def biological_parameters(self) -> dict[str, Parameter]:

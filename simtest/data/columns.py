@@ -51,9 +51,10 @@ class Parsed:
         if len(items) > _LISTED:
             self.problems.append(f"{self.place}: {len(items) - _LISTED:,} more rows have the same problem.")
 
-    def stop_if_problems(self) -> None:
-        if self.problems:
-            raise InputError(*self.problems)
+    def stop_if_problems(self, other: "Parsed | None" = None) -> None:
+        """Those of an ``other`` table are reported with them."""
+        if problems := self.problems + (other.problems if other else []):
+            raise InputError(*problems)
 
     def some_rows(self, chosen: Array) -> str:
         """``rows 4, 9, ...``, for a note."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from simtest.biology.growth import Growth
+from simtest.biology.growth import Growth, oldest_by_length
 from simtest.data import selection
 from simtest.data.columns import Parsed, has_column, header_score, not_empty, parse
 from simtest.data.formats import fish, matrix, mfcl, ss3
@@ -158,7 +158,7 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
     if settings.growth and "age" not in tags.releases:
         if "length" not in tags.releases:
             raise SettingError((("growth",), "turns lengths into ages, and the releases have no lengths. Remove it."))
-        oldest = settings.growth.oldest_age if settings.max_age is None else settings.max_age
+        oldest = oldest_by_length(settings.max_age, settings.growth)
         tags.releases["age"], notes = settings.growth.ages_of_rows(tags.releases, oldest, "releases")
         tags.notes += notes
     if settings.select:

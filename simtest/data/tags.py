@@ -62,8 +62,7 @@ class Tags:
                     f"(liberty 0 to {period[i] - 1}). Lengthen the period, or remove the row."
                 ),
             )
-        if problems := releases.problems + recaptures.problems:
-            raise InputError(*problems)
+        releases.stop_if_problems(recaptures)
 
         tags = cls(merged, {**recaptures.columns, "group": index})
         tags.notes.append(Note("note", f"{releases.name} and {recaptures.name}: read {tags.totals()}."))

@@ -51,8 +51,7 @@ class Search:
                 break
             label = "-" + safe_name(" ".join(c.name for c in shortlist))[-8:] if self.confirmed else ""
             self.confirmed |= self._stage(f"confirmation{label}", shortlist, 1)
-            errors = {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
-            ranked = self._rank([c for c in self.candidates if c.name in errors], errors)
+            ranked = self._rank(errors := self._simulated())
             if ranked and self.meets_aim(ranked[0], errors[ranked[0].name]):
                 break
         if ranked:
@@ -69,29 +68,24 @@ class Search:
 
     def ranking(self) -> list[Candidate]:
         """The confirmed designs by their simulated error, then the rest by their predicted one."""
-        simulated = {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
-        predicted = self.predictions()
-        return [
-            c
-            for errors in (simulated, predicted)
-            for c in self._rank([c for c in self.candidates if c.name in errors], errors)
-        ]
+        return self._rank(self._simulated()) + self._rank(self.predictions())
 
-    def _rank(self, candidates: list[Candidate], errors: dict[str, float]) -> list[Candidate]:
-        """Those that meet the aim, best first; then the others, nearest first. An undetermined design has no place."""
+    def _simulated(self) -> dict[str, float]:
+        return {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
+
+    def _rank(self, errors: dict[str, float]) -> list[Candidate]:
+        """The designs with a finite error: those that meet the aim, best first, then the others, nearest first."""
 
         def key(candidate: Candidate) -> tuple[bool, float, float]:
             error, meets = errors[candidate.name], self.meets_aim(candidate, errors[candidate.name])
             by_error = meets == bool(self.problem.settings.aim.budget)
             return (not meets, error, candidate.cost) if by_error else (not meets, candidate.cost, error)
 
-        return sorted((c for c in candidates if np.isfinite(errors[c.name])), key=key)
+        return sorted((c for c in self.candidates if np.isfinite(errors.get(c.name, np.nan))), key=key)
 
     def predictions(self) -> dict[str, float]:
         """For the designs not yet confirmed, scaled by how far off the predictions for the confirmed ones were."""
-        ratios = np.array(
-            [found.simulated_errors[0] / self.predicted[name].predicted_error for name, found in self.confirmed.items()]
-        )
+        ratios = np.array([error / self.predicted[name].predicted_error for name, error in self._simulated().items()])
         scale = np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1.0
         return {
             name: scale * found.predicted_error for name, found in self.predicted.items() if name not in self.confirmed
@@ -100,18 +94,13 @@ class Search:
     def _shortlist(self) -> list[Candidate]:
         """Designs that give the same data count once. For a precision, some with room to spare join the cheapest."""
         errors, count = self.predictions(), self.problem.settings.confirm
-        waiting = [candidate for candidate in self.candidates if candidate.name in errors]
-        ranked = list({(round(errors[c.name], 12), c.cost): c for c in self._rank(waiting, errors)[::-1]}.values())[
-            ::-1
-        ]
-        if self.meets_aim(ranked[0], errors[ranked[0].name]) if ranked else False:
+        ranked = list({(round(errors[c.name], 12), c.cost): c for c in self._rank(errors)[::-1]}.values())[::-1]
+        if not ranked:
+            return []
+        if self.meets_aim(ranked[0], errors[ranked[0].name]):
             ranked = [c for c in ranked if self.meets_aim(c, errors[c.name])]
         margins = (1.05, 1.15, 1.4)[: count - 1] if self.problem.settings.aim.precision else ()
-        safer = [
-            self._rank(ranked, {name: error * margin for name, error in errors.items()})[0]
-            for margin in margins
-            if ranked
-        ]
+        safer = [self._rank({c.name: errors[c.name] * margin for c in ranked})[0] for margin in margins]
         return list({c.name: c for c in [*ranked[:1], *safer, *ranked]}.values())[:count]
 
     def _screen(self, name: str, candidates: list[Candidate]) -> None:

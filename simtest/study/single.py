@@ -160,7 +160,7 @@ def replay(
                     fit = built.fit(data)
                 found[name], said = fit.estimates, [f"{note.level}: {note.text}" for note in fit.notes]
             except (Exception, SystemExit) as error:
-                found[name], said = (Estimates.stack([Estimates.failed([describe(error)])]), [traceback.format_exc()])
+                found[name], said = Estimates.failed([describe(error)]), [traceback.format_exc()]
         messages[name] = [f"{w.filename}:{w.lineno}: {w.category.__name__}: {w.message}" for w in caught] + said
     if differences := changes(
         stored, plan.description() | {"replicates": stored["replicates"], "seed": stored["seed"]}

@@ -100,7 +100,7 @@ def _estimate_each(recipe: Recipe, scenarios: list[_Drawn], streams: Sequence[St
     if streams[0].replicate == EXPECTED:
         expected = [drawn[0][0] for drawn in scenarios if drawn]
         found = iter(predict_each(for_replicate(recipe, None).build(), expected))
-        return [Estimates.stack([next(found)]) if drawn else Estimates.failed([]) for drawn in scenarios]
+        return [next(found) if drawn else Estimates.failed([]) for drawn in scenarios]
     return [
         _estimate(recipe, [data for data, _ in drawn.values()], [streams[row] for row in drawn]) for drawn in scenarios
     ]
@@ -122,7 +122,7 @@ def _estimate(recipe: Recipe, datasets: list[Any], streams: Sequence[Streams]) -
         from simtest.components.guard import apply_guarded
 
         return apply_guarded(recipe, datasets, streams, together=getattr(estimator, "batched", False))
-    return Estimates.stack([apply(estimator, datasets)])
+    return apply(estimator, datasets)
 
 
 def _true_values(truths: list[Mapping[str, float]], names: list[str]) -> Array:

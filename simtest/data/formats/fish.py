@@ -97,8 +97,7 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
     undated = np.isnat(date) & ((fleet != "") | (returns is not None))
     unusable |= screen(caught, live & undated, "that was recaptured on no date")
     unusable |= screen(caught, live & (date < fish["release_date"][whose]), "that was recaptured before its release")
-    if problems := fish.problems + (returns.problems if returns else []):
-        raise InputError(*problems)
+    fish.stop_if_problems(returns)
     out[whose[unusable & ~unknown]] = True
     kept = ~again & ~out
     found = ~copies & ~unknown & ~np.isnat(date) & kept[whose]

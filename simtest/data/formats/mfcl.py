@@ -72,8 +72,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     caught.flag(
         liberty > MAX_AGE, f"this is over {MAX_AGE:,} steps after release, which is the limit. Correct its date."
     )
-    if problems := header.problems + caught.problems:
-        raise InputError(*problems)
+    header.stop_if_problems(caught)
 
     cell = event * bins + length_class
     cells = np.union1d(np.flatnonzero(released), cell[caught["number"] > 0])

@@ -46,8 +46,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         (group < 0) | (group >= count),
         lambda i: f"group {group[i] + 1} is not one of the {count} releases. Correct it.",
     )
-    if problems := released.problems + caught.problems:
-        raise InputError(*problems)
+    released.stop_if_problems(caught)
 
     notes: list[Note] = []
     step, seasons, per_step, last_year = _calendar(
@@ -71,8 +70,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         liberty > MAX_AGE, f"this is over {MAX_AGE:,} steps after release, which is the limit. Correct its date."
     )
     released.flag(age > MAX_AGE, f"the age is over {MAX_AGE:,} steps, which is the limit. Correct it.")
-    if problems := released.problems + caught.problems:
-        raise InputError(*problems)
+    released.stop_if_problems(caught)
     if (fractional := released["age"] % 1 > 0).any():
         notes.append(
             Note(
