@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.fitting.model import Model, Row
 from estimators.fitting.optimiser import Solution, minimise
-from estimators.fitting.solving import Solved, goodness_of_fit, information_by_source, optimise, parameters_used
+from estimators.fitting.solving import Solved, goodness_of_fit, information_by_source, parameters_used
 from simtest.estimates import Array, Fit, Note, Status
 
 _CONFOUNDED = 0.95
@@ -147,9 +147,9 @@ def profile_rows(name: str, values: list[float], model: Model, solved: Solved) -
     return _rows(name, grid, model, best, rows)
 
 
-def search_rows(name: str, value: float, model: Model, restarts: int, seed: int) -> list[Row]:
+def search_rows(name: str, value: float, model: Model, best: Solution) -> list[Row]:
     """The same rows for one candidate value of a searched setting."""
-    return _rows(name, np.array([value]), model, optimise(model, restarts, seed)[0], np.zeros(1, dtype=int))
+    return _rows(name, np.array([value]), model, best, np.zeros(1, dtype=int))
 
 
 def _grid(name: str, model: Model, solved: Solved, centre: float) -> Array:

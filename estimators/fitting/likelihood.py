@@ -1,5 +1,6 @@
 """The base of every estimator that maximises a likelihood. A subclass only has to build its model."""
 
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from estimators.fitting import diagnostics, intervals
 from estimators.fitting.base import Covariance, Estimator
 from estimators.fitting.model import Model
+from estimators.fitting.optimiser import Solution
 from estimators.fitting.priors import add_priors
 from estimators.fitting.solving import Solved, allow_for_overdispersion, judge, optimise
 from estimators.fitting.uncertainty import assess
@@ -97,7 +99,7 @@ class LikelihoodEstimator(Estimator):
         if not (search := self.searched()):
             return self.solve(batch).estimates
         name, candidates = search
-        scores = _scores(list(candidates.values()), batch) if len(candidates) > 1 else np.zeros((1, len(batch)))
+        scores = _scores(_try_each(candidates, batch), batch)
         winner = scores.argmin(axis=0)
         parts, order = [], []
         for index, (value, candidate) in enumerate(candidates.items()):
@@ -112,15 +114,14 @@ class LikelihoodEstimator(Estimator):
         if not (search := self.searched()):
             return self._fit(batch, 0)
         name, candidates = search
-        values, scores = list(candidates), _scores(list(candidates.values()), batch)[:, 0]
+        trials = list(_try_each(candidates, batch))
+        values, scores = list(candidates), _scores(trials, batch)[:, 0]
         value = values[scores.argmin()]
         fit = candidates[value]._fit(batch, len(values) > 1)
         fit.estimates = _with_setting(fit.estimates, name, value, scores[:, None])
-        if len(values) > 1:
-            for tried, candidate in candidates.items():
-                fit.tables["profiles"] += diagnostics.search_rows(
-                    name, tried, candidate.model(batch), self.restarts, self.seed
-                )
+        if trials:
+            for tried, (model, best) in zip(values, trials, strict=True):
+                fit.tables["profiles"] += diagnostics.search_rows(name, tried, model, best)
             text = f"The best {name} of those tried is {value:g}. Standard errors and intervals take it as known."
             fit.notes.append(Note("note", text))
             if value == max(values) or 0 < value == min(values):
@@ -159,10 +160,16 @@ class LikelihoodEstimator(Estimator):
             result.message[row] = "; ".join(filter(None, [result.message[row], lacking]))
 
 
-def _scores(candidates: list[Any], batch: Batch) -> Array:
+def _try_each(candidates: dict[float, Any], batch: Batch) -> Iterator[tuple[Model, Solution]]:
+    """Each candidate's model and its optimum. A lone candidate needs no trial."""
+    for one in candidates.values() if len(candidates) > 1 else ():
+        model = one.model(batch)
+        yield model, optimise(model, one.restarts, one.seed)[0]
+
+
+def _scores(trials: Iterable[tuple[Model, Solution]], batch: Batch) -> Array:
     """The least objective under each candidate: (candidates, replicates)."""
-    solutions = [optimise(one.model(batch), one.restarts, one.seed)[0] for one in candidates]
-    return np.array([np.where(best.converged, best.value, np.inf) for best in solutions])
+    return np.array([np.where(best.converged, best.value, np.inf) for _, best in trials] or [np.zeros(len(batch))])
 
 
 def _with_setting(estimates: Estimates, name: str, value: float, scores: Array) -> Estimates:

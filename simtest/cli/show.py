@@ -12,14 +12,12 @@ _MOST_ROWS = 40
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = _MOST_ROWS) -> None:
     body = [list(row) for row in rows]
     cells = [list(header), *([_cell(value) for value in row] for row in body[:most])]
-    for row in cells:
-        parts = []
-        for column, cell in enumerate(row):
-            width, numeric = (
-                max(len(other[column]) for other in cells),
-                any(not isinstance(r[column], str) or r[column].endswith("%") for r in body),
-            )
-            parts.append(cell.rjust(width) if numeric else cell.ljust(width))
+    columns = []
+    for index, column in enumerate(zip(*cells, strict=True)):
+        numeric = any(not isinstance(row[index], str) or row[index].endswith("%") for row in body)
+        width = max(map(len, column))
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in column])
+    for parts in zip(*columns, strict=True):
         print("  ".join(parts).rstrip())
     if len(body) > most:
         print(f"... and {len(body) - most} more rows.")

@@ -111,16 +111,16 @@ def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore)
 
 
 def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore, only_top: bool = False) -> Sheet:
-    """The table before any ``where``. If only its header is wanted, ``only_top`` saves reading a long text file."""
+    """The table before any ``where``. If only its header is wanted, ``only_top`` saves reading a long file."""
     if not isinstance(source.file, str):
         return _from_frame(source.file, name)
-    path = source.path(folder)
+    path, most = source.path(folder), _SEARCHED_ROWS if only_top else None
     check_file(path)
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"PK\x03\x04":
         try:
-            return _from_workbook(path, source.sheet, name, score)
+            return _from_workbook(path, source.sheet, name, score, most)
         except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, ValueError):
             raise InputError(f"{path}: is damaged, or is not an Excel workbook. Save it as .xlsx or .csv.") from None
     if magic == b"\xd0\xcf\x11\xe0":
@@ -134,7 +134,7 @@ def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore,
             return max((score(line.split(delimiter)) for line in text[:10_000].split("\n")), default=0)
 
     delimiter = max(_DELIMITERS, key=best_row)
-    rows = islice(split(text, delimiter, str(path)), _SEARCHED_ROWS if only_top else None)
+    rows = islice(split(text, delimiter, str(path)), most)
     sheet = _collect(str(path), rows, score, None if only_top else partial(regular_columns, text, delimiter))
     sheet.delimiter = delimiter
     # Some programs leave off the empty cells at the end of a row. Where only a few rows are short, suspect damage.
@@ -155,7 +155,7 @@ def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore,
     return sheet
 
 
-def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore) -> Sheet:
+def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore, most: int | None) -> Sheet:
     import warnings
 
     from openpyxl import load_workbook
@@ -175,7 +175,7 @@ def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore
             titles = ", ".join(page.title for page in pages)
             raise InputError(f"{path}: the {name} could be on any of the sheets {titles}. Name one with `sheet`.")
         place = f"{path}, sheet '{pages[0].title}'"
-        return _collect(place, enumerate(pages[0].iter_rows(values_only=True), 1), score)
+        return _collect(place, islice(enumerate(pages[0].iter_rows(values_only=True), 1), most), score)
 
 
 def _from_frame(frame: Any, name: str) -> Sheet:

@@ -54,9 +54,9 @@ def _verdicts(page: Page, results: StudyResults) -> None:
     for name, own in results.verdicts.groupby("estimator", sort=False):
         page.heading(name, 3)
         estimands = list(own["estimand"].unique())
+        cells = {(row.scenario, row.estimand): _cell(row) for row in own.itertuples()}
+        labels = {s: Cell(s, details=[f"{attempted[s, name]:,} fits"]) for s in own["scenario"].unique()}
         for part in (estimands[start : start + 6] for start in range(0, len(estimands), 6)):
-            cells = {(row.scenario, row.estimand): _cell(row) for row in own.itertuples()}
-            labels = {s: Cell(s, details=[f"{attempted[s, name]:,} fits"]) for s in own["scenario"].unique()}
             rows = [[label, *(cells.get((s, e), "") for e in part)] for s, label in labels.items()]
             page.table(["Scenario", *part], rows)
     page.say(
