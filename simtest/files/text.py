@@ -41,14 +41,14 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     chosen = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or encoding or _detect(raw)
     try:
         text = raw.decode(chosen)
-    except LookupError:
-        raise InputError(f"{path}: '{chosen}' is not an encoding. Use one such as 'utf-8' or 'cp1252'.") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(
             f"{path}, line {line}: is not valid {chosen} text. The file mixes encodings or is cut short. Retype that"
             " line, and save the file as UTF-8."
         ) from None
+    except (LookupError, UnicodeError):
+        raise InputError(f"{path}: '{chosen}' is not an encoding. Use one such as 'utf-8' or 'cp1252'.") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file. Save it as text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")

@@ -83,6 +83,12 @@ def test_encodings(encoding):
     assert_clean(read(encoding=encoding))
 
 
+@pytest.mark.parametrize("encoding", ["utf-9", "undefined"])
+def test_an_unusable_encoding_is_refused(encoding):
+    source = {"file": write("releases.csv", RELEASES), "encoding": encoding}
+    assert "is not an encoding" in refusal(simtest.observations, "year", releases=source, recaptures=source)
+
+
 def test_a_row_in_another_encoding_is_named_and_not_garbled():
     Path("mixed.csv").write_bytes(RELEASES.encode() + "Año 2,dart,1,5\n".encode("cp1252"))
     assert "mixed.csv, line 5: is not valid utf-8" in refusal(
