@@ -13,7 +13,7 @@ Covariance = Callable[[list[int]], Array]
 
 
 class Estimator(Settings):
-    BATCH: ClassVar[int] = 250
+    BATCH: ClassVar[int] = 500
     """The most data sets to fit together."""
 
     type: str = ""

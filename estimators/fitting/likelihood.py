@@ -20,6 +20,8 @@ from simtest.files.settings import Count
 
 Intervals = Literal["wald", "wald_log", "profile", "bootstrap"]
 
+_DRAWN_AT_ONCE = 250  # bootstrap samples; another number would draw other samples from the same seed
+
 
 def _profile_table(value: Any) -> Any:
     """A list of names stands for a table without values. Unquoted dotted names arrive as nested tables."""
@@ -147,7 +149,13 @@ class LikelihoodEstimator(Estimator):
             lower, upper = np.full((2, *se.shape), np.nan)
             for row in np.flatnonzero(wanted.any(axis=1)).tolist():
                 lower[row], upper[row] = intervals.bootstrap(
-                    model, solved.best, row, self.bootstrap_samples, self.level, self.seed, self.BATCH
+                    model,
+                    solved.best,
+                    row,
+                    self.bootstrap_samples,
+                    self.level,
+                    self.seed,
+                    min(self.BATCH, _DRAWN_AT_ONCE),
                 )
         else:
             lower, upper = intervals.wald(

@@ -138,7 +138,7 @@ class Model:
     """Estimands that the model gives a value, but that data of this design cannot determine."""
     expected_at_bound: bool = False
     """Whether to use the expected information at a bound, where the observed Hessian of sparse counts misleads."""
-    at_once: int = 250
+    at_once: int = 500
     """The most replicates to evaluate in one pass, to keep their arrays in the processor's cache."""
 
     def point(self, theta: Array, rows: Array | None = None) -> Point:
