@@ -13,10 +13,10 @@ import pandas as pd
 from measuring import STUDY, timed
 
 from simtest.files.document import Document
-from simtest.study.file import read_study
-from simtest.study.store import Store
-from simtest.study.streams import Streams
-from simtest.study.tasks import Task, one_thread, perform
+from simtest.jobs.study.file import read_study
+from simtest.methods.random_streams import Streams
+from simtest.monte_carlo.simulate_and_fit import Task, one_thread, perform
+from simtest.monte_carlo.store import Store
 
 ROUNDS = 3
 

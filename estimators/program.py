@@ -11,16 +11,16 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from estimators.fitting.base import Estimator
-from simtest.components.applying import apply
-from simtest.components.functions import as_estimates
-from simtest.components.processes import kill_with_children
-from simtest.data.columns import read_table
-from simtest.data.schema import Column
-from simtest.data.sheets import TableSource
-from simtest.data.writer import write_data
-from simtest.errors import InputError, SettingError, SimtestError
-from simtest.estimates import NUMBERS, Estimates, Fit
+from simtest.files.errors import InputError, SettingError, SimtestError
 from simtest.files.settings import Positive
+from simtest.fish.data.columns import read_table
+from simtest.fish.data.schema import Column
+from simtest.fish.data.sheets import TableSource
+from simtest.fish.data.writer import write_data
+from simtest.methods.batch_fitting import apply
+from simtest.methods.estimates import NUMBERS, Estimates, Fit
+from simtest.methods.processes import kill_with_children
+from simtest.methods.user_functions import as_estimates
 
 _RESULT = "estimates.csv"
 _COLUMNS = [

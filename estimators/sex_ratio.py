@@ -8,8 +8,8 @@ from typing import Literal
 
 from estimators.common.mortality import MortalityEstimator
 from estimators.fitting.model import Model
-from simtest.data.observations import Batch
-from simtest.errors import SettingError
+from simtest.files.errors import SettingError
+from simtest.fish.data.observations import Batch
 
 
 class SexRatio(MortalityEstimator):

@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simtest import plot
-    from simtest.analysis.converting import convert
-    from simtest.analysis.fitting import fit, observations
-    from simtest.data.observations import Observations
-    from simtest.design.command import search_designs
-    from simtest.errors import InputError, SimtestError
-    from simtest.management.command import refpoints
-    from simtest.performance.external import summarize
-    from simtest.reopening import load, write_report
-    from simtest.shipped import init, list_experiments
-    from simtest.study.commands import merge, run
-    from simtest.study.single import replay, simulate
+    from simtest.api.advice import refpoints
+    from simtest.api.analyses import convert, fit, observations
+    from simtest.api.designs import search_designs
+    from simtest.api.experiments import init, list_experiments
+    from simtest.api.outside_results import summarize
+    from simtest.api.replicates import replay, simulate
+    from simtest.api.result_folders import load, write_report
+    from simtest.api.studies import merge, run
+    from simtest.files.errors import InputError, SimtestError
+    from simtest.fish.data.observations import Observations
 
 __all__ = [
     "InputError",
@@ -41,19 +40,17 @@ __all__ = [
     "summarize",
     "write_report",
 ]
-
 _HOMES = {
-    "analysis.converting": ("convert",),
-    "analysis.fitting": ("fit", "observations"),
-    "data.observations": ("Observations",),
-    "design.command": ("search_designs",),
-    "errors": ("InputError", "SimtestError"),
-    "management.command": ("refpoints",),
-    "performance.external": ("summarize",),
-    "reopening": ("load", "write_report"),
-    "shipped": ("init", "list_experiments"),
-    "study.commands": ("merge", "run"),
-    "study.single": ("replay", "simulate"),
+    "api.advice": ("refpoints",),
+    "api.analyses": ("convert", "fit", "observations"),
+    "api.designs": ("search_designs",),
+    "api.experiments": ("init", "list_experiments"),
+    "api.outside_results": ("summarize",),
+    "api.replicates": ("replay", "simulate"),
+    "api.result_folders": ("load", "write_report"),
+    "api.studies": ("merge", "run"),
+    "files.errors": ("InputError", "SimtestError"),
+    "fish.data.observations": ("Observations",),
 }
 
 

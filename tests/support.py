@@ -11,9 +11,9 @@ import pytest
 
 import simtest
 from operating_models.tagging import Tagging
-from simtest.components.recipe import Recipe
 from simtest.files.merging import merge
-from simtest.study.streams import Streams
+from simtest.methods.random_streams import Streams
+from simtest.methods.recipe import Recipe
 
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -13,12 +13,12 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest import plugins
-from simtest.cli.commands import app
-from simtest.data.formats import fish
-from simtest.data.schema import TABLES
+from simtest.cli.arguments import app
+from simtest.files.entry_points import installed
 from simtest.files.settings import Settings
-from simtest.performance.measures import MEASURES
+from simtest.fish.data.formats import fish
+from simtest.fish.data.schema import TABLES
+from simtest.monte_carlo.measures import MEASURES
 from tests.support import ROOT, cli, run, shared, write
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -69,9 +69,9 @@ def descendants(kind):
 
 
 def test_every_key_is_in_the_reference_and_nothing_else():
-    for point in [*plugins.installed("estimators").values(), *plugins.installed("operating_models").values()]:
+    for point in [*installed("estimators").values(), *installed("operating_models").values()]:
         point.load()
-    for module in ("design.command", "management.command", "data.reader"):
+    for module in ("api.designs", "api.advice", "api.analyses"):
         import_module(f"simtest.{module}")
     keys = {}
     for kind in descendants(Settings):

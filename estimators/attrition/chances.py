@@ -18,7 +18,7 @@ from estimators.common.tags import UNSEXED, choose
 from estimators.fitting.dual import Dual, value_of
 from estimators.fitting.model import Point
 from estimators.fitting.terms import TINY
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 
 class Chances:

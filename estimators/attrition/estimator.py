@@ -12,10 +12,11 @@ from estimators.common.tags import TagEstimator, TagRates
 from estimators.fitting.dual import value_of
 from estimators.fitting.likelihood import Intervals
 from estimators.fitting.model import Model
-from simtest.data.observations import Batch, tally
-from simtest.errors import SettingError
-from simtest.estimates import Array, Note
+from simtest.arrays import Array
+from simtest.files.errors import SettingError
+from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR
+from simtest.fish.data.observations import Batch, tally
 
 _IN_CACHE = 100_000  # cells
 _MAX_CELLS = 20_000_000

@@ -9,7 +9,7 @@ from estimators.fitting.dual import Dual
 from estimators.fitting.model import Derived, Point
 from estimators.fitting.parameters import Parameters, Slot
 from estimators.fitting.terms import Gaussian
-from simtest.estimates import Array
+from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR, Age, Duration, OneOrMore, Positive, Settings, Step
 
 _SMOOTHING = 2.0

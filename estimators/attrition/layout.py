@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 
 class Layout:

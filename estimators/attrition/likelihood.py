@@ -13,7 +13,7 @@ from estimators.fitting.dual import value_of
 from estimators.fitting.model import Point, Row, Term
 from estimators.fitting.optimiser import Evaluation
 from estimators.fitting.terms import TINY, fitted_rows, redraw
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 _BLOCK = 400_000  # numbers in one block of the Jacobian
 _NEGLIGIBLE = 1e-3  # an expected count below which the late steps add nothing to the information

@@ -20,9 +20,9 @@ from estimators.fitting.dual import Dual, join, value_of
 from estimators.fitting.model import Point, Row, Term
 from estimators.fitting.optimiser import Evaluation
 from estimators.fitting.terms import TINY, best_sigma, fitted_rows, normal, redraw
-from simtest.biology.population import AT_AGE, before
-from simtest.data.observations import tally
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.fish.biology.population import AT_AGE, before
+from simtest.fish.data.observations import tally
 
 _TERMINAL = ("terminal_exploitation",)
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simtest.biology.population import before
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.fish.biology.population import before
 
 
 def few_carry(tag_type: str, count: Array, stands_for: Array, released: Array) -> Iterator[str]:

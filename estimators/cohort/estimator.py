@@ -7,10 +7,10 @@ import numpy as np
 from estimators.cohort.balance import Balance
 from estimators.common.tags import TagEstimator, TagRates
 from estimators.fitting.model import Model
-from simtest.biology.parameters import Probability, Spread
-from simtest.data.observations import Batch, Observations
-from simtest.errors import SettingError, refuse
-from simtest.estimates import Note
+from simtest.files.errors import SettingError, refuse
+from simtest.files.notes import Note
+from simtest.fish.biology.parameters import Probability, Spread
+from simtest.fish.data.observations import Batch, Observations
 
 
 class CohortTags(TagRates):

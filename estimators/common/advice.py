@@ -4,9 +4,9 @@ import numpy as np
 
 from estimators.fitting.dual import Dual
 from estimators.fitting.model import Derived, Point
-from simtest.estimates import Array
-from simtest.management.equilibrium import ADVICE, Equilibrium
-from simtest.management.stock import Stock
+from simtest.arrays import Array
+from simtest.fish.stock.equilibrium import ADVICE, Equilibrium
+from simtest.fish.stock.settings import Stock
 
 _STEP = 1e-6
 

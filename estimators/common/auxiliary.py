@@ -9,9 +9,9 @@ from estimators.fitting.dual import Dual, value_of
 from estimators.fitting.model import Point, Row, Term
 from estimators.fitting.optimiser import Evaluation
 from estimators.fitting.terms import Shares, best_sigma, fitted_rows, normal
-from simtest.biology.population import Population
-from simtest.data.observations import Table
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.fish.biology.population import Population
+from simtest.fish.data.observations import Table
 
 
 def _numbers(point: Point, oldest: int, plus_group: bool) -> tuple[Any, Any]:

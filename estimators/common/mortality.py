@@ -10,16 +10,17 @@ from estimators.common.auxiliary import OtherStudies, sex_ratio_at_age, sex_rati
 from estimators.fitting.likelihood import LikelihoodEstimator
 from estimators.fitting.model import Derived, Model, Point, Term
 from estimators.fitting.parameters import Declared, Parameters
-from simtest.biology.growth import SEXES, oldest_by_length
-from simtest.biology.mortality import HarleyMaunder
-from simtest.biology.parameters import MAX_M, Fraction, Parameter, Spread
-from simtest.biology.population import AT_AGE, Biology
-from simtest.data.observations import Batch, Table
-from simtest.errors import KeyPath, SettingError, refuse, suggest, within
-from simtest.estimates import Array, Note
+from simtest.arrays import Array
+from simtest.files.errors import KeyPath, SettingError, refuse, suggest, within
+from simtest.files.notes import Note
 from simtest.files.settings import Age
-from simtest.management.equilibrium import ADVICE
-from simtest.management.stock import F_IS_HELD, StockBiology
+from simtest.fish.biology.growth import SEXES, oldest_by_length
+from simtest.fish.biology.mortality import HarleyMaunder
+from simtest.fish.biology.parameters import MAX_M, Fraction, Parameter, Spread
+from simtest.fish.biology.population import AT_AGE, Biology
+from simtest.fish.data.observations import Batch, Table
+from simtest.fish.stock.equilibrium import ADVICE
+from simtest.fish.stock.settings import F_IS_HELD, StockBiology
 
 
 class MortalityEstimator(Biology, LikelihoodEstimator):

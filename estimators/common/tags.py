@@ -9,12 +9,13 @@ import numpy as np
 from estimators.common.mortality import MortalityEstimator
 from estimators.fitting.dual import Dual, join
 from estimators.fitting.model import Point
-from simtest.biology.growth import SEXES
-from simtest.biology.parameters import LossRate, LostShare, Parameter, Probability
-from simtest.data.observations import Batch, Table, distinct, fold, positions, tally
-from simtest.errors import KeyPath, SettingError, refuse, suggest
-from simtest.estimates import Array, Note
+from simtest.arrays import Array
+from simtest.files.errors import KeyPath, SettingError, refuse, suggest
+from simtest.files.notes import Note
 from simtest.files.settings import Settings
+from simtest.fish.biology.growth import SEXES
+from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability
+from simtest.fish.data.observations import Batch, Table, distinct, fold, positions, tally
 
 EVERY_FLEET = "*"
 UNSEXED = 2

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from simtest.data.observations import Batch, Observations, Table
-from simtest.errors import SettingError
-from simtest.estimates import Array, Estimates, Fit
+from simtest.arrays import Array
+from simtest.files.errors import SettingError
 from simtest.files.settings import Level, Settings
+from simtest.fish.data.observations import Batch, Observations, Table
+from simtest.methods.estimates import Estimates, Fit
 
 Covariance = Callable[[list[int]], Array]
 """The covariance of some estimands, given their positions: (replicates, k, k)."""

@@ -8,7 +8,9 @@ import numpy as np
 from estimators.fitting.model import Model, Row
 from estimators.fitting.optimiser import Solution, minimise
 from estimators.fitting.solving import Solved, goodness_of_fit, information_by_source, parameters_used
-from simtest.estimates import Array, Fit, Note, Status
+from simtest.arrays import Array
+from simtest.files.notes import Note
+from simtest.methods.estimates import Fit, Status
 
 _CONFOUNDED = 0.95
 _PROFILE_POINTS = 21

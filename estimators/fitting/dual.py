@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 # For each function, its slope in each argument, given the arguments and the result.
 _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {

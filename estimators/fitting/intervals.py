@@ -7,7 +7,7 @@ import numpy as np
 from estimators.fitting.model import Model
 from estimators.fitting.optimiser import Evaluation, Solution, minimise, outer
 from estimators.fitting.uncertainty import Uncertainty
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 _LEASH = 0.2  # in standard errors; see _search
 _ROUNDS = 25

@@ -13,10 +13,12 @@ from estimators.fitting.optimiser import Solution
 from estimators.fitting.priors import add_priors
 from estimators.fitting.solving import Solved, allow_for_overdispersion, judge, optimise
 from estimators.fitting.uncertainty import assess
-from simtest.data.observations import Batch, Observations
-from simtest.errors import refuse, suggest
-from simtest.estimates import Array, Estimates, Fit, Note, Status, normal_quantile
+from simtest.arrays import Array
+from simtest.files.errors import refuse, suggest
+from simtest.files.notes import Note
 from simtest.files.settings import Count
+from simtest.fish.data.observations import Batch, Observations
+from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
 
 Intervals = Literal["wald", "wald_log", "profile", "bootstrap"]
 

@@ -11,8 +11,9 @@ import numpy as np
 from estimators.fitting.dual import Dual, join, lift
 from estimators.fitting.optimiser import Box, Evaluation
 from estimators.fitting.parameters import Parameters
-from simtest.biology.population import Population
-from simtest.estimates import Array, Note
+from simtest.arrays import Array
+from simtest.files.notes import Note
+from simtest.fish.biology.population import Population
 
 Row = dict[str, Any]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 
 class Evaluation(NamedTuple):

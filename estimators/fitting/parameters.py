@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from estimators.fitting.dual import Dual
-from simtest.biology.parameters import Parameter
-from simtest.errors import KeyPath, refuse, suggest
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.files.errors import KeyPath, refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR, Step
+from simtest.fish.biology.parameters import Parameter
 
 Declared = Mapping[str, tuple[KeyPath, Parameter]]
 """Each parameter by name, with the key under which the user sets it."""

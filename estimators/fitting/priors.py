@@ -5,10 +5,10 @@ import numpy as np
 from estimators.fitting.base import Estimator
 from estimators.fitting.model import Model
 from estimators.fitting.terms import Gaussian
-from simtest import plugins
-from simtest.data.observations import Batch, fold
-from simtest.errors import SettingError, suggest, within
-from simtest.estimates import Note
+from simtest.files.errors import SettingError, suggest, within
+from simtest.files.notes import Note
+from simtest.fish.data.observations import Batch, fold
+from simtest.methods import plugins
 
 
 def add_priors(model: Model, batch: Batch) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from estimators.fitting.model import Model, Point
 from estimators.fitting.optimiser import Solution, minimise
 from estimators.fitting.uncertainty import Uncertainty
-from simtest.estimates import NUMBERS, Array, Estimates, Status
+from simtest.arrays import Array
+from simtest.methods.estimates import NUMBERS, Estimates, Status
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.fitting.dual import Dual
 from estimators.fitting.model import Point, Row, Term
 from estimators.fitting.optimiser import Evaluation, outer
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 TINY = 1e-300
 _LEAST_SIGMA = 1e-5

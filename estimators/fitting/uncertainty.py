@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.fitting.model import Model
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 _NULL = 1e-10  # an eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat
 _LEAK = 1e-4  # the part of an estimand's gradient that may lie along flat directions

@@ -15,11 +15,12 @@ from estimators.fitting.likelihood import LikelihoodEstimator
 from estimators.fitting.model import Derived, Model, Point
 from estimators.fitting.parameters import Parameters
 from estimators.fitting.terms import Shares
-from simtest.biology.parameters import Parameter, Probability, Ratio
-from simtest.data.observations import Batch, distinct, fold, positions, tally
-from simtest.data.tags import unique_rows
-from simtest.errors import KeyPath, SettingError, refuse
-from simtest.estimates import Array, Note
+from simtest.arrays import Array
+from simtest.files.errors import KeyPath, SettingError, refuse
+from simtest.files.notes import Note
+from simtest.fish.biology.parameters import Parameter, Probability, Ratio
+from simtest.fish.data.observations import Batch, distinct, fold, positions, tally
+from simtest.fish.data.tags import unique_rows
 
 
 class CatchRatio(LikelihoodEstimator):

@@ -13,9 +13,9 @@ from estimators.fitting.likelihood import LikelihoodEstimator
 from estimators.fitting.model import Model, Point, Term
 from estimators.fitting.parameters import Parameters
 from estimators.fitting.terms import Shares
-from simtest.biology.parameters import LossRate, LostShare
-from simtest.data.observations import Batch, distinct, positions
 from simtest.files.settings import Settings
+from simtest.fish.biology.parameters import LossRate, LostShare
+from simtest.fish.data.observations import Batch, distinct, positions
 
 
 class Loss(Settings):

@@ -11,11 +11,11 @@ from estimators.fitting.likelihood import LikelihoodEstimator
 from estimators.fitting.model import Model, Term
 from estimators.fitting.parameters import Parameters
 from estimators.fitting.terms import Shares
-from simtest.biology.parameters import Probability
-from simtest.data.observations import Batch, tally
-from simtest.data.tags import unique_rows
-from simtest.errors import SettingError
-from simtest.estimates import Note
+from simtest.files.errors import SettingError
+from simtest.files.notes import Note
+from simtest.fish.biology.parameters import Probability
+from simtest.fish.data.observations import Batch, tally
+from simtest.fish.data.tags import unique_rows
 
 _TOGETHER = ("age", "length", "time", "region", "sex", "recovery_period")
 

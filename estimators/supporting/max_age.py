@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import field_validator
 
 from estimators.fitting.base import Estimator
-from simtest.biology.population import AT_AGE
-from simtest.data.observations import Batch, Observations, positions
-from simtest.errors import SettingError
-from simtest.estimates import Estimates, Status
+from simtest.files.errors import SettingError
 from simtest.files.settings import MAX_AGE, Positive, is_number
+from simtest.fish.biology.population import AT_AGE
+from simtest.fish.data.observations import Batch, Observations, positions
+from simtest.methods.estimates import Estimates, Status
 
 
 class MaxAge(Estimator):

@@ -11,11 +11,13 @@ from estimators.common.tags import check_named
 from estimators.fitting.base import Covariance, Estimator
 from estimators.fitting.intervals import percentiles, wald
 from estimators.fitting.terms import fitted_rows, redraw
-from simtest.biology.curves import expit
-from simtest.data.observations import Batch, Observations, Table, distinct, fold
-from simtest.errors import SettingError, refuse
-from simtest.estimates import Array, Estimates, Fit, Note, Status, normal_quantile
+from simtest.arrays import Array
+from simtest.files.errors import SettingError, refuse
+from simtest.files.notes import Note
 from simtest.files.settings import Count, Positive
+from simtest.fish.biology.curves import expit
+from simtest.fish.data.observations import Batch, Observations, Table, distinct, fold
+from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
 
 Covariate = Literal["length", "tag_type", "species", "fleet"]
 _EXTREME = 1e-6  # a fitted rate this near to 0 or 1 means that all tags of some kind came back, or none

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.estimates import Array
+from simtest.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from operating_models.tagging.settings import TaggingSettings, TagType
-from simtest.biology.curves import Curve
-from simtest.biology.growth import SEXES
-from simtest.biology.population import Population
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.fish.biology.curves import Curve
+from simtest.fish.biology.growth import SEXES
+from simtest.fish.biology.population import Population
 
 
 @dataclass(frozen=True)

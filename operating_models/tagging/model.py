@@ -7,12 +7,12 @@ import numpy as np
 from operating_models.tagging import sources
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.settings import TaggingSettings
-from simtest.biology.mortality import HarleyMaunder
-from simtest.biology.population import AT_AGE, Population
-from simtest.data.observations import Observations
-from simtest.errors import within
-from simtest.management.equilibrium import ADVICE, Equilibrium
-from simtest.study.streams import Streams
+from simtest.files.errors import within
+from simtest.fish.biology.mortality import HarleyMaunder
+from simtest.fish.biology.population import AT_AGE, Population
+from simtest.fish.data.observations import Observations
+from simtest.fish.stock.equilibrium import ADVICE, Equilibrium
+from simtest.methods.random_streams import Streams
 
 
 class Tagging(TaggingSettings):

@@ -7,9 +7,9 @@ import numpy as np
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.dynamics import Cohorts, returned
 from operating_models.tagging.settings import Releases, TaggingSettings
-from simtest.biology.growth import SEXES
-from simtest.biology.population import Population
-from simtest.estimates import Array
+from simtest.arrays import Array
+from simtest.fish.biology.growth import SEXES
+from simtest.fish.biology.population import Population
 
 _NEGLIGIBLE = 1e-9  # the share of a cohort below which a length class is left out
 

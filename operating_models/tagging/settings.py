@@ -5,11 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simtest.biology.curves import Curve, Ogive, Trend
-from simtest.biology.growth import oldest_by_length
-from simtest.biology.population import KnownBiology
-from simtest.data.observations import LengthBins, fold
-from simtest.errors import KeyPath, SettingError, refuse, suggest
+from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.settings import (
     MAX_AGE,
     Age,
@@ -23,7 +19,11 @@ from simtest.files.settings import (
     Step,
     is_number,
 )
-from simtest.management.stock import StockBiology
+from simtest.fish.biology.curves import Curve, Ogive, Trend
+from simtest.fish.biology.growth import oldest_by_length
+from simtest.fish.biology.population import KnownBiology
+from simtest.fish.data.observations import LengthBins, fold
+from simtest.fish.stock.settings import StockBiology
 
 EVERY_FLEET = "*"
 _MAX_CELLS = 20_000_000  # release groups × steps × fleets × regions

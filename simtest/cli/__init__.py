@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from simtest.errors import InputError, SimtestError
+from simtest.files.errors import InputError, SimtestError
 
 
 def main() -> None:
@@ -12,7 +12,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends at its time limit
-    from simtest.cli.commands import app
+    from simtest.cli.arguments import app
 
     try:
         app(prog_name="simtest")

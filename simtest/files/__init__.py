@@ -1,1 +1,1 @@
-"""Input files, their settings, and result folders."""
+"""Errors and notes, TOML documents, settings, and result folders."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from simtest.errors import InputError, KeyPath, SettingError, dotted, suggest
+from simtest.files.entry_points import shipped_experiments
+from simtest.files.errors import InputError, KeyPath, SettingError, dotted, suggest
 from simtest.files.text import read_text
-from simtest.plugins import shipped_experiments
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 """A TOML file, the name of a shipped experiment, or the same tables as a dictionary."""

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from simtest.errors import InputError
+from simtest.files.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -148,3 +148,19 @@ def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **ma
         clear(folder)
         write_manifest(folder, kind, files=files, **manifest)
         yield folder
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system lets go of the lock when a process ends, however it ends."""
+    from filelock import FileLock, Timeout
+
+    with writing(folder):
+        try:
+            lock = FileLock(folder / ".lock").acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"{folder}: another run is writing here. Wait for it, or give another folder with --out."
+            ) from None
+        with lock:
+            yield

@@ -5,8 +5,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from simtest.errors import KeyPath, SettingError, dotted, refuse, suggest
 from simtest.files.document import Document
+from simtest.files.errors import KeyPath, SettingError, dotted, refuse, suggest
 
 MAX_SCENARIOS = 20_000
 _KINDS = ("schedule", "curve", "distribution")

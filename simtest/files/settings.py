@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from simtest.errors import KeyPath, SettingError, suggest
+from simtest.files.errors import KeyPath, SettingError, suggest
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from simtest.errors import InputError
+from simtest.files.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 

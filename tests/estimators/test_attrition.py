@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.estimates import Status
+from simtest.methods.estimates import Status
 from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, draws, estimator, model, refusal, shared
 
 

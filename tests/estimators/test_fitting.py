@@ -10,8 +10,8 @@ from estimators.fitting import optimiser
 from estimators.fitting.optimiser import Box, Evaluation, minimise
 from estimators.fitting.uncertainty import assess
 from operating_models.tagging import Tagging
-from simtest.data.observations import Batch
-from simtest.estimates import NUMBERS, Status
+from simtest.fish.data.observations import Batch
+from simtest.methods.estimates import NUMBERS, Status
 from tests.support import (
     ATTRITION,
     COHORT,

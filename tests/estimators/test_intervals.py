@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 import simtest
 from estimators.fitting.optimiser import minimise
-from simtest.data.observations import Batch
+from simtest.fish.data.observations import Batch
 from tests.support import ATTRITION, COHORT, bigeye_scenario, by_name, draws, estimator, model, refusal
 
 HALF_CHI_SQUARE = stats.chi2.ppf(0.95, 1) / 2

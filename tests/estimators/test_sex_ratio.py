@@ -7,8 +7,8 @@ import statsmodels.api as sm
 
 import simtest
 from operating_models.tagging import Tagging
-from simtest.estimates import Status
 from simtest.files.merging import merge
+from simtest.methods.estimates import Status
 from tests.support import GROWTH, PUBLISHED, ROOT, by_name, draws, estimator, refusal, shared
 
 ALBACORE = tomllib.loads((ROOT / "experiments/albacore.toml").read_text())["estimators"]["as_written"]

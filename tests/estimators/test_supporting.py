@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, special
 
 import simtest
-from simtest.estimates import Status
+from simtest.methods.estimates import Status
 from tests.support import ATTRITION, RATES, by_name, draws, estimator, measure, model, refusal, run, small_study
 
 

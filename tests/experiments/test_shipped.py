@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 import simtest
-from simtest.design.file import Problem
 from simtest.files.document import Document
+from simtest.jobs.design.file import Problem
 from tests.support import ROOT, bigeye, run, shared
 
 SHIPPED = [name for name in simtest.list_experiments()["name"] if name != "program"]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from operating_models.tagging import Tagging
-from simtest.study.streams import Streams
+from simtest.methods.random_streams import Streams
 from tests.support import GROWTH, SMALL, bigeye_scenario, draws, model, refusal
 
 

@@ -37,5 +37,5 @@ def test_list_names_the_command_for_each():
 
 
 def test_help_does_not_wait_for_the_heavy_libraries():
-    script = "import sys, simtest.cli.commands; print({'numpy', 'pandas', 'pydantic', 'matplotlib'} & set(sys.modules))"
+    script = "import sys, simtest.cli.arguments; print({'numpy','pandas','pydantic','matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "set()"

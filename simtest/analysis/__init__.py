@@ -1,1 +1,0 @@
-"""Fitting real data: the analysis file, and its results."""

@@ -1,0 +1,98 @@
+"""The public functions for one replicate of a study: write its data, or fit it again."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from simtest.files.document import Document, Source
+from simtest.files.errors import InputError
+from simtest.files.folders import Folder, fresh_folder
+from simtest.files.tables import write_csv
+from simtest.fish.data.formats.export import export
+from simtest.fish.data.observations import Observations
+from simtest.fish.data.writer import write_data
+from simtest.jobs.study.file import read_study
+from simtest.jobs.study.one_replicate import Replicate, choose_scenario
+from simtest.jobs.study.replaying import PastRun, Replay
+from simtest.methods.random_streams import Streams
+
+
+def simulate(
+    study: Source,
+    out: Folder | None = None,
+    *,
+    scenario: str | None = None,
+    replicate: int = 1,
+    seed: int | None = None,
+    expected: bool = False,
+    formats: Iterable[str] = (),
+    overwrite: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """The data tables of one replicate, or the ``expected`` ones, and ``truth``, by name.
+
+    With ``out``, they are written there with an ``analysis.toml`` that fits them, and in any other ``formats``.
+    The scenario is by default the first.
+    """
+    document = Document.open(study, ("run",))
+    plan = read_study(document, seed=seed)
+    chosen = choose_scenario(plan, scenario, str(document.path or "input"))
+    if replicate < 1:
+        raise InputError(f"--replicate: is {replicate}. Replicates are numbered from 1.")
+    with document.gathering("operating_model"):
+        drawn = Replicate.draw(chosen, None if expected else Streams(plan.settings.seed, replicate))
+    document.stop_if_problems()
+    if out is not None:
+        _write(drawn, out, overwrite, formats)
+    return drawn.tables()
+
+
+def replay(
+    folder: Folder,
+    out: Folder | None = None,
+    *,
+    scenario: str | None = None,
+    replicate: int | None = None,
+    estimator: str | None = None,
+    study: Source | None = None,
+    overwrite: bool = False,
+) -> Replay:
+    """Rerun one replicate of the run in ``folder``, in this process.
+
+    By default it is the first that failed, or else the first. The study's tables come from the manifest, and a
+    user's files as they are now, so that a repair can be tried. Pass ``study`` if it held Python objects.
+    """
+    past = PastRun.open(Path(folder), study)
+    drawn = past.draw(scenario, replicate, estimator)
+    if out is not None:
+        _write(drawn, out, overwrite, ())
+    return past.refit(drawn, estimator)
+
+
+def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str]) -> None:
+    tables, streams = drawn.tables(), drawn.streams
+    texts = export(drawn.data, formats, getattr(drawn.model, "growth", None))
+    files = [*(f"{name}.csv" for name in tables), "analysis.toml", *texts]
+    about = {
+        "scenario": drawn.scenario.name,
+        "replicate": streams and streams.replicate,
+        "seed": streams and streams.seed,
+    }
+    with fresh_folder(out, overwrite, "data", files, **about) as folder:
+        data_table = write_data(drawn.data, folder)
+        write_csv(tables["truth"], folder / "truth.csv")
+        if isinstance(drawn.data, Observations):
+            texts["analysis.toml"] = _analysis(drawn, data_table)
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
+
+
+def _analysis(drawn: Replicate, data_table: dict[str, Any]) -> str:
+    """An analysis file that fits the data with every estimator that a file can name."""
+    recipes = {name: drawn.estimator(name) for name in drawn.scenario.estimators}
+    estimators = {name: one.with_full_paths() for name, one in recipes.items() if isinstance(one.table["type"], str)}
+    what = f"replicate {drawn.streams.replicate}" if drawn.streams else "the expected data"
+    text = tomli_w.dumps({"data": data_table, "estimators": estimators})
+    return f"# Fits {what} of the scenario {drawn.scenario.name!r}.\n\n{text}"

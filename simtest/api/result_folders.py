@@ -1,0 +1,32 @@
+"""Open a result folder of any kind, and write its report again."""
+
+from pathlib import Path
+
+from simtest.files.errors import InputError
+from simtest.files.folders import Folder, read_manifest
+from simtest.jobs.advice.results import StockResults
+from simtest.jobs.analysis.results import FitResults
+from simtest.jobs.design.results import DesignResults
+from simtest.jobs.study.results import StudyResults
+from simtest.reports.any_report import write_page
+
+Results = StudyResults | FitResults | StockResults | DesignResults
+
+
+def load(folder: Folder) -> Results:
+    """The results in a folder that ``run``, ``fit``, ``refpoints`` or ``design`` wrote. A study may be unfinished."""
+    kinds = {"study": StudyResults, "fit": FitResults, "refpoints": StockResults, "design": DesignResults}
+    if (kind := read_manifest(Path(folder)).get("kind")) not in kinds:
+        raise InputError(
+            f"{folder}: holds only CSV files, with no report. Name a folder from run, fit, refpoints or design."
+        )
+    return kinds[kind].open(Path(folder))  # type: ignore[attr-defined]
+
+
+def write_report(folder: Folder) -> Results:
+    """Write ``report.html`` and its figures again, and for a study its summary too."""
+    results = load(folder)
+    if isinstance(results, StudyResults):
+        results.write_tables()
+    write_page(results)
+    return results

@@ -1,0 +1,294 @@
+"""Each command reads its options, calls one public function, and shows the result."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import simtest
+from simtest.cli import terminal
+from simtest.files.errors import InputError
+
+app = typer.Typer(
+    help="Test, by simulation, the methods that estimate natural mortality (M). Start with: simtest list",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, show_default=False, **more)
+
+
+File = Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped experiment.", show_default=False)]
+Folder = Annotated[Path, typer.Argument(help="A result folder.", show_default=False)]
+Out = Annotated[Path | None, _option("The folder to write. Default: one under results/.", metavar="DIR")]
+Overwrite = Annotated[bool, _option("Replace the results that the folder holds.", "--overwrite")]
+NoReport = Annotated[bool, _option("Skip report.html and its figures.", "--no-report")]
+Replicates = Annotated[int | None, _option("Replicates of each scenario, in place of the file's.")]
+Seed = Annotated[int | None, _option("The seed, in place of the file's.")]
+Jobs = Annotated[int | None, _option("Worker processes. Default: one for each core.")]
+Scheduler = Annotated[str | None, _option("Use the workers of this Dask scheduler.", metavar="ADDRESS")]
+Scenario = Annotated[str | None, _option("The scenario. Default: the first.", metavar="NAME")]
+Formats = Annotated[list[str] | None, _option("Also write the tags for mfcl or ss3. May be repeated.", "--format")]
+Decimal = Annotated[str | None, _option("The decimal mark, '.' or ',', if the file does not show it.")]
+
+
+def _column(what: str) -> Any:
+    return _option(f"The column of {what}.", metavar="COL")
+
+
+def _default(out: Path | None, file: str | Path, suffix: str = "") -> Path:
+    from simtest.files.document import name_of
+
+    return out or Path("results", name_of(Path(file)) + suffix)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("\nStopped. What was finished is kept: run the same command to carry on.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"simtest {version('simtest')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, _option("Show the version.", "--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    file: File,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    target_mcse: Annotated[float | None, _option("Stop once coverage has at most this Monte Carlo error.")] = None,
+    shard: Annotated[str | None, _option("Run part I of N, for `simtest merge`.", metavar="I/N")] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a Monte Carlo study, or carry one on."""
+    options: dict[str, Any] = {
+        "replicates": replicates,
+        "seed": seed,
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "shard": shard,
+    }
+    with _resumable():
+        terminal.study(
+            simtest.run(
+                file, _default(out, file), report=not no_report, overwrite=overwrite, target_mcse=target_mcse, **options
+            )
+        )
+
+
+@app.command()
+def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
+    """Fit estimators to data."""
+    results = simtest.fit(file, _default(out, file), report=not no_report, overwrite=overwrite)
+    terminal.fit(results)
+    if results.estimates["status"].isin(["error", "not_converged"]).all():
+        raise typer.Exit(1)
+
+
+@app.command()
+def design(
+    file: File,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the tagging programme that best meets an aim."""
+    options: dict[str, Any] = {"replicates": replicates, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    with _resumable():
+        terminal.design(
+            simtest.search_designs(file, _default(out, file), report=not no_report, overwrite=overwrite, **options)
+        )
+
+
+@app.command()
+def refpoints(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
+    """Work out reference points and projections."""
+    terminal.stock(simtest.refpoints(file, _default(out, file), report=not no_report, overwrite=overwrite))
+
+
+@app.command()
+def simulate(
+    file: File,
+    scenario: Scenario = None,
+    out: Out = None,
+    replicate: Annotated[int, _option("Which replicate, from 1.")] = 1,
+    seed: Seed = None,
+    expected: Annotated[bool, _option("Write noise-free data.", "--expected")] = False,
+    formats: Formats = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one simulated data set, and an analysis of it."""
+    folder, options = (
+        _default(out, file, "-data"),
+        dict[str, Any](scenario=scenario, replicate=replicate, seed=seed, expected=expected),
+    )
+    terminal.tables(simtest.simulate(file, folder, formats=formats or (), overwrite=overwrite, **options), folder)
+
+
+@app.command()
+def convert(
+    file: Annotated[
+        Path, typer.Argument(help="A .tag or Stock Synthesis file, a table, or an analysis.", show_default=False)
+    ],
+    out: Out = None,
+    step: Annotated[str | None, _option("month, quarter or year, if the file does not show it.")] = None,
+    recaptures: Annotated[Path | None, _option("A second table, of recaptures.", metavar="FILE")] = None,
+    column: Annotated[
+        list[str] | None, _option("Name a column, as in release_date=Tagged. May be repeated.", metavar="OURS=YOURS")
+    ] = None,
+    layout: Annotated[str | None, _option("mfcl, ss3, fish or matrix, if it is not recognised.", "--from")] = None,
+    sheet: Annotated[str | None, _option("The Excel sheet.")] = None,
+    decimal: Decimal = None,
+    date_order: Annotated[str | None, _option("dmy, mdy or ymd, if the dates do not show it.")] = None,
+    formats: Formats = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn another program's file into data tables."""
+    if any("=" not in pair for pair in column or ()):
+        raise InputError("--column: give our name, '=' and yours, as in --column release_date=Tagged.")
+    keys = {
+        "columns": dict(pair.split("=", 1) for pair in column or ()),
+        "format": layout,
+        "sheet": sheet,
+        "decimal": decimal,
+        "date_order": date_order,
+    }
+    folder, source = (
+        _default(out, file, "-data"),
+        dict[str, Any]({key: value for key, value in keys.items() if value}),
+    )
+    terminal.tables(
+        simtest.convert(
+            file, folder, step=step, recaptures=recaptures, formats=formats or (), overwrite=overwrite, **source
+        ),
+        folder,
+    )
+
+
+@app.command()
+def summarize(
+    table: Annotated[Path, typer.Argument(help="A table with a row for each fit.", show_default=False)],
+    truth: Annotated[str, _option("The true value, or its column.", metavar="X")],
+    estimate: Annotated[str, _column("estimates")],
+    se: Annotated[str | None, _column("standard errors")] = None,
+    lower: Annotated[str | None, _column("lower ends of intervals")] = None,
+    upper: Annotated[str | None, _column("upper ends of intervals")] = None,
+    method: Annotated[str | None, _column("methods")] = None,
+    replicate: Annotated[str | None, _column("replicate numbers")] = None,
+    scenario: Annotated[str | None, _column("scenarios")] = None,
+    reference: Annotated[str | None, _option("The method to compare with. Default: the first alphabetically.")] = None,
+    null: Annotated[float, _option("The null value for power. Default: 0.")] = 0.0,
+    level: Annotated[float, _option("The level of Wald intervals. Default: 0.95.")] = 0.95,
+    decimal: Decimal = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Summarise simulation results that were made elsewhere."""
+    try:
+        true: float | str = float(truth)
+    except ValueError:
+        true = truth
+    columns = dict[str, Any](
+        estimate=estimate, se=se, lower=lower, upper=upper, method=method, replicate=replicate, scenario=scenario
+    )
+    folder = _default(out, table, "-summary")
+    summary = simtest.summarize(
+        table,
+        folder,
+        truth=true,
+        reference=reference,
+        null=null,
+        level=level,
+        decimal=decimal,
+        overwrite=overwrite,
+        **columns,
+    )
+    terminal.summary(summary, folder)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a folder's report again, finished or not."""
+    terminal.any_results(simtest.write_report(folder))
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    scenario: Scenario = None,
+    replicate: Annotated[int | None, _option("Which replicate. Default: the first that failed.")] = None,
+    estimator: Annotated[str | None, _option("Only this estimator.", metavar="NAME")] = None,
+    study: Annotated[str | None, _option("The study file, if it has moved.", metavar="FILE")] = None,
+    out: Annotated[Path | None, _option("Also write the replicate's data here.", metavar="DIR")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rerun one replicate, with its warnings and traceback."""
+    terminal.replay(
+        simtest.replay(
+            folder, out, scenario=scenario, replicate=replicate, estimator=estimator, study=study, overwrite=overwrite
+        ),
+        out,
+    )
+
+
+@app.command()
+def merge(
+    folders: Annotated[
+        list[Path], typer.Argument(help="The shards, or the folder that holds them.", show_default=False)
+    ],
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Join the shards of a study."""
+    target = out or (folders[0] if len(folders) == 1 else Path("results", "merged"))
+    terminal.study(simtest.merge(folders, target, report=not no_report, overwrite=overwrite))
+
+
+@app.command("list")
+def list_experiments() -> None:
+    """List the shipped experiments and starting points."""
+    terminal.experiments(simtest.list_experiments())
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str,
+        typer.Argument(help="study, analysis, design, estimator, or any name from `simtest list`.", show_default=False),
+    ],
+    out: Annotated[Path | None, _option("The folder to write. Default: NAME.", metavar="DIR")] = None,
+) -> None:
+    """Copy a starting point or an experiment, to edit."""
+    terminal.copied(simtest.init(name, out))

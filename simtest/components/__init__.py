@@ -1,1 +1,0 @@
-"""Operating models and estimators as the framework handles them, whether built in or a user's own."""

@@ -1,1 +1,0 @@
-"""Costs, and the search over tagging programmes."""

@@ -1,0 +1,1 @@
+"""Biology, the equilibrium and projection of a stock, and observations with their readers."""

@@ -1,0 +1,170 @@
+"""Length at age: its mean, its spread, and the way back from a length to an age."""
+
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from simtest.arrays import Array
+from simtest.files.errors import SettingError, refuse, within
+from simtest.files.notes import Note
+from simtest.files.settings import MAX_AGE, NonNegative, Positive, Settings
+
+Sex = Literal["female", "male"]
+SEXES: tuple[Sex, Sex] = ("female", "male")
+
+_SMALLEST = 1e-3  # cm; curves that cross zero near age 0 stop here
+_TWO_POINTS = ("age1", "length1", "age2", "length2")
+
+
+class Growth(Settings):
+    """A growth curve in cm, with ages in steps.
+
+    ``von_bertalanffy`` and ``richards`` take ``k`` with either ``Linf`` and ``t0`` or two points on the curve.
+    Richards growth is von Bertalanffy growth in ``length ** shape``. ``female`` and ``male`` hold the keys
+    that differ for one sex.
+    """
+
+    curve: Literal["von_bertalanffy", "richards", "tabulated"]
+    k: Positive | None = None
+    Linf: Positive | None = None
+    t0: float | None = None
+    age1: NonNegative | None = None
+    length1: Positive | None = None
+    age2: Positive | None = None
+    length2: Positive | None = None
+    shape: float | None = None
+    ages: list[NonNegative] | None = None
+    lengths: list[Positive] | None = None
+    sd: NonNegative = 0.0
+    sd_slope: float = 0.0
+    cv: NonNegative = 0.0
+    female: dict[str, Any] | None = None
+    male: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.curve == "tabulated":
+            needed = {"ages", "lengths"}
+        else:
+            needed = {"k", "Linf", "t0"} if self.Linf or self.t0 is not None else {"k", *_TWO_POINTS}
+            needed |= {"shape"} if self.curve == "richards" else set()
+        given = self.model_fields_set - {"curve", "sd", "sd_slope", "cv", "female", "male"}
+        form = f"This form of {self.curve} growth takes {', '.join(sorted(needed))}."
+        refuse(
+            [((key,), f"is missing. {form}") for key in sorted(needed - given)]
+            + [((key,), f"does not belong here. {form}") for key in sorted(given - needed)]
+        )
+        if self.sd and self.cv:
+            raise SettingError((("cv",), "and `sd` both give the spread of length at age. Keep one."))
+        if self.sd_slope and not self.sd:
+            raise SettingError((("sd_slope",), "needs `sd`. Add it."))
+        if self.shape == 0 or (self.Linf and (self.shape or 1) < 0):
+            raise SettingError((("shape",), "cannot be 0, or negative with Linf and t0. Give another value."))
+        ages, lengths = self._points()
+        if len(ages) != len(lengths) or len(ages) < 2:
+            raise SettingError((("lengths",), "must hold one length for each of two or more `ages`."))
+        if any(b <= a for a, b in pairwise(ages)) or np.any(np.diff(lengths) < 0) or lengths[-1] <= lengths[0]:
+            raise ValueError("must grow. Give ages that rise, with lengths that rise too.")
+        if not np.all(np.isfinite(self.mean(np.array([MAX_AGE])))):
+            raise SettingError((("shape",), "gives a curve with no asymptote. Give a greater value."))
+        for sex in SEXES:
+            with within(sex):
+                self.of(sex)
+        return self
+
+    def of(self, sex: Sex) -> "Growth":
+        """The curve of one sex."""
+        if not (changes := getattr(self, sex)):
+            return self
+        return Growth.parse(self.model_dump(exclude_unset=True, exclude={"female", "male"}) | changes)
+
+    @property
+    def differs_by_sex(self) -> bool:
+        return bool(self.female or self.male)
+
+    @property
+    def has_spread(self) -> bool:
+        return all(self.of(sex).sd or self.of(sex).cv for sex in SEXES)
+
+    @property
+    def oldest_age(self) -> int:
+        """The last age that the curve describes: its last point, or where it reaches 99% of ``Linf``."""
+        return min(int(np.ceil(self._points()[0][-1])), MAX_AGE)
+
+    def _points(self) -> tuple[list[Any], list[Any]]:
+        if self.curve == "tabulated":
+            return self.ages or [], self.lengths or []
+        if self.Linf and self.k and self.t0 is not None:
+            old = self.t0 - np.log1p(-(0.99 ** (self.shape or 1))) / self.k
+            return [0, max(old, 1)], [self.mean(np.zeros(1))[0], self.Linf]
+        return [self.age1, self.age2], [self.length1, self.length2]
+
+    def mean(self, ages: Array) -> Array:
+        """Mean length at each age, without any difference between the sexes."""
+        if self.k is None:
+            return np.interp(ages, *self._points())
+        shape = self.shape or 1.0
+        if self.Linf and self.t0 is not None:
+            powered = self.Linf**shape * -np.expm1(-self.k * (ages - self.t0))
+        else:
+            (age1, age2), (length1, length2) = self._points()
+            progress = np.expm1(-self.k * (ages - age1)) / np.expm1(-self.k * (age2 - age1))
+            powered = length1**shape + (length2**shape - length1**shape) * progress
+        with np.errstate(divide="ignore"):
+            return np.maximum(np.maximum(powered, 0.0) ** (1 / shape), _SMALLEST)
+
+    def spread(self, ages: Array) -> Array:
+        """The standard deviation of length at each age."""
+        length = self.mean(ages)
+        if self.cv:
+            return self.cv * length
+        first, *_, last = self._points()[1]
+        return self.sd * np.exp(-self.sd_slope * (1 - 2 * (length - first) / (last - first)))
+
+    def bin_probabilities(self, ages: Array, lower: Array, upper: Array) -> Array:
+        """The chance that a fish of each age lies in each length bin: (ages, bins)."""
+        from scipy.special import ndtr
+
+        mean, sd = self.mean(ages)[:, None], self.spread(ages)[:, None]
+        if not np.all(sd > 0):
+            return ((lower <= mean) & (mean < upper)).astype(float)
+        low, high = (lower - mean) / sd, (upper - mean) / sd
+        # Far above the mean, the difference of upper tails keeps its digits and that of lower tails does not.
+        return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+
+    def average(self, function: Callable[[Array], Array], ages: Array) -> Array:
+        """A function of length, averaged over the lengths of the fish of each age."""
+        if not (self.sd or self.cv):
+            return function(self.mean(ages))
+        z = np.linspace(-5, 5, 201)
+        weights = np.exp(-0.5 * z**2)
+        lengths = np.maximum(self.mean(ages)[:, None] + self.spread(ages)[:, None] * z, _SMALLEST)
+        return function(lengths) @ (weights / weights.sum())
+
+    def age_of(self, lengths: Array, max_age: int, sex: Sex | None = None) -> Array:
+        """The greatest age, from 0 to ``max_age``, whose mean length does not exceed each length."""
+        ages = np.arange(max_age + 1)
+        means = np.mean([self.of(one).mean(ages) for one in ([sex] if sex else SEXES)], axis=0)
+        return np.maximum(np.searchsorted(means * (1 - 1e-12), lengths, side="right") - 1, 0)
+
+    def ages_of_rows(self, table: Mapping[str, Array], max_age: int, what: str) -> tuple[Array, list[Note]]:
+        """Ages for a table by length, and a note on it. A row that is a length class takes its middle."""
+        lengths = table["length"] + table.get("length_width", 0.0) / 2
+        ages = self.age_of(lengths, max_age)
+        for sex in SEXES if "sex" in table else ():
+            ages = np.where(table["sex"] == sex, self.age_of(lengths, max_age, sex), ages)
+        notes = [Note("note", f"Gave the {what} ages {ages.min()} to {ages.max()} from their lengths.")]
+        smallest, largest = self.mean(np.array([0, max_age + 1]))
+        if outside := int(((lengths < smallest) | (lengths > largest)).sum()):
+            text = f"{outside:,} of the {len(ages):,} rows of {what} lie outside the growth curve's {smallest:.4g} to "
+            text += f"{largest:.4g} cm, and were given age 0 or {max_age}. Check the curve and `max_age`."
+            notes.append(Note("warning", text))
+        return ages, notes
+
+
+def oldest_by_length(max_age: int | None, growth: Growth | None) -> int:
+    """The oldest age that counts where fish are known by length: ``max_age``, or else the growth curve's own."""
+    return max_age if max_age is not None else growth.oldest_age if growth else 0

@@ -1,0 +1,47 @@
+"""Spawning potential at age: the product of whichever components are switched on."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from simtest.arrays import Array
+from simtest.files.errors import SettingError, refuse
+
+Component = Literal["female", "maturity", "weight", "fecundity", "spawning_fraction", "viability"]
+
+
+def components(chosen: list[Component] | None, given: Mapping[str, Array]) -> list[Component]:
+    """By default: the proportion female and all that is given, with weight standing in for an absent fecundity."""
+    if chosen is not None:
+        absent = [name for name in chosen if name not in given and name != "female"]
+        refuse((("spawning",), f"lists {name}, which is not given. Add it, or remove it here.") for name in absent)
+        if {"weight", "fecundity"} <= set(chosen):
+            raise SettingError((("spawning",), "lists weight and fecundity, which would count size twice. Keep one."))
+        return list(dict.fromkeys(chosen))
+    if "maturity" not in given and "fecundity" not in given:
+        raise SettingError(
+            (("maturity",), "is missing, so fish of every age would spawn. Give it, or a fecundity that includes it.")
+        )
+    optional: list[Component] = [
+        "maturity",
+        "fecundity" if "fecundity" in given else "weight",
+        "spawning_fraction",
+        "viability",
+    ]
+    return ["female", *(name for name in optional if name in given)]
+
+
+def output(used: list[Component], given: Mapping[str, Array]) -> Array:
+    """What a female and a male each add to spawning potential: (2, ages). ``given`` values may be by sex.
+
+    Where the proportion female is not given, it follows from M: females count, and males do not.
+    """
+    each = np.ones((2, given["weight"].shape[-1]))
+    for name in used:
+        each = each * given.get(name, np.array([[1.0], [0.0]]))
+    if not each.any():
+        raise SettingError(
+            (("spawning",), "is zero at every age. Check maturity and the other components, and `max_age`.")
+        )
+    return each

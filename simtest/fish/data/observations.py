@@ -1,0 +1,142 @@
+"""One data set, real or simulated, and a batch of data sets that share a design."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from simtest.arrays import Array
+from simtest.files.notes import Note
+from simtest.files.settings import Positive, Settings, Step
+from simtest.fish.data.schema import TABLES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table = Mapping[str, Array]
+"""Columns of equal length, by name."""
+
+
+class LengthBins(Settings):
+    """The width of the length classes of the sex-ratio table, in cm, and which point of a class names it."""
+
+    width: Positive
+    label: Literal["lower", "middle", "upper"]
+
+    def edges(self, lengths: Array) -> tuple[Array, Array]:
+        lower = lengths - self.width * {"lower": 0.0, "middle": 0.5, "upper": 1.0}[self.label]
+        return lower, lower + self.width
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The data that an estimator sees. Every age and duration is in units of ``step``.
+
+    ``observations.releases`` and the like give a fresh DataFrame, or None where the table is absent, so
+    nothing that one estimator does to it reaches another.
+    """
+
+    step: Step
+    tables: Mapping[str, Table]
+    length_bins: LengthBins | None = None
+    notes: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        for table in self.tables.values():
+            for column in table.values():
+                column.setflags(write=False)
+
+    def __getattr__(self, name: str) -> "pd.DataFrame | None":
+        if name not in TABLES:
+            raise AttributeError(f"Observations has no table '{name}'. It can hold: {', '.join(TABLES)}.")
+        return self.frame(name) if name in self.tables else None
+
+    def frame(self, name: str) -> "pd.DataFrame":
+        """One table. The recaptures have no rows of zero."""
+        import pandas as pd
+
+        table = self.tables[name]
+        rows = table["number"] > 0 if name == "recaptures" else slice(None)
+        return pd.DataFrame({c.name: table[c.name][rows] for c in TABLES[name] if c.name in table}, copy=True)
+
+    def frames(self) -> "dict[str, pd.DataFrame]":
+        return {name: self.frame(name) for name in self.tables}
+
+    def __repr__(self) -> str:
+        return f"Observations(step={self.step!r}, tables={list(self.tables)})"
+
+    def same_design(self, other: "Observations") -> bool:
+        """Whether the two differ only in their measured columns."""
+        if (self.step, self.length_bins, self.tables.keys()) != (other.step, other.length_bins, other.tables.keys()):
+            return False
+        for name, table in self.tables.items():
+            if table.keys() != other.tables[name].keys():
+                return False
+            for column, ours in table.items():
+                theirs = other.tables[name][column]
+                if ours is theirs or (column in _MEASURED[name] and ours.shape == theirs.shape):
+                    continue
+                if not np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == "f"):
+                    return False
+        return True
+
+
+_MEASURED = {name: {column.name for column in columns if column.measured} for name, columns in TABLES.items()}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Data sets of one design, whose measured columns can be stacked along a leading replicate axis."""
+
+    members: Sequence[Observations]
+
+    @classmethod
+    def split(cls, datasets: Sequence[Observations], most: int) -> Iterator["Batch"]:
+        """Runs of at most ``most`` consecutive data sets that share a design."""
+        start = 0
+        for end in range(1, len(datasets) + 1):
+            if end == len(datasets) or end - start == most or not datasets[start].same_design(datasets[end]):
+                yield cls(datasets[start:end])
+                start = end
+
+    @property
+    def design(self) -> Observations:
+        """A member from which to read what all of them share."""
+        return self.members[0]
+
+    def stack(self, table: str, column: str) -> Array:
+        """A measured column: (replicates, rows)."""
+        return np.array([member.tables[table][column] for member in self.members], dtype=float)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
+def fold(label: str) -> str:
+    """The form in which labels are compared: without case, stray spaces, or a spreadsheet's ``.0``."""
+    if label.isalnum():
+        return label.casefold()
+    text = " ".join(label.split()).casefold()
+    return text.partition(".")[0] if text.endswith("0") and re.fullmatch(r"\d+\.0+", text) else text
+
+
+def positions(labels: Array, among: Sequence[str] | Array) -> Array:
+    """The position of each label in ``among``, or -1."""
+    index = {fold(label): position for position, label in enumerate(among)}
+    found = {label: index.get(fold(label), -1) for label in set(labels.tolist())}
+    return np.array([found[label] for label in labels.tolist()], dtype=int)
+
+
+def distinct(labels: Array) -> list[str]:
+    """The different labels, in order of appearance."""
+    return list(dict.fromkeys(labels.tolist()))
+
+
+def tally(index: Array, values: Array, size: int) -> Array:
+    """Add up the columns of ``values`` (replicates, rows) that share an ``index``: (replicates, size)."""
+    totals = np.empty((len(values), size))
+    for total, row in zip(totals, values, strict=True):
+        total[:] = np.bincount(index, row, size)
+    return totals

@@ -1,0 +1,1 @@
+"""A fished stock: its settings, equilibrium, reference points and projections."""

@@ -1,0 +1,1 @@
+"""Real data: fit them, or convert them."""

@@ -1,0 +1,1 @@
+"""The search for the tagging programme that best meets an aim."""

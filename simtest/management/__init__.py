@@ -1,1 +1,0 @@
-"""Spawning potential, equilibrium reference points and projections."""

@@ -1,0 +1,1 @@
+"""Compute replicates on workers, store them, and measure performance. Nothing here knows about fish."""

@@ -1,0 +1,70 @@
+"""A study as the runner sees it: scenarios whose tables are complete, and which replicates to run."""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from simtest.files.settings import OneOrMore, Positive, Settings
+from simtest.methods.random_streams import Streams
+from simtest.methods.recipe import Recipe
+from simtest.monte_carlo.drawn_values import has_draws, realise
+
+EXPECTED = 0
+"""The number of the replicate whose data are the expected ones."""
+
+
+class Stop(Settings):
+    """Stop once every Monte Carlo error of ``measure`` is at most ``mcse``, for ``estimands`` or else for all."""
+
+    mcse: Positive
+    measure: str = "coverage"
+    estimands: OneOrMore[str] | None = None
+
+
+class StudySettings(Settings):
+    """The ``[study]`` table."""
+
+    name: str | None = None
+    seed: Annotated[int, Field(ge=0)] = 1
+    replicates: Annotated[int, Field(ge=1, le=100_000_000)] = 1000
+    reference: str | None = None
+    null: dict[str, float] = {}
+    stop: Stop | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    operating_model: Recipe
+    estimators: dict[str, Recipe]
+
+    def packed(self) -> "Scenario":
+        return Scenario(self.name, self.operating_model.packed(), {k: r.packed() for k, r in self.estimators.items()})
+
+
+def for_replicate(recipe: Recipe, streams: Streams | None) -> Recipe:
+    """The recipe with its drawn values filled in; with their means, if there are no streams."""
+    return replace(recipe, table=realise(recipe.table, streams)) if has_draws(recipe.table) else recipe
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    settings: StudySettings
+    scenarios: list[Scenario]
+    first: int = 1
+    """The number of the first replicate."""
+    about: dict[str, Any] = field(default_factory=dict)
+    """What the manifest should record besides."""
+
+    def description(self) -> dict[str, Any]:
+        """The resolved study, for the manifest."""
+        scenarios = {
+            scenario.name: {
+                "operating_model": scenario.operating_model.description(),
+                "estimators": {name: recipe.description() for name, recipe in scenario.estimators.items()},
+            }
+            for scenario in self.scenarios
+        }
+        return self.settings.model_dump() | {"name": self.name, "first": self.first, "scenarios": scenarios}

@@ -1,1 +1,0 @@
-"""Bias, coverage and the other performance measures, with their Monte Carlo errors."""

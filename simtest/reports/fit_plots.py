@@ -1,0 +1,150 @@
+"""Figures of a fit. Each draws on the axes given, or on new ones, and returns them."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from simtest.files.errors import InputError, suggest
+from simtest.jobs.analysis.results import FitResults
+from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, axes_for, finish, line, text
+
+_Y_LABELS = {
+    "releases": "Fish released",
+    "recaptures": "Recaptures",
+    "sex_ratio": "Proportion female",
+    "mortality_estimates": "M (per {step})",
+    "double_tags": "Share with both tags",
+    "seeded_tags": "Share returned",
+    "high_reward": "Standard tags' share",
+    "catch_ratio": "Share of returns",
+}
+_X_LABELS = {"liberty": "Time at liberty ({step}s)", "all": "All fish"}
+
+
+def _only(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
+    """The rows with the given values; where one is not given, with the first there is."""
+    for column, value in wanted.items():
+        known = list(table[column].unique())
+        if not known or (value is not None and value not in known):
+            raise InputError(f"This fit has nothing to draw for the {column} '{value}'. {suggest(value or '', known)}")
+        table = table[table[column] == (known[0] if value is None else value)]
+    return table
+
+
+def _x_label(axis: str, step: str) -> str:
+    unit = " (cm)" if axis.endswith("length") else f" ({step}s)" if axis.endswith(("age", "time")) else ""
+    return _X_LABELS.get(axis, axis.capitalize() + unit).format(step=step)
+
+
+def _x_axis(ax: Axes, rows: pd.DataFrame) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=bool((rows["x"] % 1 == 0).all()), min_n_ticks=1))
+
+
+def mortality(results: FitResults, estimator: str | None = None, ax: Axes | None = None) -> Axes:
+    """M at age by sex, with its intervals."""
+    ax, alone = axes_for(ax)
+    table, step = _only(results.mortality, estimator=estimator), results.about["step"]
+    by_sex = dict(list(table.groupby("sex")))
+    alike = len(by_sex) == 3 and by_sex["female"]["M"].fillna(0).tolist() == by_sex["male"]["M"].fillna(0).tolist()
+    only_combined = table.dropna(subset="M").groupby("age")["sex"].agg(list).map(["combined"].__eq__).any()
+    for sex in ["combined"] if alike or only_combined else ["female", "male"]:
+        if (own := by_sex.get(sex)) is not None:
+            if len(own) == 1:
+                own = pd.concat([own, own.assign(age=own["age"] + 1)])
+            ax.fill_between(own["age"], own["lower"], own["upper"], color=SEX_COLOURS[sex], alpha=0.18, linewidth=0)
+            ax.plot(
+                own["age"],
+                own["M"],
+                color=SEX_COLOURS[sex],
+                linestyle="--" if sex == "male" else "-",
+                label=sex.replace("combined", "both sexes"),
+            )
+    ax.update_datalim([(0, 0)])
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return finish(ax, alone, title=text(table["estimator"].iloc[0]), xlabel=f"Age ({step}s)", ylabel=f"M (per {step})")
+
+
+def fitted(
+    results: FitResults,
+    estimator: str | None = None,
+    source: str | None = None,
+    series: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Observed against fitted values of one data source; ``series`` is its tag type or fleet, if it has several."""
+    ax, alone = axes_for(ax)
+    rows, step = (
+        _only(results.fitted, estimator=estimator, source=source, series=series).sort_values("x"),
+        results.about["step"],
+    )
+    first = rows.iloc[0]
+    ax.plot(rows["x"], rows["observed"], "o", color="black", markerfacecolor="none", markersize=4, label="observed")
+    ax.plot(rows["x"], rows["fitted"], color=COLOURS[0], marker="_" if len(rows) == 1 else "", label="fitted")
+    if first["source"] == "recaptures" and rows["observed"].max() > 100:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.set_ylim(-0.3, 2 * rows[["observed", "fitted"]].max().max())
+    _x_axis(ax, rows)
+    title = text(first["source"].replace("_", " ") + f": {first['series']}" * bool(first["series"]))
+    return finish(
+        ax,
+        alone,
+        title=title,
+        xlabel=_x_label(first["axis"], step),
+        ylabel=_Y_LABELS.get(first["source"], "Value").format(step=step),
+    )
+
+
+def residuals(
+    results: FitResults,
+    estimator: str | None = None,
+    source: str | None = None,
+    series: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Observed less fitted, in standard deviations, before any allowance for overdispersion."""
+    ax, alone = axes_for(ax)
+    rows = _only(results.fitted, estimator=estimator, source=source, series=series)
+    ax.axhspan(-2, 2, color="#eeeeee", linewidth=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(rows["x"], rows["residual"], "o", color=COLOURS[0], markersize=3.5)
+    _x_axis(ax, rows)
+    return finish(ax, alone, xlabel=_x_label(rows["axis"].iloc[0], results.about["step"]), ylabel="Residual (SD)")
+
+
+def profile(
+    results: FitResults, parameter: str | None = None, estimator: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The likelihood profile of a parameter, in total and by data source, each above its own least value."""
+    ax, alone = axes_for(ax)
+    rows = _only(results.profiles, parameter=parameter, estimator=estimator, kind="likelihood")
+    parts = rows.pivot(index="at", columns="name", values="value")
+    order = list(results.profiles.loc[results.profiles["kind"] == "likelihood", "name"].unique())
+    for name in parts if parts.shape[1] > 2 else ["total"]:
+        style = {"color": "black", "marker": "."} if name == "total" else line(order.index(name) - 1)
+        ax.plot(parts.index, parts[name] - parts[name].min(), **style, label=name.replace("_", " "))
+    ax.axhline(1.92, color=GREY, linewidth=0.8, linestyle=":", label="95% interval")
+    return finish(ax, alone, xlabel=_parameter_label(results, rows), ylabel="Rise in negative log-likelihood")
+
+
+def profile_estimates(
+    results: FitResults,
+    parameter: str | None = None,
+    estimator: str | None = None,
+    of: str = "M",
+    ax: Axes | None = None,
+) -> Axes:
+    """How the other estimates whose names start with ``of`` move along a profile."""
+    ax, _ = axes_for(ax)
+    rows = _only(results.profiles, parameter=parameter, estimator=estimator, kind="estimate")
+    for index, (name, own) in enumerate(rows[rows["name"].str.startswith(of)].groupby("name", sort=False)):
+        ax.plot(own["at"], own["value"], **line(index), label=text(name))
+    ax.legend(fontsize=7)
+    label = f"M (per {results.about['step']})" if of == "M" else of.capitalize()
+    return finish(ax, False, xlabel=_parameter_label(results, rows), ylabel=label)
+
+
+def _parameter_label(results: FitResults, rows: pd.DataFrame) -> str:
+    name, step = rows["parameter"].iloc[0], results.about["step"]
+    return text(name) + (
+        f" (per {step})" if name.startswith(("M", "chronic")) else f" ({step}s)" if name == "lag" else ""
+    )

@@ -1,1 +1,0 @@
-"""Study files, scenarios, random streams, the runner and the result store."""

@@ -1,0 +1,175 @@
+"""One row a fish, matrices, and selecting and pooling."""
+
+import datetime as dt
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simtest
+from simtest.fish.data import spellings
+from tests.support import GROWTH, refusal, write
+
+FISH = """\
+tag,release_date,length,tag_type,recapture_date,gear,sex
+1,2005-01-20,50,dart,2005-04-19,PS,F
+2,2005-01-20,50,dart,2005-04-20,LL,M
+3,2005-02-25,50,dart,,,
+4,2005-11-30,62.5,dart,2006-02-28,PS,
+5,2005-11-30,62.5,archival,,,
+"""
+
+
+def read(text=FISH, data=None, **keys):
+    return simtest.observations("quarter", tags={"file": write("fish.csv", text), **keys}, **data or {})
+
+
+def assert_tallied(data):
+    assert data.releases.to_numpy().tolist() == [
+        ["1", "dart", 50, 8020, 3],
+        ["2", "dart", 62.5, 8023, 1],
+        ["3", "archival", 62.5, 8023, 1],
+    ]
+    assert data.recaptures.to_numpy().tolist() == [["1", "PS", 0, 1], ["1", "LL", 1, 1], ["2", "PS", 1, 1]]
+
+
+def test_fish_are_tallied_by_whole_steps_since_release_and_not_by_sex_at_recapture():
+    assert_tallied(read())
+    assert read(liberty="calendar").recaptures["liberty"].tolist() == [1, 1, 1]
+
+
+def test_two_tables_join_on_the_tag_number():
+    table = pd.read_csv(write("all.csv", FISH), parse_dates=["release_date", "recapture_date"])
+    releases, recaptures = (
+        table.iloc[:, :4],
+        table.dropna(subset="gear")[["tag", "recapture_date", "gear"]].astype({"tag": float}),
+    )
+    assert_tallied(simtest.observations("quarter", releases=releases, recaptures=recaptures))
+    stranger = recaptures.replace({"tag": {4.0: 9.0}})
+    assert "row 3: tag '9' is a fish that is not in" in refusal(
+        simtest.observations, "quarter", releases=releases, recaptures=stranger
+    )
+
+
+@given(
+    st.dates(dt.date(1950, 1, 1), dt.date(2049, 12, 31)),
+    st.sampled_from(
+        ["%Y-%m-%d", "%Y/%m/%d 13:45:00", "%d.%m.%Y", "%d/%m/%y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%d%b%Y"]
+    ),
+)
+def test_the_usual_spellings_of_a_date(date, form):
+    assert spellings.date(date.strftime(form), "dmy") == date
+
+
+def test_day_and_month_are_decided_by_the_file_or_asked_for():
+    def spelt(form):
+        table = pd.read_csv(write("all.csv", FISH), parse_dates=["release_date", "recapture_date"])
+        return table.to_csv(index=False, date_format=form)
+
+    assert_tallied(read(spelt("%d/%m/%Y")))
+    assert_tallied(read(spelt("%m/%d/%Y")))
+    unclear = "tag,release_date,recapture_date\n1,03/04/2005,\n"
+    assert "row 2: release_date '03/04/2005' could have its day or its month first" in refusal(read, unclear)
+    assert [read(unclear, date_order=order).releases["time"][0] for order in ("dmy", "mdy")] == [8021, 8020]
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("6,2005-05-01,50,dart,2005-04-01,PS,", "recaptured before its release"),
+        ("6,2005-05-01,50,dart,,PS,", "recaptured on no date"),
+        ("6,2005-05-01,,dart,,,", "with no length"),
+        ("6,,50,dart,,,", "with no release date"),
+    ],
+)
+def test_a_bad_fish_stops_the_read_or_is_left_out_aloud(row, said):
+    assert "fish.csv, row 7: tag '6' is a fish" in (message := refusal(read, FISH + row + "\n"))
+    assert said in message
+    lenient = read(FISH + row + "\n", bad_rows="leave_out")
+    assert_tallied(lenient)
+    assert any(said in note.text and "row 7" in note.text for note in lenient.notes)
+
+
+def test_a_repeated_fish_counts_once_and_a_reused_number_is_an_error():
+    assert_tallied(read(FISH + FISH.splitlines()[1] + "\n"))
+    assert "row 7: tag '1' is a fish whose number is also in another row" in refusal(
+        read, FISH + "1,2007-01-01,80,dart,,,\n"
+    )
+
+
+def test_the_end_of_the_study_gives_each_fish_its_whole_steps():
+    data = read(data={"end": dt.date(2006, 2, 27)})
+    assert data.releases[["time", "recovery_period", "number"]].to_numpy().tolist() == [
+        [8020, 4, 3],
+        [8023, 1, 1],
+        [8023, 1, 1],
+    ]
+    assert len(data.recaptures) == 2
+    assert any("1 recapture(s) after" in note.text for note in data.notes)
+
+
+def test_select_pool_and_convert_lengths():
+    growth = GROWTH | {"k": 0.06}
+    data = read(
+        data={"growth": growth, "select": {"tag_type": "DART", "year": {"max": 2005}}, "fleets": {"all": ["ps", "LL"]}}
+    )
+    assert data.releases["age"].tolist() == [6, 8]
+    assert set(data.recaptures["fleet"]) == {"all"}
+    said = " ".join(note.text for note in data.notes)
+    assert "Left out 1 groups (1 released, 0 recaptured) whose tag_type" in said
+    assert "Pooled LL, PS into all: 3 recaptures" in said
+    assert "Did you mean 'dart'" in refusal(read, data={"select": {"tag_type": "darts"}})
+    assert "List it once" in refusal(read, data={"fleets": {"a": "PS", "b": "PS"}})
+
+
+def test_where_keeps_some_rows():
+    assert read(where={"Tag Type": "archival"}).releases["number"].tolist() == [1]
+
+
+def test_one_row_a_sexed_fish():
+    text = "Length (cm),Sex,Weight\n81.2,F,11\n83.9, female ,12\n84.0,m,13\n85,Male,13\n86,U,14\nNA,F,9\n"
+    data = simtest.observations("year", sex_ratio=write("sexed.csv", text), length_bins={"width": 4, "label": "middle"})
+    assert data.sex_ratio.to_dict("list") == {"length": [82, 86], "females": [2, 0], "males": [0, 2]}
+    assert sum("left out 1 fish" in note.text for note in data.notes) == 2
+    assert "row 2: Sex '1' is not a known spelling" in refusal(
+        simtest.observations, "year", sex_ratio=write("sexed.csv", text.replace(",F,", ",1,"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("Year,Released,1990,1991,1992\n1990,500,40,20,9\n1991,400,,30,0\n", {}),
+        ("year;number;X1990;X1991;X1992;Total\n1990;500;40;20;9;69\n1991;400;-;30;;30\n", {}),
+        ("Year,Tagged,1,2,3\n1990,500,40,20,9\n1991,400,0,30,0\n", {}),
+        ("Year,Released,0,1,2\n1990,500,40,20,9\n1991,400,30,0,\n", {"recoveries_by": "liberty"}),
+    ],
+)
+def test_matrices(text, keys):
+    data = simtest.observations("year", tags={"file": write("matrix.csv", text), **keys})
+    assert data.releases[["time", "recovery_period", "number"]].to_numpy().tolist() == [[1990, 3, 500], [1991, 2, 400]]
+    assert data.recaptures[["group", "liberty", "number"]].to_numpy().tolist() == [
+        ["1990", 0, 40],
+        ["1990", 1, 20],
+        ["1990", 2, 9],
+        ["1991", 0, 30],
+    ]
+
+
+def test_a_matrix_that_is_unclear_or_impossible():
+    unclear = write("matrix.csv", "Year,Released,1,2,3\n1990,500,40,20,9\n1991,400,30,10,\n")
+    assert "recoveries_by" in refusal(simtest.observations, "year", tags=unclear)
+    early = write("matrix.csv", "Year,Released,1990,1991\n1990,500,40,20\n1991,400,3,30\n")
+    assert "row 3: has a recovery before its release" in refusal(simtest.observations, "year", tags=early)
+
+
+def test_what_could_be_misread_is_asked_about_or_said():
+    assert "its year first" in refusal(read, "tag,release_date,recapture_date\n1,19-01-15,19-06-20\n")
+    assert any(
+        "row(s) (7) stop before the last column" in note.text for note in read(FISH + "6,2005-01-01,5,dart\n").notes
+    )
+    assert "no time on the calendar" in refusal(read, data={"end": 20051231})
+    assert read(data={"end": 8021}).releases.equals(read(data={"end": "2005-06-30"}).releases)
+    specimens = write("sexed.csv", "Number,Sex,Age\n1001,F,3\n1002,M,3\n")
+    assert simtest.observations("year", sex_ratio=specimens).sex_ratio["females"].tolist() == [1]
