@@ -19,6 +19,7 @@ from simtest.monte_carlo.simulate_and_fit import Task, one_thread, perform
 from simtest.monte_carlo.store import Store
 
 ROUNDS = 3
+CHUNK = 1000  # the replicates in one task of a long study
 
 
 def tmb(model: str, method: str, folder: Path) -> tuple[float, str]:
@@ -46,9 +47,12 @@ def compare(model: str, count: int, folder: Path, **keys: Any) -> None:
 
     def whole_replicates() -> None:
         store = Store(folder)
-        for first in range(1, count, 500):
+        for first in range(1, count, CHUNK):
             task = Task(
-                (replace(scenario, estimators={model: recipe}),), (model,), 1, range(first, min(first + 500, count + 1))
+                (replace(scenario, estimators={model: recipe}),),
+                (model,),
+                1,
+                range(first, min(first + CHUNK, count + 1)),
             )
             store.write(*perform(task)[1][0])
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from estimators.fitting.base import Estimator
+from estimators.fitting.estimator import Estimator
 from simtest.files.errors import InputError, SettingError, SimtestError
 from simtest.files.settings import Positive
 from simtest.fish.data.columns import read_table

@@ -6,8 +6,8 @@ from other studies' estimates; otherwise it is reported as not identified.
 
 from typing import Literal
 
-from estimators.common.mortality import MortalityEstimator
 from estimators.fitting.model import Model
+from estimators.mortality.estimator import MortalityEstimator
 from simtest.files.errors import SettingError
 from simtest.fish.data.observations import Batch
 
@@ -21,4 +21,4 @@ class SexRatio(MortalityEstimator):
         self.table(batch.design, "sex_ratio")
         if "sex_ratio" in self.ignore:
             raise SettingError((("ignore",), "leaves this estimator without its sex ratios. Remove 'sex_ratio'."))
-        return self.assemble(batch, release, [])
+        return self.assemble(batch, release, [])[0]

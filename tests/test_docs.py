@@ -74,7 +74,7 @@ def test_every_key_is_in_the_reference_and_nothing_else():
     for module in ("api.designs", "api.advice", "api.analyses"):
         import_module(f"simtest.{module}")
     keys = {}
-    for kind in descendants(Settings):
+    for kind in (kind for kind in descendants(Settings) if not kind.__module__.startswith("tests")):
         if own := {field.alias or name for name, field in kind.model_fields.items() if name in get_annotations(kind)}:
             assert kind.__name__ not in keys
             keys[kind.__name__] = own

@@ -5,20 +5,21 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from estimators.attrition.fishing import Basis, Fishing
-from estimators.attrition.layout import Layout
-from estimators.attrition.likelihood import Recaptures
-from estimators.common.tags import TagEstimator, TagRates
-from estimators.fitting.dual import value_of
-from estimators.fitting.likelihood import Intervals
+from estimators.attrition import equations
+from estimators.attrition.fishing import Fishing, add_F, effects_of
+from estimators.attrition.layout import Groups, lay_out
+from estimators.attrition.recaptures import Recaptures
+from estimators.fitting.likelihood_estimator import Intervals
 from estimators.fitting.model import Model
+from estimators.fitting.parameters import Parameters
+from estimators.tags.estimator import TagEstimator, TagRates
+from estimators.tags.rates import Rates
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.data.observations import Batch, tally
 
-_IN_CACHE = 100_000  # cells
 _MAX_CELLS = 20_000_000
 _MAX_COEFFICIENTS = 1_500
 
@@ -58,45 +59,35 @@ class Attrition(TagEstimator):
             text = "The releases have no recovery_period, so recoveries were taken to end with the last recapture."
             notes.append(Note("warning", f"{text} If they went on longer, give that column, or `end` in the data."))
         first, pool, released = data.pool(-period, data.type, data.sex, age, time)
-        shape = (len(data.fleets), int(period.max()), len(first))
+        shape = (len(data.fleets), len(first), int(period.max()))
         if np.prod(shape) > _MAX_CELLS:
             raise SettingError(
                 (("tags",), f"these data make over {_MAX_CELLS:,} cells. Pool fleets, or select fewer groups.")
             )
-        cell = np.ravel_multi_index((data.fleet, np.minimum(data.liberty, shape[1] - 1), pool[data.group]), shape)
+        cell = np.ravel_multi_index((data.fleet, pool[data.group], np.minimum(data.liberty, shape[2] - 1)), shape)
         counts = tally(cell, data.recaptured, int(np.prod(shape))).reshape(-1, *shape)
 
-        double = np.array([bool(self.tags[name].double) for name in data.types])
-        layout = Layout(
-            data.type[first], data.sex[first], age[first], time[first], period[first], double, self.mixing_steps, timed
-        )
+        double = np.array([bool(self.tags[name].double) for name in data.types])[data.type]
+        groups = Groups(*(trait[first] for trait in (data.type, data.sex, age, time, period, double)))
+        fish, blocks = lay_out(groups, self.mixing_steps, timed)
         step = batch.design.step
         adult = int(max(age.max() + 3 * STEPS_A_YEAR[step], 1.2 * self.mortality.last_change))
-        basis = Basis.of(
-            self.fishing, layout.age[layout.kind], layout.time, layout.liberty, self.mixing_steps, step, adult
-        )
-        if len(basis.names) * len(data.fleets) > _MAX_COEFFICIENTS:
+        effects = effects_of(self.fishing, fish, self.mixing_steps, step, adult)
+        if sum(len(effect.knots) for effect in effects) * len(data.fleets) > _MAX_COEFFICIENTS:
             problem = f"gives F over {_MAX_COEFFICIENTS:,} parameters. Pool fleets, or raise `time_spacing`."
             raise SettingError((("fishing",), problem))
-        poisson = self._is_poisson(counts.sum(axis=(1, 2)) > released * (1 + 1e-9), notes)
-
+        poisson = self._is_poisson(counts.sum(axis=(1, 3)) > released * (1 + 1e-9), notes)
         if self.fishing.by != "time":
-            notes += _flat_tail(basis, age[data.group] + data.liberty, data.recaptured[0])
+            notes += _flat_tail(effects[0].knots[-1], age[data.group] + data.liberty, data.recaptured[0])
 
-        model = self.assemble(
-            batch,
-            release,
-            notes,
-            declared,
-            0 if ages is None else int(ages.max()),
-            int(layout.age.max()),
-            data.has_sexes,
+        model, population = self.assemble(
+            batch, release, notes, declared, int(age.max()), int(fish.age.max()), data.has_sexes
         )
-        term = Recaptures(data.types, data.fleets, layout, basis.matrix, released, counts, poisson)
-        penalty = basis.declare(model.parameters, data.fleets, _first_guess(model, term))
-        model.terms = [term, *model.terms, *[penalty] * bool(penalty.precision.any())]
-        model.at_once = max(1, _IN_CACHE // layout.path.size)
-        model.details.append(basis.reported(model.parameters))
+        rates = Rates(model.parameters.values, data.types, data.fleets)
+        F = add_F(model, effects, data.fleets, _first_guess(model.parameters, rates, groups, released, counts))
+        each_step = equations.one_step(fish, population, F, rates)
+        chances = [(paths.groups, equations.recapture_chances(paths, each_step, rates)) for paths in blocks]
+        model.terms.insert(0, Recaptures(groups, rates, released, counts, chances, poisson))
         return model
 
     def _is_poisson(self, overfull: Array, notes: list[Note]) -> bool:
@@ -108,21 +99,18 @@ class Attrition(TagEstimator):
         return self.likelihood == "poisson" or bool(overfull.any())
 
 
-def _first_guess(model: Model, term: Recaptures) -> Array:
+def _first_guess(parameters: Parameters, rates: Rates, groups: Groups, released: Array, counts: Array) -> Array:
     """F for each fleet, as the share that it caught times the Z that the mean time at liberty implies."""
-    values = model.parameters.values(model.parameters.column("start", 1))
-    rates = [
-        [np.ravel(value_of(values[f"reporting.{name}.{fleet}"]))[0] for name in term.types] for fleet in term.fleets
-    ]
-    reportable = (term.released[:, None] * np.array(rates)[:, term.layout.group_type]).sum(axis=2)
-    by_liberty = term.counts.sum(axis=3)
+    reporting = [[parameters.start_of(f"reporting.{name}.{fleet}") for name in rates.types] for fleet in rates.fleets]
+    reportable = (released[:, None] * np.array(reporting)[:, groups.type]).sum(axis=2)
+    by_liberty = counts.sum(axis=2)
     caught = by_liberty.sum(axis=2) + 0.5
-    Z = caught.sum(axis=1) / (1 + (by_liberty * (np.arange(by_liberty.shape[2]) + 0.5)).sum(axis=2).sum(axis=1))
+    time_at_liberty = (by_liberty * (np.arange(by_liberty.shape[2]) + 0.5)).sum(axis=2).sum(axis=1)
+    Z = caught.sum(axis=1) / (1 + time_at_liberty)
     return np.clip(caught / (reportable + 1) * Z[:, None], 1e-5, 1.0)
 
 
-def _flat_tail(basis: Basis, caught_at: Array, recaptured: Array) -> list[Note]:
-    last = max(age for kind, age in basis.names if kind == "F")
+def _flat_tail(last: int, caught_at: Array, recaptured: Array) -> list[Note]:
     share = recaptured[caught_at > last].sum() / max(recaptured.sum(), 1)
     text = (
         f"F is taken to be the same at every age from {last}. If it really falls with age, adult M comes out too high."

@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.fitting.dual import Dual
-from estimators.fitting.model import Derived, Point
-from estimators.fitting.parameters import Parameters, Slot
-from estimators.fitting.terms import Gaussian
+from estimators.attrition.layout import Situations
+from estimators.fitting.derivatives import Expression
+from estimators.fitting.likelihoods import Penalty
+from estimators.fitting.model import Derived, Model
+from estimators.fitting.parameters import Slot
 from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR, Age, Duration, OneOrMore, Positive, Settings, Step
 
@@ -48,65 +49,59 @@ class Fishing(Settings):
         return np.arange(first, last + spacing, spacing)
 
 
-@dataclass
-class Basis:
-    """log F = coefficients @ ``matrix`` (coefficients, situations), with the same matrix for every fleet."""
+@dataclass(frozen=True)
+class Effect:
+    """One part of log F, with a coefficient at each of its ``knots``."""
 
-    names: list[tuple[str, int]]
-    """What each coefficient is the log of (``F`` itself, or a multiplier), and at which age, time or liberty."""
-    matrix: Array
-    precision: Array
+    name: str
+    """What each coefficient is the log of: ``F`` itself, or a multiplier."""
+    knots: Array
+    basis: Array
+    """The weight of each coefficient in each situation: (knots, situations)."""
+    contrasts: Array
+    """Combinations of the coefficients that are taken to be standard normal: (knots, contrasts)."""
 
     @classmethod
-    def of(
-        cls, fishing: Fishing, age: Array, time: Array, liberty: Array, mixing_steps: int, step: Step, adult: int
-    ) -> "Basis":
-        """One item a situation in ``age``, ``time`` and ``liberty``. No default knot lies beyond the age ``adult``."""
-        names: list[tuple[str, int]] = []
-        rows, blocks = [], []
-        curves = []
-        if fishing.by != "time":
-            curves.append((age, fishing.age_knots(age.min(), min(age.max(), adult))))
-        if fishing.by != "age":
-            curves.append((time, fishing.time_knots(time.min(), time.max(), step)))
-        smoothing = fishing.smoothing or (np.inf if fishing.by == "time" else _SMOOTHING)
-        for x, knots in curves:
-            # Beside a curve in age, time is a multiplier, which is 1 at its first knot.
-            kept = np.eye(len(knots))[int(bool(names)) :]
-            steps = np.diff(kept, axis=1) / smoothing
-            names += [("F_trend" if names else "F", int(knot)) for knot in knots[len(knots) - len(kept) :]]
-            rows += [np.interp(x, knots, unit) for unit in kept]
-            blocks.append(steps @ steps.T)
-        early = range(min(mixing_steps, liberty.max() + 1))
-        names += [("F_mixing", steps) for steps in early]
-        rows += [1.0 * (liberty == steps) for steps in early]
-        blocks.append(np.eye(len(early)) / _MIXING_SD**2)
+    def curve(cls, name: str, knots: Array, x: Array, smoothing: float) -> "Effect":
+        """Lines between the knots. A multiplier is 1 at its first knot, and needs no coefficient there."""
+        free = slice(0 if name == "F" else 1, None)
+        units = np.eye(len(knots))[free]
+        basis = np.array([np.interp(x, knots, unit) for unit in units]).reshape(len(units), len(x))
+        return cls(name, knots[free], basis, np.diff(units, axis=1) / smoothing)
 
-        precision, start = np.zeros((len(names), len(names))), 0
-        for block in blocks:
-            precision[start : start + len(block), start : start + len(block)] = block
-            start += len(block)
-        return cls(names, np.array(rows), precision)
 
-    def declare(self, parameters: Parameters, fleets: list[str], start: Array) -> Gaussian:
-        """Add each fleet's coefficients, starting from F of (replicates, fleets). Returns their penalty."""
-        low, high = _LOG_RANGE
-        slots = [
-            Slot(
-                (f"{kind}.{fleet}.{at}",), np.log(start[:, g]) * (kind == "F"), low, high if kind == "F" else -low, 1.0
-            )
-            for g, fleet in enumerate(fleets)
-            for kind, at in self.names
-        ]
-        precision = np.kron(np.eye(len(fleets)), self.precision)
-        return Gaussian("smoothing", parameters.add_nuisance(slots), np.zeros((1, len(slots))), precision[None], False)
+def effects_of(fishing: Fishing, fish: Situations, mixing_steps: int, step: Step, adult: int) -> list[Effect]:
+    """No default knot lies beyond the age ``adult``."""
+    smoothing = fishing.smoothing or (np.inf if fishing.by == "time" else _SMOOTHING)
+    effects = []
+    if fishing.by != "time":
+        knots = fishing.age_knots(fish.age.min(), min(fish.age.max(), adult))
+        effects.append(Effect.curve("F", knots, fish.age, smoothing))
+    if fishing.by != "age":
+        knots = fishing.time_knots(fish.time.min(), fish.time.max(), step)
+        effects.append(Effect.curve("F_trend" if effects else "F", knots, fish.time, smoothing))
+    early = np.arange(min(mixing_steps, fish.liberty.max() + 1))
+    effects.append(Effect("F_mixing", early, 1.0 * (early[:, None] == fish.liberty), np.eye(len(early)) / _MIXING_SD))
+    return effects
 
-    def reported(self, parameters: Parameters) -> Derived:
-        """F, and its multipliers, at the knots."""
-        own = slice(parameters.named, None)
 
-        def values(point: Point) -> Dual:
-            F = np.exp(point.theta[:, own])
-            return Dual(F, F * np.eye(point.theta.shape[1])[:, None, own])
+def add_F(model: Model, effects: list[Effect], fleets: list[str], start: Array) -> Expression:
+    """Give the model each fleet's coefficients, and their penalty. Returns F: (fleets, situations).
 
-        return Derived([slot.names[0] for slot in parameters.slots[own]], values, (0, np.inf))
+    ``start`` is a first guess at F: (replicates, fleets).
+    """
+    from scipy.linalg import block_diag
+
+    low, high = _LOG_RANGE
+    slots = []
+    for g, fleet in enumerate(fleets):
+        for effect in effects:
+            first, highest = (np.log(start[:, g]), high) if effect.name == "F" else (0.0, -low)
+            slots += [Slot((f"{effect.name}.{fleet}.{knot}",), first, low, highest, 1.0) for knot in effect.knots]
+    flat = model.parameters.add_nuisance(slots)
+    model.details.append(Derived([slot.names[0] for slot in slots], np.exp(flat), (0, np.inf)))
+
+    coefficients = flat.reshape(len(fleets), -1)
+    if (contrasts := block_diag(*(effect.contrasts for effect in effects))).any():
+        model.terms.append(Penalty("smoothing", coefficients @ contrasts))
+    return np.exp(coefficients @ np.concatenate([effect.basis for effect in effects]))

@@ -1,80 +1,108 @@
 """The situations in which a tagged fish can be, and the path of each release group through them.
 
-Both sexes meet the same F, so the sex ratio of unsexed tagged fish depends on their age alone. Then a fish's
-chances in a step depend only on its *kind* (tag type, sex as recorded, age) and on its *situation*: its kind, the
-time, and whether it has mixed. Many groups pass through each situation, which is worked out once.
+Many groups pass through each situation, whose chances are worked out only once.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.fitting.derivatives import Expression
+from estimators.tags.data import UNSEXED
 from simtest.arrays import Array
 
-
-class Layout:
-    """The arguments have one item a release group, except ``double``, which has one a tag type."""
-
-    def __init__(
-        self,
-        tag_type: Array,
-        sex: Array,
-        age: Array,
-        time: Array,
-        period: Array,
-        double: Array,
-        mixing: int,
-        timed: bool,
-    ) -> None:
-        self.group_type, self.group_time, self.double = tag_type, time, double
-        liberty, group = np.nonzero(np.arange(period.max())[:, None] < period)
-        # The chance that a double-tagged fish is down to one tag depends on how long it has carried them.
-        traits = [tag_type[group], sex[group], age[group] + liberty, liberty * double[tag_type[group]]]
-        kind, (self.type, self.sex, self.age, self.carried_for) = _classify(traits)
-        circumstances = [kind, (time[group] + liberty) * timed, np.minimum(liberty, mixing)]
-        situation, (self.kind, self.time, self.liberty) = _classify(circumstances)
-
-        self.path = np.full((period.max(), len(period)), len(self.kind))
-        """The situation at each (liberty, group). After the recovery period it is one past the last situation."""
-        self.path[liberty, group] = situation
-        self._into_situations = _adding(self.path.ravel(), len(self.kind) + 1)[:-1]
-        self._into_kinds = _adding(self.kind, len(self.type))
-
-    def along_paths(self, values: Array) -> Array:
-        """From (replicates, situations) to (liberty, groups, replicates), with zero after the recovery period."""
-        padded = np.zeros((len(self.kind) + 1, len(values)))
-        padded[:-1] = values.T
-        return padded.take(self.path, axis=0)
-
-    def by_situation(self, cells: Array) -> Array:
-        """Add up (liberty, groups, replicates) to (replicates, situations)."""
-        return np.ascontiguousarray((self._into_situations @ cells.reshape(self.path.size, -1)).T)
-
-    def by_kind(self, values: Array) -> Array:
-        """Add up (..., situations) to (..., kinds)."""
-        if len(self.kind) == len(self.type):
-            return values
-        totals = self._into_kinds @ values.reshape(-1, len(self.kind)).T
-        return np.ascontiguousarray(totals.T).reshape(*values.shape[:-1], -1)
+_BLOCK = 4_000  # paths × steps in one block, which bounds the memory that a Jacobian takes
 
 
-def _classify(keys: list[Array]) -> tuple[Array, list[Array]]:
-    """Number the different combinations of ``keys``: each item's number, and each combination's keys."""
+@dataclass(frozen=True)
+class Groups:
+    """An item for each release group. Those with the longest recovery period come first."""
+
+    type: Array
+    sex: Array
+    age: Array
+    time: Array
+    period: Array
+    double: Array
+
+
+@dataclass(frozen=True)
+class Situations:
+    """An item for each situation."""
+
+    type: Array
+    sex: Array
+    tags: Array
+    """How many tags the fish has to keep: 1, or 2."""
+    age: Array
+    time: Array
+    liberty: Array
+    """Steps since release, up to the number that it takes to mix."""
+    duration: Array
+    """In steps: 1, or 0 once recaptures are no longer collected."""
+
+    @property
+    def is_female(self) -> Array:
+        return self.sex == 0
+
+    @property
+    def is_unsexed(self) -> Array:
+        return self.sex == UNSEXED
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The paths of a block of release ``groups``."""
+
+    groups: slice
+    type: Array
+    tags: Array
+    situation: Array
+    weights: Array | None
+    """How much of each path is in each group: (groups, paths). None if each group is one path."""
+
+    def blend(self, by_path: Expression) -> Expression:
+        return by_path if self.weights is None else self.weights @ by_path
+
+
+def lay_out(groups: Groups, mixing_steps: int, timed: bool) -> tuple[Situations, list[Paths]]:
+    group = np.repeat(np.arange(len(groups.type)), 1 + groups.double)
+    tags = 1 + (np.diff(group, prepend=-1) == 0)
+    weight = np.where(tags == 2, -1.0, 1.0 + groups.double[group])
+
+    period = groups.period[group]
+    path, liberty = np.nonzero(np.arange(period.max()) < period[:, None])
+    own = group[path]
+    traits = {
+        "type": groups.type[own],
+        "sex": groups.sex[own],
+        "tags": tags[path],
+        "age": groups.age[own] + liberty,
+        "time": (groups.time[own] + liberty) * timed,
+        "liberty": np.minimum(liberty, mixing_steps),
+    }
+    number, first = _classify(list(traits.values()))
+    # One more situation, in which no time passes, fills the paths after their recovery period.
+    rows = np.append(first, first[0])
+    duration = np.append(np.ones(len(first)), 0)
+    situations = Situations(**{name: values[rows] for name, values in traits.items()}, duration=duration)
+    situation = np.full((len(group), period.max()), len(first))
+    situation[path, liberty] = number
+
+    blocks, start = [], 0
+    while start < len(groups.type):
+        steps = groups.period[start]
+        block = slice(start, min(start + max(1, _BLOCK // steps), len(groups.type)))
+        inside = (block.start <= group) & (group < block.stop)
+        is_own = np.arange(block.start, block.stop)[:, None] == group[inside]
+        weights = is_own * weight[inside] if groups.double[block].any() else None
+        blocks.append(Paths(block, groups.type[group[inside]], tags[inside], situation[inside, :steps], weights))
+        start = block.stop
+    return situations, blocks
+
+
+def _classify(keys: list[Array]) -> tuple[Array, Array]:
+    """Number the different combinations of ``keys``: each item's number, and the first item of each combination."""
     code = np.ravel_multi_index([key - key.min() for key in keys], [np.ptp(key) + 1 for key in keys])
     _, first, number = np.unique(code, return_index=True, return_inverse=True)
-    return number, [key[first] for key in keys]
-
-
-def _adding(index: Array, size: int) -> Any:
-    from scipy.sparse import csr_array
-
-    return csr_array((np.ones(len(index)), (index, np.arange(len(index)))), (size, len(index)))
-
-
-def running_total(cells: Array, start: Array | float = 0.0) -> Array:
-    """The sums over all earlier items of the first axis, and then the grand total. Quicker than ``cumsum`` there."""
-    totals = np.empty((len(cells) + 1, *cells.shape[1:]))
-    totals[0] = start
-    for before, values, after in zip(totals, cells, totals[1:], strict=False):
-        np.add(before, values, after)
-    return totals
+    return number, first

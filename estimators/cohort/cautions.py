@@ -1,6 +1,7 @@
-"""When a cohort fit should not be believed. Arrays have an item for each cell with recaptures."""
+"""When a cohort fit should not be believed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +9,21 @@ from simtest.arrays import Array
 from simtest.fish.biology.population import before
 
 
-def few_carry(tag_type: str, count: Array, stands_for: Array, released: Array) -> Iterator[str]:
+@dataclass(frozen=True)
+class Returns:
+    """An item for each cell with recaptures."""
+
+    count: Array
+    stands_for: Array
+    """The released fish that each of them stands for."""
+    released: Array
+    liberty: Array
+
+
+def few_carry(tag_type: str, returns: Returns) -> Iterator[str]:
     """Warn if five recaptures, one of them ten times as heavy as usual, give a quarter of the variance."""
-    variance = stands_for**2 / released
+    count, stands_for = returns.count, returns.stands_for
+    variance = stands_for**2 / returns.released
     order = np.argsort(-variance)
     among_five = np.clip(5 - before(count[order]), 0, count[order])
     share = among_five @ variance[order] / (count @ variance)
@@ -22,17 +35,18 @@ def few_carry(tag_type: str, count: Array, stands_for: Array, released: Array) -
         )
 
 
-def still_at_large(tag_type: str, watched: Array, count: Array, raised: Array, liberty: Array) -> Iterator[str]:
+def still_at_large(tag_type: str, watched: Array, returns: Returns) -> Iterator[str]:
     """Carry the rate of raised returns to the groups that were watched less long, and beyond the last step.
 
     ``watched`` is the releases still within their recovery period at each liberty.
     """
-    watched = watched[watched > 0]
-    rate = np.bincount(liberty, raised, len(watched))[: len(watched)] / watched
+    count, liberty, watched = returns.count, returns.liberty, watched[watched > 0]
+    rate = np.bincount(liberty, count * returns.stands_for, len(watched))[: len(watched)] / watched
     span = max(len(rate) // 4, 1)
     last, earlier = rate[-span:].sum(), rate[-2 * span : -span].sum()
     decline = min(last / earlier, 0.8) if earlier else 0.5
-    beyond = last * decline / (1 - decline) * (count[liberty >= len(rate) - span].sum() >= 3)
+    still_returning = count[liberty >= len(rate) - span].sum() >= 3
+    beyond = last * decline / (1 - decline) if still_returning else 0.0
     missing = (rate @ (1 - watched / watched[0]) + beyond) / (rate.sum() + beyond)
     if missing > 0.02:
         yield (

@@ -5,11 +5,14 @@ from typing import Self
 import numpy as np
 
 from estimators.cohort.balance import Balance
-from estimators.common.tags import TagEstimator, TagRates
+from estimators.cohort.cohorts import Cohorts
+from estimators.cohort.equations import Raising
 from estimators.fitting.model import Model
+from estimators.tags.estimator import TagEstimator, TagRates
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability, Spread
+from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Batch, Observations
 
 
@@ -45,15 +48,16 @@ class Cohort(TagEstimator):
         returning = np.zeros((len(data.types), len(data.fleets)), dtype=bool)
         returning[data.type[data.group], data.fleet] = True
         declared = self.tag_parameters(data, returning)
-        declared["terminal_exploitation"] = (("terminal_exploitation",), self.terminal_exploitation)
-        for name in data.types:
-            if self.tags[name].sigma.model_fields_set:
-                declared[f"sigma.{name}"] = (("tags", name, "sigma"), self.tags[name].sigma)
-
-        periods = data.timing(batch.design.tables["releases"])[1]
-        caught_at = data.liberty + (0 if ages is None else ages[data.group])
+        caught_to = int((data.liberty + (0 if ages is None else ages[data.group])).max())
         sampled_to = 0 if ages is None else int(ages.max())
-        model = self.assemble(batch, release, notes, declared, sampled_to, int(caught_at.max()), data.has_sexes)
-        fixed = model.parameters.fixed
-        model.terms[:0] = [Balance.of(data, index, ages, periods, fixed) for index in range(len(data.types))]
+        model, population = self.assemble(batch, release, notes, declared, sampled_to, caught_to, data.has_sexes)
+
+        oldest = population.M_female.shape[0] - 1
+        death = {sex: Raising.undoing(getattr(population, AT_AGE[sex])) for sex in np.unique(data.sex).tolist()}
+        periods, values = data.timing(batch.design.tables["releases"])[1], model.parameters.values
+        for index, name in enumerate(data.types):
+            ended = np.bincount(periods[data.type == index], data.released[0, data.type == index])
+            watched = np.cumsum(ended[::-1])[::-1][1:]
+            cohorts = Cohorts.of(data, index, ages, oldest)
+            model.terms.insert(index, Balance(name, cohorts, data.fleets, values, death, ages is not None, watched))
         return model

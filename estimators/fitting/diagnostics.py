@@ -21,7 +21,7 @@ def describe(solved: Solved, searched: int) -> Fit:
     model = solved.model
     fit = Fit(solved.estimates, {"profiles": []}, list(model.notes))
     if solved.estimates.status[0].min() >= Status.not_converged:
-        remedy = "Try `restarts = 10`, other `start` values, or fewer parameters." * (0 not in model.failures)
+        remedy = "" if 0 in model.failures else "Try `restarts = 10`, other `start` values, or fewer parameters."
         fit.notes.append(Note("warning", f"The fit failed: {solved.estimates.message[0]}. {remedy}".strip()))
         return fit
     point = model.point(solved.best.theta)
@@ -39,7 +39,7 @@ def describe(solved: Solved, searched: int) -> Fit:
 def _likelihood_rows(solved: Solved, searched: int) -> list[Row]:
     model = solved.model
     point = model.point(solved.best.theta)
-    used = parameters_used(information_by_source(model, point))
+    used = parameters_used(information_by_source(model, solved.best.theta))
     goodness = goodness_of_fit(model, point, used)
     rows: list[Row] = []
     for source, value in model.parts(point).items():
@@ -48,12 +48,12 @@ def _likelihood_rows(solved: Solved, searched: int) -> list[Row]:
         if source in goodness:
             chi_square, freedom = goodness[source]
             rows[-1] |= {"chi_square": chi_square[0], "degrees_of_freedom": round(freedom[0], 3) + 0.0}
-        rows[-1] |= {"dispersion": dispersion} if source in model.dispersion else {}
+        if source in model.dispersion:
+            rows[-1]["dispersion"] = dispersion
     data = {term.source for term in model.terms if term.is_data}
     misfit = sum(row["negative_log_likelihood"] for row in rows if row["component"] in data)
-    count = (
-        round(sum(used[source][0] for source in data), 3) + searched + sum(len(t.spreads(point)) for t in model.terms)
-    )
+    profiled_out = sum(len(term.spreads(point)) for term in model.terms)
+    count = round(sum(used[source][0] for source in data), 3) + searched + profiled_out
     total = sum(row["negative_log_likelihood"] for row in rows)
     form = " + ".join(sorted({term.form for term in model.terms if term.is_data}))
     summary = {"negative_log_likelihood": total, "parameters": count, "AIC": 2 * misfit + 2 * count, "form": form}

@@ -74,7 +74,7 @@ def _curved(model: Model, theta: Array, shift: Array, varies: Array) -> Iterator
             if derived.curved and len(rows := np.flatnonzero(varies[:, column])):
                 there, box = theta[rows], model.box(len(rows))
                 there[:, : shift.shape[1]] += shift[rows, :, column]
-                yield column, rows, derived.curved(model.point(there.clip(box.lower, box.upper), rows))[:, place]
+                yield column, rows, model.point(there.clip(box.lower, box.upper), rows).value(derived.value)[:, place]
 
 
 def _search(model: Model, best: Solution, found: Uncertainty, row: Array, item: Array, side: Array, z: float) -> Array:
@@ -91,10 +91,10 @@ def _search(model: Model, best: Solution, found: Uncertainty, row: Array, item: 
     loose = 0.03 if len(box.scale) > 12 else 0.002  # An end is far more exact than this: errors enter squared.
 
     def distance(theta: Array, items: Array) -> tuple[Array, Array]:
-        estimands, each = model.profiled_estimands(model.point(theta, row[items])), np.arange(len(items))
-        slope = np.zeros(theta.shape)
-        slope[:, : len(estimands.jacobian)] = estimands.jacobian[:, each, item[items]].T / unit[items, None]
-        return (estimands.value[each, item[items]] - centre[items]) / unit[items], slope
+        point, each = model.point(theta, row[items]), np.arange(len(items))
+        value = point.value(model.profiled_estimands)[each, item[items]]
+        slope = point.jacobian(model.profiled_estimands, theta.shape[1])[each, :, item[items]]
+        return (value - centre[items]) / unit[items], slope / unit[items, None]
 
     def tied(theta: Array, which: Array, information: bool) -> Evaluation:
         items = todo[which]
@@ -166,7 +166,7 @@ def bootstrap(
         count = min(size, copies - done)
         copy = model.resampled(model.point(best.theta[rows], rows), count, rng)
         solved = minimise(copy.evaluate, best.theta[rows].repeat(count, axis=0), copy.box(count), tolerance=1e-6)
-        results.append(copy.estimands(copy.point(solved.theta)).value[solved.converged])
+        results.append(copy.point(solved.theta).value(model.estimands)[solved.converged])
     estimates = np.concatenate(results)
     if len(estimates) < 0.9 * copies:
         return np.array(np.nan), np.array(np.nan)

@@ -1,94 +1,58 @@
 """A likelihood: parameters, a term for each source of data, and the quantities to report."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from estimators.fitting.dual import Dual, join, lift
+from estimators.fitting.derivatives import Expression, Point, Tape, by_replicate, concatenate, data, held
+from estimators.fitting.derivatives.jacobians import ancestors
 from estimators.fitting.optimiser import Box, Evaluation
 from estimators.fitting.parameters import Parameters
 from simtest.arrays import Array
 from simtest.files.notes import Note
-from simtest.fish.biology.population import Population
 
 Row = dict[str, Any]
+Resampled = dict[Expression, Any]
+"""New values for some of the data, with a leading axis of bootstrap samples."""
+
+_IN_CACHE = 250_000  # numbers in the largest array of one pass, for the work to stay in the processor's cache
+_TRUST = data(np.ones(1))
 
 
-class Point:
-    """Parameter values for some replicates (``rows``), and what several terms derive from them."""
-
-    def __init__(
-        self, model: "Model", theta: Array, rows: Array, identifying: bool = False, observed: bool = False
-    ) -> None:
-        self.model, self.theta, self.rows = model, theta, rows
-        self.values = model.parameters.values(theta)
-        self._shared: dict[Hashable, Any] = {}
-        self.identifying = identifying
-        """Whether to leave out information on which no estimate should rest."""
-        self.observed = observed
-        """Whether the information among the nuisance parameters has to be the exact Hessian."""
-
-    def __getitem__(self, name: str) -> Any:
-        return self.values[name]
-
-    def of(self, data: Array) -> Array:
-        """These replicates' part of an array, without a copy if they are in a run."""
-        return data[self._selection]
-
-    @cached_property
-    def _selection(self) -> Array | slice:
-        return slice(self.rows[0], self.rows[-1] + 1) if (np.diff(self.rows) == 1).all() else self.rows
-
-    def shared(self, key: Hashable, compute: Callable[[], Any]) -> Any:
-        """Work something out once, for all the terms that need it."""
-        if key not in self._shared:
-            self._shared[key] = compute()
-        return self._shared[key]
-
-    def lift(self, x: Any) -> Dual:
-        return lift(x, len(self.rows), self.model.parameters.named)
-
-    @cached_property
-    def population(self) -> Population:
-        assert self.model.population
-        return self.model.population(self.values)
+def untrusted(quantity: Any) -> Expression:
+    """A quantity that counts in the fit, but not in deciding what the data can determine."""
+    return held(quantity) + _TRUST * (quantity - held(quantity))
 
 
 class Term:
-    """One source's part of the negative log-likelihood. Its data have a leading replicate axis."""
+    """One source's part of the negative log-likelihood."""
 
     source: str
+    value: Expression
+    scores: list[Expression]
+    """The expected information is the sum of the cross-products of their Jacobians."""
     is_data = True
     """False for a prior or a penalty."""
-    overstates_information = False
-    """Whether ``Point.identifying`` changes the term."""
+    is_knowledge = True
+    """False for a penalty that only keeps a curve smooth, and on which no estimate should rest."""
 
     @property
     def form(self) -> str:
         """Likelihoods can be compared between two fits only if their terms have the same forms."""
         return self.source
 
-    def evaluate(self, point: Point, information: bool) -> Evaluation:
-        """The gradient and information may cover only the leading parameters."""
-        raise NotImplementedError
-
-    def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> "Term":
-        """The term for ``copies`` bootstrap samples of the one replicate in ``point``."""
-        raise NotImplementedError
-
-    def assumed_information(self, size: int) -> Array | float:
-        """The part of its information that only keeps a curve smooth, and on which no estimate should rest."""
-        return 0.0
+    def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
+        """New values of its data: ``copies`` bootstrap samples of the one replicate in ``point``."""
+        return {}
 
     def pearson(self, point: Point) -> tuple[Array, Array] | None:
         """For counts: Pearson's χ², and the number of independent cells that it sums."""
         return None
 
-    def values_behind_sigma(self, point: Point) -> int:
+    def values_behind_sigma(self) -> int:
         """If the term's weight comes from a σ that was fitted to its own few values: how many they are."""
         return 0
 
@@ -104,19 +68,19 @@ class Term:
         return []
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Derived:
     """Quantities that follow from the parameters, and the range that is possible for them."""
 
     names: Sequence[str]
-    function: Callable[[Point], Any]
+    value: Any
     possible: tuple[float, float]
     profiled: bool = False
     """Whether each has a profile of its own, rather than an interval recovered from those of the parameters."""
     skewed: Sequence[str] = ()
     """Those whose Wald intervals are always on the log scale."""
-    curved: Callable[[Point], Array] | None = None
-    """Their values alone, if they bend too much for a recovered interval to follow their slopes."""
+    curved: bool = False
+    """Whether they bend too much for a recovered interval to follow their slopes."""
     rests_on: Sequence[str] = ()
     """Parameters without which they are undetermined, even where their slopes happen to be zero."""
 
@@ -127,7 +91,6 @@ class Model:
     parameters: Parameters
     terms: list[Term]
     derived: list[Derived] = field(default_factory=list)
-    population: Callable[[dict[str, Any]], Population] | None = None
     notes: list[Note] = field(default_factory=list)
     dispersion: dict[str, Array] = field(default_factory=dict)
     """By source: the variance inflation by which its terms are divided."""
@@ -139,68 +102,120 @@ class Model:
     """Estimands that the model gives a value, but that data of this design cannot determine."""
     expected_at_bound: bool = False
     """Whether to use the expected information at a bound, where the observed Hessian of sparse counts misleads."""
-    at_once: int = 500
-    """The most replicates to evaluate in one pass, to keep their arrays in the processor's cache."""
+    tape: Tape = field(default_factory=Tape)
 
     def point(self, theta: Array, rows: Array | None = None) -> Point:
-        return Point(self, theta, np.arange(len(theta)) if rows is None else rows)
+        return Point(self.tape, theta, np.arange(len(theta)) if rows is None else rows)
 
     def box(self, replicates: int) -> Box:
         lower, upper, scale = (self.parameters.column(name, 1) for name in ("lower", "upper", "scale"))
         return Box(lower.repeat(replicates, axis=0), upper.repeat(replicates, axis=0), scale[0])
 
-    def evaluate(self, theta: Array, rows: Array, information: bool, **purpose: bool) -> Evaluation:
-        if len(rows) > self.at_once:
-            pieces = np.array_split(np.arange(len(rows)), -(-len(rows) // self.at_once))
-            values, gradients, matrices = zip(
-                *(self.evaluate(theta[i], rows[i], information, **purpose) for i in pieces), strict=True
-            )
-            return Evaluation(
-                np.concatenate(values), np.concatenate(gradients), np.concatenate(matrices) if information else None
-            )
-        point = Point(self, theta, rows, **purpose)
-        value, gradient = np.zeros(len(theta)), np.zeros(theta.shape)
+    @cached_property
+    def _sizes(self) -> tuple[int, int]:
+        """The numbers in the largest array and in the largest Jacobian, for one replicate."""
+        every = self.tape.order(tuple(term.value for term in self.terms))
+        largest = max((one.size for one in every), default=1)
+        return largest, max((one.size * len(one.slots) for one in every), default=1)
+
+    def at_once(self, information: bool = False) -> int:
+        """The most replicates to evaluate in one pass."""
+        array, jacobian = self._sizes
+        return max(1, min(_IN_CACHE // array, 4 * _IN_CACHE // max(jacobian, 1) if information else _IN_CACHE))
+
+    def _passes(self, theta: Array, rows: Array, information: bool) -> Iterable[tuple[slice, Point]]:
+        count = -(-len(rows) // self.at_once(information))
+        for number in range(count):
+            part = slice(len(rows) * number // count, len(rows) * (number + 1) // count)
+            yield part, self.point(theta[part], rows[part])
+
+    def _weight(self, term: Term, point: Point) -> Array:
+        dispersion = self.dispersion.get(term.source)
+        return np.ones(len(point.rows)) if dispersion is None else 1 / dispersion[point.rows]
+
+    def evaluate(self, theta: Array, rows: Array, information: bool) -> Evaluation:
+        run = np.arange(rows[0], rows[-1] + 1)
+        if 0.75 * len(run) < len(rows) < len(run) and (rows[1:] > rows[:-1]).all():
+            # It is quicker to carry a few finished replicates along than to copy the data of all the others.
+            whole = self.evaluate(theta[np.searchsorted(rows, run)], run, information)
+            return whole.take(rows - rows[0])
+        value, gradient = np.zeros(len(theta)), np.empty(theta.shape)
         matrix = np.zeros((*theta.shape, theta.shape[1])) if information else None
-        for term in self.terms:
-            part = term.evaluate(point, information)
-            size = part.gradient.shape[1]
-            weight = 1 / self.dispersion[term.source][rows] if term.source in self.dispersion else np.ones(1)
-            value += weight * part.value
-            gradient[:, :size] += weight[:, None] * part.gradient
-            if matrix is not None and part.information is not None:
-                matrix[:, :size, :size] += weight[:, None, None] * part.information
+        for part, point in self._passes(theta, rows, information):
+            weights = {term.value: self._weight(term, point) for term in self.terms}
+            gradient[part] = point.gradient(weights)
+            for term_value, weight in weights.items():
+                value[part] += weight * point.value(term_value)
+            if matrix is not None:
+                self._add_information(point, self.terms, matrix[part])
         return Evaluation(value, gradient, matrix)
+
+    def information(self, theta: Array, terms: Sequence[Term] | None = None) -> Array:
+        """The expected information in some of the terms, or in all, for every replicate."""
+        matrix = np.zeros((*theta.shape, theta.shape[1]))
+        for part, point in self._passes(theta, np.arange(len(theta)), True):
+            self._add_information(point, self.terms if terms is None else terms, matrix[part])
+        return matrix
+
+    def _add_information(self, point: Point, terms: Sequence[Term], matrix: Array) -> None:
+        owner = {score: term for term in terms for score in term.scores}
+        for score, change in point.changes(list(owner)):
+            jacobian, own = by_replicate(change), slice(score.slots.start, score.slots.stop)
+            matrix[:, own, own] += self._weight(owner[score], point)[:, None, None] * (jacobian @ jacobian.mT)
+
+    def trusting_less(self) -> "Model | None":
+        """The model without the information that ``untrusted`` marks, if it has any."""
+        every = ancestors([term.value for term in self.terms], lambda one: True)
+        if not any(one is _TRUST for one in every):
+            return None
+        return replace(self, tape=self.tape.replacing({_TRUST: np.zeros(1)}))
 
     def parts(self, point: Point) -> dict[str, Array]:
         """The objective by source, as it is minimised."""
         parts: dict[str, Array] = {}
         for term in self.terms:
-            scale = self.dispersion[term.source][point.rows] if term.source in self.dispersion else 1.0
-            parts[term.source] = parts.get(term.source, 0.0) + term.evaluate(point, False).value / scale
+            parts[term.source] = parts.get(term.source, 0.0) + self._weight(term, point) * point.value(term.value)
         return parts
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator) -> "Model":
-        dispersion = {source: values[point.rows].repeat(copies) for source, values in self.dispersion.items()}
-        terms = [term.resampled(point, copies, rng, dispersion.get(term.source, [1.0])[0]) for term in self.terms]
-        return replace(self, replicates=copies, terms=terms, dispersion=dispersion, failures={})
+        """The model for ``copies`` bootstrap samples of the one replicate in ``point``."""
+        (row,) = point.rows
+        dispersion = {source: np.full(copies, values[row]) for source, values in self.dispersion.items()}
+        drawn: Resampled = {}
+        for term in self.terms:
+            drawn |= term.resampled(point, copies, rng, dispersion.get(term.source, [1.0])[0])
+        tape = self.tape.replacing({leaf: data(values).given for leaf, values in drawn.items()}, row)
+        return replace(self, replicates=copies, tape=tape, dispersion=dispersion, failures={})
 
     @cached_property
     def _reported(self) -> list[Derived]:
-        slots = self.parameters.slots
-        own = [Derived([name], itemgetter(name), slots[i].possible, True) for name, i in self.parameters.index.items()]
+        parameters = self.parameters
+        own = [
+            Derived([name], parameters.values[name], parameters.slots[index].possible, profiled=True)
+            for name, index in parameters.index.items()
+        ]
         return own + self.derived
 
     @cached_property
     def _distinct(self) -> dict[str, int]:
         """Where each name first occurs. A parameter such as ``M_female.5`` is also M at age."""
-        names = [name for derived in self._reported for name in derived.names]
-        first = {name: position for position, name in reversed(list(enumerate(names)))}
-        return {name: first[name] for name in names}
+        first: dict[str, int] = {}
+        for position, name in enumerate(name for derived in self._reported for name in derived.names):
+            first.setdefault(name, position)
+        return first
 
     @property
     def names(self) -> list[str]:
         """The estimands: the estimated parameters, then the derived quantities."""
         return list(self._distinct)
+
+    @cached_property
+    def estimands(self) -> Expression:
+        return concatenate([derived.value for derived in self._reported])[list(self._distinct.values())]
+
+    @cached_property
+    def profiled_estimands(self) -> Expression:
+        return concatenate([derived.value for derived in self._reported if derived.profiled])
 
     @property
     def possible(self) -> Array:
@@ -214,19 +229,13 @@ class Model:
         own = {name for derived in self._reported if derived.profiled for name in derived.names}
         return np.flatnonzero([name in own for name in self.names])
 
-    def pass_on(self, undetermined: Array) -> None:
-        """Mark what rests on an undetermined parameter as undetermined too."""
-        for derived in self._reported:
-            lost = undetermined[:, np.isin(self.names, list(derived.rests_on))].any(axis=1, keepdims=True)
-            undetermined |= lost & np.isin(self.names, list(derived.names))
-
     @property
     def skewed(self) -> Array:
         return np.isin(self.names, [name for derived in self._reported for name in derived.skewed])
 
-    def profiled_estimands(self, point: Point) -> Dual:
-        return join([point.lift(derived.function(point)) for derived in self._reported if derived.profiled])
-
-    def estimands(self, point: Point) -> Dual:
-        whole = join([point.lift(derived.function(point)) for derived in self._reported])
-        return whole if whole.shape[1] == len(self._distinct) else whole[..., list(self._distinct.values())]
+    def pass_on(self, undetermined: Array) -> None:
+        """Mark what rests on an undetermined parameter as undetermined too."""
+        for derived in self._reported:
+            if derived.rests_on:
+                lost = undetermined[:, np.isin(self.names, list(derived.rests_on))].any(axis=1, keepdims=True)
+                undetermined |= lost & np.isin(self.names, list(derived.names))

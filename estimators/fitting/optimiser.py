@@ -21,13 +21,18 @@ class Evaluation(NamedTuple):
     gradient: Array
     information: Array | None
 
+    def take(self, rows: Array) -> "Evaluation":
+        information = None if self.information is None else self.information[rows]
+        return Evaluation(self.value[rows], self.gradient[rows], information)
+
 
 Objective = Callable[[Array, Array, bool], Evaluation]
 """Takes parameter values, the replicates to which they belong, and whether the information is wanted."""
 
 _LEAST_DAMPING = 1e-8
 _NEAR = 0.3  # A step that promises less than this fall in the objective is near the optimum.
-_ITERATIONS = 60
+_WELL_ON = 10.0
+_ITERATIONS = 80
 
 
 @dataclass
@@ -74,11 +79,13 @@ def minimise(
 def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, warm: bool) -> None:
     usable = rows = rows[_finite(s.value[rows], s.gradient[rows], s.curvature[rows])]
     damping = np.full(len(s.value), 1e-3 if warm else 1.0)
-    far = 10.0 if warm else _NEAR
+    # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
+    far = _WELL_ON if warm else np.clip(_NEAR * (s.theta.shape[1] - 5), _NEAR, _WELL_ON)
     for _ in range(_ITERATIONS if s.theta.shape[1] else 0):
         step, promise = _step(s, rows, box, damping[rows])
         if (quiet := promise < tolerance).any():  # Is it quiet only because it is damped?
-            step[quiet], promise[quiet] = _step(s, rows[quiet], box, np.full(quiet.sum(), _LEAST_DAMPING))
+            if (damped := quiet & (damping[rows] > _LEAST_DAMPING)).any():
+                step[damped], promise[damped] = _step(s, rows[damped], box, np.full(damped.sum(), _LEAST_DAMPING))
             s.converged[rows[promise < tolerance]] = True
         going = (promise >= tolerance) & (damping[rows] < 1e14)
         rows, step, promise = rows[going], step[going], promise[going]
@@ -106,9 +113,11 @@ def _try(
     moved = rows[better]
     s.theta[moved], s.value[moved] = trial[better], value[better]
     s.gradient[moved], s.curvature[moved] = gradient[better], new[better]
-    bend = (step * _times(old, step)).sum(axis=1) / ((step / box.scale) ** 2).sum(axis=1)
-    eased = np.maximum(damping[rows] / np.where(fall > 0.25 * promise, 10, 1), _LEAST_DAMPING)
-    damping[rows] = np.where(better, eased, 4 * damping[rows] + np.nan_to_num(bend))
+    kept_its_promise = rows[better & (fall > 0.25 * promise)]
+    damping[kept_its_promise] = np.maximum(damping[kept_its_promise] / 10, _LEAST_DAMPING)
+    if not better.all():
+        bend = (step * _times(old, step)).sum(axis=1) / ((step / box.scale) ** 2).sum(axis=1)
+        damping[rows[~better]] = 4 * damping[rows[~better]] + np.nan_to_num(bend[~better])
 
 
 def _step(s: Solution, rows: Array, box: Box, damping: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fitting.dual import Dual
+from estimators.fitting.derivatives import Expression, parameter_vector, single_parameters
 from simtest.arrays import Array
 from simtest.files.errors import KeyPath, refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR, Step
@@ -32,7 +32,7 @@ class Slot:
 
 
 class Parameters:
-    """The named slots come first, and Duals carry derivatives for them alone. Nuisance slots follow."""
+    """The named slots come first. Nuisance slots, such as the coefficients of F, follow."""
 
     def __init__(self, declared: Declared, step: Step, release: str | None = None) -> None:
         """``release`` names a parameter to estimate even if it is given as fixed, so that it can be profiled."""
@@ -48,17 +48,17 @@ class Parameters:
         self.named = len(self.slots)
         position = {name: index for index, slot in enumerate(self.slots) for name in slot.names}
         self.index = {name: position[name] for name in declared if name in position}
-        self._unit = np.eye(self.named)[:, :, None, None]
+        estimated = single_parameters(self.named)
+        self.values: dict[str, Any] = self.fixed | {name: estimated[index] for name, index in self.index.items()}
+        """Each name's value in the equations: a number if it is fixed, and otherwise an expression."""
 
-    def add_nuisance(self, slots: list[Slot]) -> Array:
-        """Returns their positions."""
+    def add_nuisance(self, slots: list[Slot]) -> Expression:
+        """Returns them as a vector."""
         self.slots += slots
-        return np.arange(len(self.slots) - len(slots), len(self.slots))
+        return parameter_vector(range(len(self.slots) - len(slots), len(self.slots)))
 
-    def values(self, theta: Array) -> dict[str, Any]:
-        """Each name's value: a number if it is fixed, and otherwise a Dual of shape (replicates, 1)."""
-        duals = [Dual(theta[:, index : index + 1], self._unit[index]) for index in range(self.named)]
-        return self.fixed | {name: duals[index] for name, index in self.index.items()}
+    def start_of(self, name: str) -> float:
+        return self.fixed[name] if name in self.fixed else self.slots[self.index[name]].start
 
     def column(self, attribute: str, replicates: int) -> Array:
         """An attribute of every slot: (replicates, slots)."""
@@ -78,7 +78,7 @@ def _share(declared: Declared) -> list[tuple[str, ...]]:
         end = trail[-1]
         circular = end in declared and declared[end][1].share
         groups.setdefault(min(trail[trail.index(circular) :]) if circular else end, []).append(name)
-    labels = {parameter.share for _, parameter in declared.values() if parameter.share}
+    labels = {one.share for _, one in declared.values() if one.share}
     refuse(
         (
             (*declared[names[0]][0], "share"),

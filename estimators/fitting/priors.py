@@ -1,10 +1,13 @@
 """Priors: those that the user states, and those that a supporting estimator supplies from the same data."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from estimators.fitting.base import Estimator
+from estimators.fitting.derivatives import Expression, stack
+from estimators.fitting.estimator import Estimator
+from estimators.fitting.likelihoods import Prior
 from estimators.fitting.model import Model
-from estimators.fitting.terms import Gaussian
 from simtest.files.errors import SettingError, suggest, within
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch, fold
@@ -13,9 +16,13 @@ from simtest.methods import plugins
 
 def add_priors(model: Model, batch: Batch) -> None:
     slots = model.parameters.slots
+
+    def vector(positions: Iterable[int]) -> Expression:
+        return stack([model.parameters.values[slots[index].names[0]] for index in positions])
+
     if stated := {index: slot.prior for index, slot in enumerate(slots) if slot.prior}:
         mean, sd = np.array(list(stated.values())).T
-        model.terms.append(Gaussian("priors", np.array(list(stated)), mean[None], np.diag(1 / sd**2)[None]))
+        model.terms.append(Prior(vector(stated), mean[None], np.diag(sd**2)[None]))
 
     # Rates that come from one estimator keep their correlation.
     sources = {index: slot.source for index, slot in enumerate(slots) if slot.source}
@@ -44,7 +51,7 @@ def add_priors(model: Model, batch: Batch) -> None:
             reason = found.message[row] or "it has fewer parameters than the rates taken from it"
             model.failures[int(row)] = f"the {table['type']} estimator supplied no rate with a standard error: {reason}"
         mean[~usable], covariance[~usable] = 0.5, np.eye(len(columns))
-        model.terms.append(Gaussian("priors", np.array(list(asked)), mean, np.linalg.inv(covariance)))
+        model.terms.append(Prior(vector(asked), mean, covariance))
         for position, (index, column) in enumerate(zip(asked, columns, strict=True)):
             value = f"{mean[0, position]:.4g} (SE {found.se[0, column]:.2g})"
             model.notes.append(Note("note", f"The prior of {slots[index].names[0]} is {value}, from {table['type']}."))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fitting.model import Model, Point
+from estimators.fitting.derivatives import Point
+from estimators.fitting.model import Model
 from estimators.fitting.optimiser import Solution, minimise
 from estimators.fitting.uncertainty import Uncertainty
 from simtest.arrays import Array
@@ -44,13 +45,11 @@ def goodness_of_fit(model: Model, point: Point, used: dict[str, Array]) -> dict[
     return totals
 
 
-def information_by_source(model: Model, point: Point) -> dict[str, Array]:
-    size = point.theta.shape[1]
-    matrices = {term.source: np.zeros((len(point.rows), size, size)) for term in model.terms}
-    for term in model.terms:
-        part = np.nan_to_num(np.asarray(term.evaluate(point, True).information), posinf=0, neginf=0)
-        scale = model.dispersion[term.source][point.rows, None, None] if term.source in model.dispersion else 1.0
-        matrices[term.source][:, : part.shape[1], : part.shape[1]] += part / scale
+def information_by_source(model: Model, theta: Array) -> dict[str, Array]:
+    matrices = {}
+    for source in dict.fromkeys(term.source for term in model.terms):
+        matrix = model.information(theta, [term for term in model.terms if term.source == source])
+        matrices[source] = np.nan_to_num(matrix, posinf=0, neginf=0)
     return matrices
 
 
@@ -68,13 +67,13 @@ def allow_for_overdispersion(model: Model, best: Solution) -> tuple[Solution, Ar
     Also returns the reweighted information at the first fit.
     """
     point = model.point(best.theta)
-    information = information_by_source(model, point)
+    information = information_by_source(model, best.theta)
     used = parameters_used(information)
     for source, (chi_square, freedom) in goodness_of_fit(model, point, used).items():
         inflation = chi_square / np.maximum(freedom, 0.5)
         model.dispersion[source] = np.where((freedom > 0.5) & (inflation > 1) & np.isfinite(inflation), inflation, 1.0)
     for term in model.terms:
-        if count := term.values_behind_sigma(point):
+        if count := term.values_behind_sigma():
             model.dispersion[term.source] = count / np.fmax(count - used[term.source] - 2, 1)
     weights = {source: model.dispersion.get(source, np.ones(1))[:, None, None] for source in information}
     curvature = np.sum([matrix / weights[source] for source, matrix in information.items()], axis=0)

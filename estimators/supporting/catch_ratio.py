@@ -5,16 +5,16 @@ So returns are shared among fleets in proportion to catch × reporting. With one
 is the ratio of returns over the ratio of catches, as in the paper.
 """
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from estimators.common.tags import TagData, check_named
-from estimators.fitting.likelihood import LikelihoodEstimator
-from estimators.fitting.model import Derived, Model, Point
+from estimators.fitting.likelihood_estimator import LikelihoodEstimator
+from estimators.fitting.likelihoods import Shares, in_proportion
+from estimators.fitting.model import Derived, Model
 from estimators.fitting.parameters import Parameters
-from estimators.fitting.terms import Shares
+from estimators.tags.data import TagData, check_named
 from simtest.arrays import Array
 from simtest.files.errors import KeyPath, SettingError, refuse
 from simtest.files.notes import Note
@@ -59,43 +59,29 @@ class CatchRatio(LikelihoodEstimator):
         exposure = by_cell(positions(catch["fleet"], fleets), stratum[:rows], batch.stack("catch", "number"))
         fleet = positions(np.array(data.fleets, dtype=object), fleets)[data.fleet]
         declared: dict[str, tuple[KeyPath, Parameter]] = {}
-        terms, derived, used = [], [], 0.0
+        for name in data.types:
+            declared |= {self._ratio(name, other): (("reference",), Ratio.free()) for other in others}
+            if name in self.reference_reporting:
+                given = self.reference_reporting[name]
+                declared[f"reporting.{name}.{self.reference}"] = (("reference_reporting", name), given)
+        model = Model(len(batch), Parameters(declared, batch.design.step, release), [], notes=notes)
+        values, used = model.parameters.values, 0.0
         for index, name in enumerate(data.types):
             own = (data.type[data.group] == index) & (data.liberty >= self.mixing_steps) & (fleet >= 0)
             returns = by_cell(fleet[own], stratum[rows:][own], data.recaptured[:, own]) * (exposure > 0)
             used += returns[0].sum()
-            ratios = [f"relative_reporting.{name}.{other}.{self.reference}" for other in others]
-            declared |= {ratio: (("reference",), Ratio.free()) for ratio in ratios}
-            series = f"{name}, {others[0]}"
-            terms.append(
-                Shares("catch_ratio", returns, _rates(ratios), series, [*axes, "all"][0], x, exposure=exposure)
-            )
+            ratios = [values[self._ratio(name, other)] for other in others]
+            shares, axis = in_proportion([*ratios, 1.0], exposure), axes[0] if axes else "all"
+            model.terms.append(Shares("catch_ratio", returns, shares, f"{name}, {others[0]}", axis, x))
             if name in self.reference_reporting:
-                base = f"reporting.{name}.{self.reference}"
-                declared[base] = (("reference_reporting", name), self.reference_reporting[name])
-                derived += [
-                    _absolute(f"reporting.{name}.{other}", ratio, base)
+                base = values[f"reporting.{name}.{self.reference}"]
+                model.derived += [
+                    Derived([f"reporting.{name}.{other}"], ratio * base, Ratio.POSSIBLE, profiled=True)
                     for other, ratio in zip(others, ratios, strict=True)
                 ]
-        text = (
-            f"Used {used:,.10g} of {data.recaptured[0].sum():,.10g} recaptures: those after mixing, with a catch to"
-            " compare."
-        )
-        return Model(
-            len(batch),
-            Parameters(declared, batch.design.step, release),
-            [*terms],
-            derived,
-            notes=[*notes, Note("note", text)],
-        )
+        text = f"Used {used:,.10g} of {data.recaptured[0].sum():,.10g} recaptures"
+        notes.append(Note("note", f"{text}: those after mixing, with a catch to compare."))
+        return model
 
-
-def _rates(ratios: list[str]) -> Any:
-    return lambda point: [*(point[ratio] for ratio in ratios), 1.0]
-
-
-def _absolute(name: str, ratio: str, base: str) -> Derived:
-    def value(point: Point) -> Any:
-        return point[ratio] * point[base]
-
-    return Derived([name], value, Ratio.POSSIBLE, profiled=True)
+    def _ratio(self, tag_type: str, fleet: str) -> str:
+        return f"relative_reporting.{tag_type}.{fleet}.{self.reference}"

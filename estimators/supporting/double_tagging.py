@@ -4,15 +4,13 @@ If each tag is kept independently with probability q = (1 − initial_loss) exp(
 fish has both with probability q² / (2q − q²). Mortality, F and reporting cancel. t is the middle of the step.
 """
 
-from typing import Any
-
 import numpy as np
 
-from estimators.common.tags import check_named
-from estimators.fitting.likelihood import LikelihoodEstimator
-from estimators.fitting.model import Model, Point, Term
+from estimators.fitting.likelihood_estimator import LikelihoodEstimator
+from estimators.fitting.likelihoods import Shares
+from estimators.fitting.model import Model
 from estimators.fitting.parameters import Parameters
-from estimators.fitting.terms import Shares
+from estimators.tags.data import check_named
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare
 from simtest.fish.data.observations import Batch, distinct, positions
@@ -35,21 +33,15 @@ class DoubleTagging(LikelihoodEstimator):
         counts = np.stack([batch.stack("double_tags", "both"), batch.stack("double_tags", "one")], axis=1)
         tag_type = positions(table["tag_type"], list(tags))
 
-        def term(index: int, name: str) -> Term:
-            liberty = table["liberty"][tag_type == index]
-
-            def probabilities(point: Point) -> list[Any]:
-                q = (1 - point[f"initial_loss.{name}"]) * np.exp(-point[f"chronic_loss.{name}"] * (liberty + 0.5))
-                return [q / (2 - q), 2 * (1 - q) / (2 - q)]
-
-            return Shares("double_tags", counts[:, :, tag_type == index], probabilities, name, "liberty", liberty)
-
         declared = {
             f"{rate}.{name}": (("tags", name, rate), value) for name, loss in tags.items() for rate, value in loss
         }
-        return Model(
-            len(batch),
-            Parameters(declared, batch.design.step, release),
-            [term(*item) for item in enumerate(tags)],
-            expected_at_bound=True,
-        )
+        model = Model(len(batch), Parameters(declared, batch.design.step, release), [], expected_at_bound=True)
+        rates = model.parameters.values
+        for index, name in enumerate(tags):
+            own = tag_type == index
+            liberty = table["liberty"][own]
+            kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * (liberty + 0.5))
+            both, one = kept / (2 - kept), 2 * (1 - kept) / (2 - kept)
+            model.terms.append(Shares("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
+        return model

@@ -6,11 +6,11 @@ returns are shared between them in proportion to releases × reporting. Both mus
 
 import numpy as np
 
-from estimators.common.tags import TagData, check_named
-from estimators.fitting.likelihood import LikelihoodEstimator
-from estimators.fitting.model import Model, Term
+from estimators.fitting.likelihood_estimator import LikelihoodEstimator
+from estimators.fitting.likelihoods import Shares, in_proportion
+from estimators.fitting.model import Model
 from estimators.fitting.parameters import Parameters
-from estimators.fitting.terms import Shares
+from estimators.tags.data import TagData, check_named
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability
@@ -46,25 +46,17 @@ class HighReward(LikelihoodEstimator):
         axis = next((key for key in ("age", "length", "time") if key in releases), None)
         x = (releases[axis][data.rows[first]] if axis else np.arange(size) + 1)[paired]
 
-        def term(index: int, fleet: str) -> Term:
-            rows, name = data.fleet == index, f"reporting.{self.standard}.{fleet}"
-            returns = tally(cell[data.group[rows]], data.recaptured[:, rows], 2 * size).reshape(-1, 2, size)[
-                :, :, paired
-            ]
-            label = f"release {axis or 'group'}"
-            return Shares(
-                "high_reward",
-                returns,
-                lambda p: [p[name], p["high_reward_reporting"]],
-                fleet,
-                label,
-                x,
-                exposure=released,
-            )
-
         declared = {f"reporting.{self.standard}.{fleet}": (("standard",), Probability.free()) for fleet in data.fleets}
         declared["high_reward_reporting"] = (("high_reward_reporting",), self.high_reward_reporting)
-        terms = [term(*item) for item in enumerate(data.fleets)]
-        return Model(
-            len(batch), Parameters(declared, batch.design.step, release), terms, notes=notes, expected_at_bound=True
-        )
+        parameters = Parameters(declared, batch.design.step, release)
+        model = Model(len(batch), parameters, [], notes=notes, expected_at_bound=True)
+        for index, fleet in enumerate(data.fleets):
+            own = data.fleet == index
+            returns = tally(cell[data.group[own]], data.recaptured[:, own], 2 * size).reshape(-1, 2, size)
+            rates = [
+                parameters.values[f"reporting.{self.standard}.{fleet}"],
+                parameters.values["high_reward_reporting"],
+            ]
+            shares, label = in_proportion(rates, released), f"release {axis or 'group'}"
+            model.terms.append(Shares("high_reward", returns[:, :, paired], shares, fleet, label, x))
+        return model

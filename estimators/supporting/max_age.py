@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import field_validator
 
-from estimators.fitting.base import Estimator
+from estimators.fitting.estimator import Estimator
 from simtest.files.errors import SettingError
 from simtest.files.settings import MAX_AGE, Positive, is_number
 from simtest.fish.biology.population import AT_AGE

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from estimators.common.tags import check_named
-from estimators.fitting.base import Covariance, Estimator
+from estimators.fitting.estimator import Covariance, Estimator
 from estimators.fitting.intervals import percentiles, wald
-from estimators.fitting.terms import fitted_rows, redraw
+from estimators.fitting.likelihoods import fitted_rows, redraw
+from estimators.tags.data import check_named
 from simtest.arrays import Array
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note

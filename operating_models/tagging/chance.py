@@ -7,7 +7,7 @@ import numpy as np
 from simtest.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Chance:
     """Draws from ``generator``. Without one, every draw gives its mean."""
 
@@ -25,6 +25,9 @@ class Chance:
             concentration = np.maximum((number - inflation) / (inflation - 1), 0.05)
             weights = self.generator.standard_gamma(concentration[:, None] * probabilities)
             probabilities = weights / weights.sum(axis=1, keepdims=True)
+        if probabilities.shape[1] == 2:  # the same draws as the multinomial's, sooner
+            first = self.generator.binomial(number, probabilities[:, 0])
+            return np.array([first, number - first]).T
         return self.generator.multinomial(number, probabilities)
 
     def normal(self, mean: Array, sd: Array) -> Array:

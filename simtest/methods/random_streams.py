@@ -17,7 +17,8 @@ class _Digest(ISpawnableSeedSequence):
         self.digest = digest
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.frombuffer(self.digest, np.dtype(dtype).newbyteorder("<"), n_words).astype(dtype)
+        words = np.frombuffer(self.digest, "<u8" if dtype is np.uint64 else np.dtype(dtype).newbyteorder("<"), n_words)
+        return words.astype(dtype)
 
     def spawn(self, n_children: int) -> Any:
         return self._usual.spawn(n_children)

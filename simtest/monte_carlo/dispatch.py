@@ -18,7 +18,7 @@ _RETRIES = 3
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     """What is missing, in chunks small enough to share out and to lose, and large enough to fit fast."""
     total = len(wanted) * len(study.scenarios)
-    size = 500 if total > 40_000 else max(min(total // 16, 250), 5)
+    size = 1000 if total > 40_000 else max(min(total // 16, 250), 5)
     tasks = []
     for scenario in study.scenarios:
         gaps = {name: store.missing(scenario.name, name, wanted) for name in scenario.estimators}

@@ -1,8 +1,12 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import simtest
+from estimators.attrition import Attrition, equations
+from simtest.fish.biology.parameters import LossRate
 from simtest.methods.estimates import Status
 from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, draws, estimator, model, refusal, shared
 
@@ -129,3 +133,19 @@ def test_a_stated_se_keeps_its_weight_beside_estimates_without_one():
     studies = pd.DataFrame({"age": 3, "M": [0.25, 0.1, 0.4, 0.2, 0.5], "se": [0.01, *[None] * 4]})
     data = simtest.observations("year", releases=data.releases, recaptures=data.recaptures, mortality_estimates=studies)
     assert by_name(estimator(ATTRITION).fit_batch([data]), "se")["M"] < 0.01
+
+
+def test_a_new_term_in_Z_needs_only_its_setting_and_its_equation(monkeypatch):
+    class WithEmigration(Attrition):
+        emigration: LossRate
+
+    source = inspect.getsource(equations.one_step)
+    assert source.count("Z = M + ") == 1
+    edited = dict(vars(equations))
+    exec(source.replace("Z = M + ", 'Z = M + rates.of("emigration", fish) + '), edited)
+    monkeypatch.setattr(equations, "one_step", edited["one_step"])
+
+    table = ATTRITION | {"mortality": {"schedule": "constant", "M": 0.25}, "emigration": "estimate"}
+    found = WithEmigration.parse(table).fit_batch([model(emigration=0.1).expected()])
+    assert by_name(found)["emigration"] == pytest.approx(0.1, abs=1e-5)
+    assert by_name(found, "lower")["emigration"] < 0.1 < by_name(found, "upper")["emigration"]

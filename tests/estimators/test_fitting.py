@@ -74,9 +74,9 @@ def check_derivatives(fitter, data):
 
     gradient = built.evaluate(theta, rows, False).gradient[0]
     assert gradient == pytest.approx(differences(lambda x: built.evaluate(x, rows, False).value), rel=1e-5, abs=1e-4)
-    slopes = built.estimands(built.point(theta)).rows()[0]
+    slopes = built.point(theta).jacobian(built.estimands, built.parameters.named)[0]
     assert slopes == pytest.approx(
-        differences(lambda x: built.estimands(built.point(x)).value)[: len(slopes)], abs=1e-6
+        differences(lambda x: built.point(x).value(built.estimands))[: len(slopes)], abs=1e-6
     )
 
     theta = minimise(built.evaluate, theta, built.box(1)).theta
@@ -111,7 +111,7 @@ def uncertain(mean):
 def test_derivatives_with_every_tag_rate_estimated(keys):
     releases, double = {"times": [0, 1, 2], "sexed": True}, keys["type"] == "attrition"
     tag = {"releases": releases, "double": double, "reporting": {"line": 0.4, "net": 0.5}}
-    source = model(fleets={"line": {"F": 0.1}, "net": {"F": 0.2}}, tags={"dart": tag}, **AUXILIARY)
+    source = model(fleets={"line": {"F": 0.1}, "net": {"F": 0.2}}, tags={"dart": tag}, recovery_period=6, **AUXILIARY)
     rates = {name: uncertain(0.05) for name in ("initial_loss", "chronic_loss", "tagging_mortality")}
     rates |= {"reporting": {"trawl": uncertain(0.7), "line": uncertain(0.4), "net": 0.5}, "double": double}
     rates |= {} if double else {"sigma": uncertain(1.0)}

@@ -27,7 +27,7 @@ _FORMS: dict[frozenset[str], Axis] = {
 
 
 def expit(x: Any) -> Any:
-    """The logistic function, through tanh: it cannot overflow, and serves arrays that carry their derivatives."""
+    """The logistic function, through tanh: it cannot overflow, and serves an estimator's expressions too."""
     return 0.5 + 0.5 * np.tanh(0.5 * x)
 
 

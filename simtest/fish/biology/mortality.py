@@ -1,7 +1,7 @@
 """Schedules of natural mortality at age, by sex, per step.
 
 A schedule is plain arithmetic on its parameters' values. An operating model passes numbers; an estimator
-passes arrays that carry their derivatives, and gets the derivatives of M at age from the same lines.
+passes expressions that record it, and gets the derivatives of M at age from the same lines.
 """
 
 from collections.abc import Mapping

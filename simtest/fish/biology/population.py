@@ -20,7 +20,7 @@ AT_AGE = ("M_female", "M_male", "M_combined")
 
 def before(rates: Any) -> Any:
     """The sum of ``rates`` over all earlier ages, which lie along the last axis."""
-    return np.cumsum(rates, axis=-1) - rates
+    return np.cumsum(rates, axis=-1) - rates if isinstance(rates, np.ndarray) else rates.before()
 
 
 @dataclass

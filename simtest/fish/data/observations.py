@@ -136,7 +136,5 @@ def distinct(labels: Array) -> list[str]:
 
 def tally(index: Array, values: Array, size: int) -> Array:
     """Add up the columns of ``values`` (replicates, rows) that share an ``index``: (replicates, size)."""
-    totals = np.empty((len(values), size))
-    for total, row in zip(totals, values, strict=True):
-        total[:] = np.bincount(index, row, size)
-    return totals
+    cells = index + size * np.arange(len(values))[:, None]
+    return np.bincount(cells.ravel(), values.ravel(), size * len(values)).astype(float).reshape(len(values), size)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from estimators.fitting import diagnostics, intervals
-from estimators.fitting.base import Covariance, Estimator
+from estimators.fitting.estimator import Covariance, Estimator
 from estimators.fitting.model import Model
 from estimators.fitting.optimiser import Solution
 from estimators.fitting.priors import add_priors

@@ -14,7 +14,7 @@ Covariance = Callable[[list[int]], Array]
 
 
 class Estimator(Settings):
-    BATCH: ClassVar[int] = 500
+    BATCH: ClassVar[int] = 1000
     """The most data sets to fit together."""
 
     type: str = ""

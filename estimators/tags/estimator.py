@@ -1,26 +1,19 @@
-"""Tag data as arrays, and the loss and reporting rates that an estimator is told about."""
+"""The base of the estimators that fit releases and recaptures, and the rates that they are told about."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from estimators.common.mortality import MortalityEstimator
-from estimators.fitting.dual import Dual, join
-from estimators.fitting.model import Point
+from estimators.mortality.estimator import MortalityEstimator
+from estimators.tags.data import TagData
 from simtest.arrays import Array
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.notes import Note
 from simtest.files.settings import Settings
-from simtest.fish.biology.growth import SEXES
-from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability
-from simtest.fish.data.observations import Batch, Table, distinct, fold, positions, tally
+from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability, Spread
+from simtest.fish.data.observations import Batch, distinct, fold
 
 EVERY_FLEET = "*"
-UNSEXED = 2
-"""Follows the positions of the two sexes in ``SEXES``."""
-
 _PARAMETER_KEYS = {field.alias or name for name, field in Parameter.model_fields.items()}
 
 
@@ -40,98 +33,14 @@ class TagRates(Settings):
             return {**value, "reporting": {EVERY_FLEET: given}}
         return value
 
-
-@dataclass
-class TagData:
-    """Release groups, and the rows of their recaptures. Numbers have a leading replicate axis."""
-
-    types: list[str]
-    fleets: list[str]
-    # One item a group:
-    rows: Array
-    """Its row in the releases table."""
-    type: Array
-    sex: Array
-    released: Array
-    # One item a row of recaptures:
-    group: Array
-    fleet: Array
-    liberty: Array
-    recaptured: Array
-
-    @classmethod
-    def of(
-        cls, batch: Batch, types: list[str], fleets: list[str], notes: list[Note], silent: Sequence[str] = ()
-    ) -> "TagData":
-        """The data of the named tag types. Fleets keep the order and spelling of ``fleets``; any others follow."""
-        releases, recaptures = batch.design.tables["releases"], batch.design.tables["recaptures"]
-        types = [
-            name
-            for name, at in zip(types, positions(np.array(types), distinct(releases["tag_type"])), strict=True)
-            if at >= 0
-        ]
-        tag_type = positions(releases["tag_type"], types)
-        rows = np.flatnonzero(tag_type >= 0)
-        group = positions(recaptures["group"], releases["group"][rows])
-        kept = group >= 0
-        for name in silent:  # A fleet that never reports is left out, unless the data show that it does.
-            own = positions(recaptures["fleet"], [name]) == 0
-            kept &= ~own | batch.stack("recaptures", "number")[:, own & kept].any()
-        present = {fold(name): name for name in distinct(recaptures["fleet"][kept])}
-        named = {fold(name): name for name in fleets if fold(name) in present}
-        fleets = [*named.values(), *(present[key] for key in sorted(present) if key not in named)]
-
-        sex = positions(releases["sex"][rows], SEXES) if "sex" in releases else np.full(len(rows), -1)
-        released = batch.stack("releases", "number")[:, rows]
-        recaptured = batch.stack("recaptures", "number")
-        recaptured = recaptured if kept.all() else recaptured[:, kept]
-        if not released.all() and (orphans := recaptured * (released == 0)[:, group[kept]]).any():
-            notes.append(Note("warning", f"Left out {orphans[0].sum():g} recapture(s) from groups with no releases."))
-            recaptured = recaptured - orphans
-        fleet = positions(recaptures["fleet"][kept], fleets)
-        sex = np.where(sex < 0, UNSEXED, sex)
-        return cls(
-            types,
-            fleets,
-            rows,
-            tag_type[rows],
-            sex,
-            released,
-            group[kept],
-            fleet,
-            recaptures["liberty"][kept],
-            recaptured,
-        )
-
-    @property
-    def has_sexes(self) -> bool:
-        return bool((self.sex != UNSEXED).any())
-
-    def timing(self, releases: Table) -> tuple[Array, Array]:
-        """Each group's time of release and recovery period. If that is not given, the last recapture ends all."""
-        time = releases["time"][self.rows] if "time" in releases else np.zeros(len(self.rows), dtype=int)
-        if "recovery_period" in releases:
-            return time, releases["recovery_period"][self.rows]
-        return time, max((time[self.group] + self.liberty).max(), time.max()) - time + 1
-
-    def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
-        """Pool groups that agree in ``keys``: one group of each pool, each group's pool, and the numbers released."""
-        _, first, pool = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
-        return first, pool.ravel(), tally(pool.ravel(), self.released, len(first))
-
-
-def check_named(key: str, names: list[str], present: Array, what: str) -> None:
-    """Refuse labels that the data do not have."""
-    known = distinct(present)
-    absent = [name for name, at in zip(names, positions(np.array(names), known), strict=True) if at < 0]
-    refuse(((key,), f"'{name}' is not {what} in the data. {suggest(name, known)}") for name in absent)
-
-
-def choose(point: Point, values: list[Any], index: Array) -> Any:
-    """``values[index]``, for values that are numbers or Duals."""
-    if any(isinstance(value, Dual) for value in values):
-        return join([point.lift(value) for value in values])[..., index]
-    return np.array(values, dtype=float)[index]
+    def parameters(self) -> dict[str, Parameter]:
+        """Every rate but reporting. A standard deviation that is left to its default is profiled out, and is none."""
+        given = self.model_fields_set
+        return {
+            name: rate
+            for name, rate in self
+            if isinstance(rate, Parameter) and (name in given or not isinstance(rate, Spread))
+        }
 
 
 class TagEstimator(MortalityEstimator):
@@ -194,8 +103,8 @@ class TagEstimator(MortalityEstimator):
         problems: list[tuple[KeyPath, str]] = []
         for position, name in enumerate(data.types):
             rates = self.tags[name]
-            for rate in ("initial_loss", "chronic_loss", "tagging_mortality"):
-                declared[f"{rate}.{name}"] = (("tags", name, rate), getattr(rates, rate))
+            for rate, parameter in rates.parameters().items():
+                declared[f"{rate}.{name}"] = (("tags", name, rate), parameter)
             keys = {fold(key): key for key in rates.reporting}
             for index, fleet in enumerate(data.fleets):
                 key = keys.get(fold(fleet), EVERY_FLEET)
@@ -203,17 +112,11 @@ class TagEstimator(MortalityEstimator):
                 if key not in rates.reporting:
                     near = suggest(fleet, set(rates.reporting) - set(data.fleets)).replace("Did you mean", "Is it")
                     remedy = f"{near} If not, add it." if near.startswith("Is it") else "Add it."
-                    problems += [(path, f"has no rate for the fleet '{fleet}'. {remedy}")] * bool(
-                        needed[position, index]
-                    )
+                    if needed[position, index]:
+                        problems.append((path, f"has no rate for the fleet '{fleet}'. {remedy}"))
                     continue
                 declared[f"reporting.{name}.{fleet}"] = ((*path, key), rates.reporting[key])
-                cells = (
-                    (data.type[data.group] == position) & (data.fleet == index)
-                    if rates.reporting[key].value == 0
-                    else []
-                )
-                if data.recaptured[:, cells].any():
+                if rates.reporting[key].value == 0 and data.returned_by(position, index):
                     problems.append(
                         ((*path, key), f"is 0, but {fleet} returned some of these tags. Give a rate above 0.")
                     )

@@ -1,0 +1,105 @@
+"""The likelihood of the recaptures, and how well they are fitted."""
+
+import numpy as np
+
+from estimators.attrition.layout import Groups
+from estimators.fitting.derivatives import Expression, Point, data, total
+from estimators.fitting.likelihoods import TINY, Multinomial, Poisson, fitted_rows
+from estimators.fitting.model import Resampled, Row, Term
+from estimators.tags.rates import Rates
+from simtest.arrays import Array
+
+_ENOUGH_TIMES = 10
+_POOLED = 2.0  # the expected count to which sparse cells are pooled for χ²
+
+
+class Recaptures(Term):
+    """``released`` is (replicates, groups), and ``counts`` is (replicates, fleets, groups, liberty).
+
+    ``chances`` holds those of each block of groups. A fish is recaptured in one of its group's cells, or never seen.
+    """
+
+    source = "tags"
+
+    def __init__(
+        self,
+        groups: Groups,
+        rates: Rates,
+        released: Array,
+        counts: Array,
+        chances: list[tuple[slice, Expression]],
+        poisson: bool,
+    ) -> None:
+        self.groups, self.types, self.fleets = groups, rates.types, rates.fleets
+        self.released, self.counts, self.chances, self.poisson = released, counts, chances, poisson
+        self.blocks = [self._likelihood(block, chance) for block, chance in chances]
+        self.value = total(block.value for block in self.blocks)
+        self.scores = [score for block in self.blocks for score in block.scores]
+
+    def _likelihood(self, block: slice, chance: Expression) -> Term:
+        released, caught = self.released[:, block], self.counts[:, :, block, : chance.shape[2]]
+        if self.poisson:
+            return Poisson(self.source, data(caught), data(released[:, :, None]) * chance)
+        unseen = released - caught.sum(axis=3).sum(axis=1)
+        counts = [data(caught), data(unseen[:, None, :, None])]
+        never_seen = 1 - chance.sum(axis=2).sum(axis=0)
+        return Multinomial(self.source, counts, [chance, never_seen[None, :, None]], axis=1)
+
+    @property
+    def form(self) -> str:
+        kind = "Poisson" if self.poisson else "multinomial"
+        return f"{kind} recaptures of {', '.join(self.types)} in {self.counts[0].size} cells"
+
+    def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
+        drawn: Resampled = {}
+        for block in self.blocks:
+            drawn |= block.resampled(point, copies, rng, dispersion)
+        return drawn
+
+    def expected(self, point: Point) -> Array:
+        """Shaped like ``counts``, for the replicates in ``point``."""
+        chances = np.zeros((len(point.rows), *self.counts.shape[1:]))
+        for block, chance in self.chances:
+            chances[:, :, block, : chance.shape[2]] = point.value(chance)
+        return np.nan_to_num(chances) * self.released[point.rows, None, :, None]
+
+    def pearson(self, point: Point) -> tuple[Array, Array]:
+        """Fish released together share their luck whatever their age, so where there are enough times of release,
+        the groups of each are pooled."""
+        events, event = np.unique([self.groups.type, self.groups.time], axis=1, return_inverse=True)
+        is_pooled = len(set(events[1])) >= _ENOUGH_TIMES
+        together = np.arange(events.shape[1])[:, None] == event.ravel()
+        results = []
+        for row, expected in zip(point.rows, self.expected(point), strict=True):
+            tables = [self.released[row], self.counts[row], expected]
+            results.append(self._chi_square(*(together @ table if is_pooled else table for table in tables)))
+        chi_squares, cells = np.array(results).T
+        return chi_squares, cells
+
+    def _chi_square(self, released: Array, observed: Array, expected: Array) -> tuple[float, int]:
+        """Each group's late, sparse cells are pooled first, or a lone old return would swamp χ²."""
+        observed, expected = (table[:, :, ::-1].transpose(1, 0, 2) for table in (observed, expected))
+        pool = np.floor((np.cumsum(expected, axis=2) - expected) / _POOLED)
+        starts = np.flatnonzero(np.diff(pool, axis=2, prepend=-1))
+        observed, expected = (np.add.reduceat(table.ravel(), starts) for table in (observed, expected))
+        used = expected >= _POOLED / 2
+        observed, expected, group = observed[used], expected[used], starts[used] // pool[0].size
+        chi_square = ((observed - expected) ** 2 / expected).sum()
+        if not self.poisson:  # The fish that were never seen are a cell too.
+            gap, seen = (np.bincount(group, cells, len(released)) for cells in (observed - expected, expected))
+            chi_square += (gap**2 / np.maximum(released - seen, TINY)).sum()
+        return chi_square, used.sum()
+
+    def fitted(self, point: Point) -> list[Row]:
+        """Totals by time at liberty, for each tag type and fleet."""
+        expected, rows = self.expected(point)[0], list[Row]()
+        for index, name in enumerate(self.types):
+            own = self.groups.type == index
+            for g, fleet in enumerate(self.fleets):
+                observed, mean = self.counts[0, g, own].sum(axis=0), expected[g, own].sum(axis=0)
+                shown = np.arange(np.flatnonzero((observed > 0) | (mean > 0.05)).max(initial=-1) + 1)
+                residual = (observed - mean) / np.sqrt(np.maximum(mean, TINY))
+                rows += fitted_rows(
+                    "recaptures", f"{name}, {fleet}", "liberty", shown, observed[shown], mean[shown], residual[shown]
+                )
+        return rows

@@ -1,0 +1,135 @@
+"""Replay recorded expressions at given parameter values: their values, and a gradient by a sweep backwards."""
+
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from estimators.fitting.derivatives.expression import Expression, as_expression
+from estimators.fitting.derivatives.jacobians import Change, Schedule, ancestors
+from simtest.arrays import Array
+
+
+class Tape:
+    """The data behind some expressions, and all that can be worked out once for every set of parameter values.
+
+    ``replaced`` gives other values for some of the data. With a ``row``, the rest are those of that one data set.
+    """
+
+    def __init__(self, replaced: Mapping[Expression, Array] | None = None, row: int | None = None) -> None:
+        self._replaced, self._row = dict(replaced or {}), row
+        self._constants = dict(self._replaced)
+        self._orders: dict[tuple[Expression, ...], list[Expression]] = {}
+        self._schedules: dict[tuple[Expression, ...], Schedule] = {}
+
+    def replacing(self, replaced: Mapping[Expression, Array], row: int | None = None) -> "Tape":
+        kept = {leaf: _of_row(values, row) for leaf, values in self._replaced.items()}
+        tape = Tape(kept | dict(replaced), row if self._row is None else self._row)
+        tape._orders, tape._schedules = self._orders, self._schedules
+        return tape
+
+    def constant(self, expression: Expression) -> Array:
+        """The value, in every data set, of something that does not change with the parameters."""
+        if expression not in self._constants:
+            known = ChainMap({}, self._constants)  # The steps on the way can be large, and are not kept.
+            for one in ancestors([expression], lambda one: one not in known):
+                if one.operation:
+                    known[one] = one.operation.value(*(known[part] for part in one.inputs))
+                else:
+                    assert one.given is not None
+                    known[one] = _of_row(one.given, self._row)
+            self._constants[expression] = known[expression]
+        return self._constants[expression]
+
+    def order(self, outputs: tuple[Expression, ...]) -> list[Expression]:
+        """All that has to be worked out afresh for ``outputs``, each after its inputs."""
+        if outputs not in self._orders:
+            self._orders[outputs] = ancestors(outputs, lambda one: one.varies)
+        return self._orders[outputs]
+
+    def schedule(self, outputs: tuple[Expression, ...]) -> Schedule:
+        if outputs not in self._schedules:
+            self._schedules[outputs] = Schedule(outputs)
+        return self._schedules[outputs]
+
+
+def _of_row(values: Array, row: int | None) -> Array:
+    return values if row is None or len(values) == 1 else values[row : row + 1]
+
+
+class _Values(dict[Expression, Array]):
+    """Values that have been worked out. Data are fetched when first asked for, for these ``rows`` alone."""
+
+    def __init__(self, tape: Tape, rows: Array) -> None:
+        self.tape = tape
+        self.rows = slice(rows[0], rows[-1] + 1) if len(rows) and (rows[1:] - rows[:-1] == 1).all() else rows
+
+    def __missing__(self, expression: Expression) -> Array:
+        whole = self.tape.constant(expression)
+        value = self[expression] = whole if len(whole) == 1 else whole[self.rows]
+        return value
+
+
+class Point:
+    """Parameter values ``theta`` (replicates, parameters), each row for the data set that ``rows`` names."""
+
+    def __init__(self, tape: Tape, theta: Array, rows: Array) -> None:
+        self.tape, self.theta, self.rows = tape, theta, rows
+        self._values = _Values(tape, rows)
+        # Where all start from the same values, what does not involve their data is worked out once.
+        self._distinct = theta[:1] if (theta[-1:] == theta[:1]).all() and (theta == theta[:1]).all() else theta
+
+    def _work_out(self, outputs: tuple[Expression, ...]) -> list[Expression]:
+        values, order = self._values, self.tape.order(outputs)
+        for one in order:
+            if one in values:
+                continue
+            if one.operation:
+                values[one] = one.operation.value(*[values[part] for part in one.inputs])
+            else:
+                own = self._distinct[:, one.slots.start : one.slots.stop]
+                values[one] = np.ascontiguousarray(own).reshape(len(own), *one.shape)
+        return order
+
+    def value(self, quantity: Any) -> Array:
+        """Of an expression or a plain number, with a leading replicate axis."""
+        expression = as_expression(quantity)
+        if expression.varies and expression not in self._values:
+            self._work_out((expression,))
+        value = self._values[expression]
+        return value if len(value) == len(self.rows) else np.broadcast_to(value, (len(self.rows), *expression.shape))
+
+    def gradient(self, weighted: Mapping[Expression, Array]) -> Array:
+        """Of a sum of single numbers, each times its weight (replicates,): (replicates, parameters)."""
+        values, weights, gradient = self._values, dict(weighted), np.zeros(self.theta.shape)
+        for one in reversed(self._work_out(tuple(weighted))):
+            if (weight := weights.pop(one, None)) is None or not one.slots:
+                continue
+            if not one.operation:
+                gradient[:, one.slots.start : one.slots.stop] += weight.reshape(len(weight), -1)
+                continue
+            known = [values[part] for part in one.inputs]
+            for which, part in enumerate(one.inputs):
+                if part.slots:
+                    more = one.operation.backward(which, weight, *known, values[one])
+                    weights[part] = weights[part] + more if part in weights else more
+        return gradient
+
+    def changes(self, outputs: Sequence[Expression]) -> Iterator[tuple[Expression, Change]]:
+        """The Jacobian of each output that has one, as soon as it is ready, so that few are held at once."""
+        self._work_out(tuple(outputs))
+        return self.tape.schedule(tuple(outputs)).sweep(self._values)
+
+    def jacobian(self, quantity: Any, parameters: int) -> Array:
+        """In at least so many of the leading parameters: (replicates, parameters, items of the quantity)."""
+        expression = as_expression(quantity)
+        jacobian = np.zeros((len(self.rows), max(parameters, expression.slots.stop), expression.size))
+        for _, change in self.changes([expression]):
+            jacobian[:, expression.slots.start : expression.slots.stop] = by_replicate(change)
+        return jacobian
+
+
+def by_replicate(change: Change) -> Array:
+    """A matrix (parameters, items) for each replicate."""
+    return np.ascontiguousarray(change).reshape(*change.shape[:2], -1).transpose(1, 0, 2)

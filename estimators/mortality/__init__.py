@@ -1,0 +1,1 @@
+"""What the estimators of M share: the schedule, sex ratios, other studies' M, and reference points."""

@@ -1,0 +1,1 @@
+"""What the estimators that use tags share: releases and recaptures as arrays, and the rates of each tag type."""
