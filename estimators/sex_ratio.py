@@ -4,8 +4,6 @@ Sex ratios inform only the difference in M between the sexes. The level has to b
 from other studies' estimates; otherwise it is reported as not identified.
 """
 
-from typing import Literal
-
 from estimators.fitting.model import Model
 from estimators.mortality.estimator import MortalityEstimator
 from simtest.files.errors import SettingError
@@ -15,10 +13,12 @@ from simtest.fish.data.observations import Batch
 class SexRatio(MortalityEstimator):
     """M by sex from the change in the proportion female with age or length."""
 
-    age_weights: Literal["abundance", "equal", "sliced"] = "abundance"
+    AGE_WEIGHTS = "abundance"
 
     def build(self, batch: Batch, release: str | None) -> Model:
         self.table(batch.design, "sex_ratio")
         if "sex_ratio" in self.ignore:
             raise SettingError((("ignore",), "leaves this estimator without its sex ratios. Remove 'sex_ratio'."))
-        return self.assemble(batch, release, [])[0]
+        model, population = self.assemble(batch, release, [])
+        self.add_sex_ratios(model, batch, population)
+        return model

@@ -16,7 +16,7 @@ import simtest
 from simtest.cli.arguments import app
 from simtest.files.entry_points import installed
 from simtest.files.settings import Settings
-from simtest.fish.data.formats import fish
+from simtest.fish.data.formats import fish, sexed_fish
 from simtest.fish.data.schema import TABLES
 from simtest.monte_carlo.measures import MEASURES
 from tests.support import ROOT, cli, run, shared, write
@@ -85,7 +85,10 @@ def test_every_key_is_in_the_reference_and_nothing_else():
 
 def test_the_columns_of_the_data_tables():
     ((_, rows),) = tables("tables")
-    layouts = TABLES | {"one row a tagged fish": (*fish.RELEASED, *fish.RECAPTURED), "one row a sexed fish": fish.SEXED}
+    layouts = TABLES | {
+        "one row a tagged fish": (*fish.RELEASED, *fish.RECAPTURED),
+        "one row a sexed fish": sexed_fish.SEXED,
+    }
     assert {row[0]: set(names(row[1])) for row in rows} == {
         name: {c.name for c in columns} for name, columns in layouts.items()
     }

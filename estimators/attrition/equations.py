@@ -1,15 +1,16 @@
 """The tag-attrition model (Hoenig et al. 1998; Hampton 2000): the chance that a tag returns at each time.
 
-``fish`` describes the situations that a tagged fish can be in during one step. Each array below has an item for each
-situation on its last axis, and one for each sex or fleet on its first, where it says so.
+``fish`` describes the situations that a tagged fish can be in for a step, or for part of one. Each array in
+``one_step`` has an item for each situation.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from estimators.attrition.layout import Paths, Situations
+from estimators.attrition.layout import Block, Situations
 from estimators.fitting.derivatives import Expression, stack
 from estimators.tags.rates import Rates
 from simtest.fish.biology.population import Population, before
@@ -17,33 +18,39 @@ from simtest.fish.biology.population import Population, before
 
 @dataclass(frozen=True)
 class Step:
-    survives: Expression
+    survives: Any
     """The chance of ending the step alive, at large and still tagged."""
     returned: Expression
-    """The chance of being caught in the step and reported, by fleet."""
+    """The chance of being caught in the step and reported: (fleets, situations)."""
 
 
-def one_step(fish: Situations, population: Population, F: Any, rates: Rates) -> Step:
-    """Both sexes meet the same F (by fleet), so unsexed fish have the sex ratio of their age."""
-    female = fish.is_female + fish.is_unsexed * population.proportion_female[fish.age]
-    share = stack([female, 1 - female])  # by sex
-    M = stack([population.M_female[fish.age], population.M_male[fish.age]])  # by sex
+def one_step(
+    fish: Situations, population: Population, M_in_period: Any, F: Mapping[str, Any], unseen_F: Any, rates: Rates
+) -> Step:
+    """``F`` is by fleet, and ``unseen_F`` is that of fleets that return no tags.
 
-    Z = M + fish.tags * rates.of("chronic_loss", fish) + F.sum(axis=0)  # by sex
-    survives = np.exp(-Z * fish.duration)
-    time_at_risk = -np.expm1(-Z * fish.duration) / Z
-    return Step(
-        survives=(share * survives).sum(axis=0), returned=rates.reporting(fish) * F * (share * time_at_risk).sum(axis=0)
-    )
+    Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
+    """
+    female = fish.is_female + fish.is_unsexed * fish.at_age(population.proportion_female)
+    other_losses = fish.tags * rates.of("chronic_loss", fish) + unseen_F + sum(F.values())
+    survives = time_at_risk = 0
+    for share, M in ((female, population.M_female), (1 - female, population.M_male)):
+        Z = fish.at_age(M) * M_in_period + other_losses
+        # Fish released on different days of a step survive it a little better than if all went on the mean day.
+        duration = fish.duration * np.exp(-Z * fish.unevenness) if fish.unevenness.any() else fish.duration
+        dies = -np.expm1(-Z * duration)
+        survives += share * np.exp(-Z * duration)
+        time_at_risk += share * dies / Z
+    returned = [rates.reporting(fleet, fish.type, fish.time) * F[fleet] * time_at_risk for fleet in F]
+    return Step(survives, stack(returned))
 
 
-def recapture_chances(paths: Paths, step: Step, rates: Rates) -> Expression:
-    """For a fish of each release group: (fleets, groups, steps at liberty).
+def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:
+    """For a fish of each release group: (fleets, groups, steps since release).
 
-    ``paths.situation`` is (paths, steps at liberty). A group of double-tagged fish is a blend of two paths: at
-    least one tag is left with twice the chance that a given one is, less the chance that both are.
+    A group is a blend of paths: a few if its ages are uncertain, and twice as many if its fish carry two tags.
     """
     keeps_a_tag = 1 - rates.of("initial_loss", paths)
-    starts = (1 - rates.of("tagging_mortality", paths)) * np.exp(paths.tags * np.log(keeps_a_tag))
-    at_large = starts[:, None] * np.exp(before(np.log(step.survives)[paths.situation]))
-    return paths.blend(at_large * step.returned[:, paths.situation])
+    starts = paths.weight * (1 - rates.of("tagging_mortality", paths)) * np.exp(paths.tags * np.log(keeps_a_tag))
+    at_large = starts[:, :, None] * np.exp(before(np.log(step.survives)[paths.situation]))
+    return (at_large * step.returned[:, paths.situation]).sum(axis=2)

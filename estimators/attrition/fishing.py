@@ -1,107 +1,159 @@
-"""The shape of F. For each fleet, log F is a sum of a curve in age, one in time, and an effect of early liberty."""
+"""The shape of F. For each fleet, log F is a sum of effects of age, of time and of time at liberty."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from estimators.attrition.layout import Situations
-from estimators.fitting.derivatives import Expression
-from estimators.fitting.likelihoods import Penalty
-from estimators.fitting.model import Derived, Model
-from estimators.fitting.parameters import Slot
+from estimators.tags.rates import lines
 from simtest.arrays import Array
-from simtest.files.settings import STEPS_A_YEAR, Age, Duration, OneOrMore, Positive, Settings, Step
+from simtest.files.settings import Age, Duration, OneOrMore, Positive, Settings
+from simtest.fish.biology.curves import Curve, Trend
 
 _SMOOTHING = 2.0
 _MIXING_SD = 10.0  # of a log multiplier: free in effect, but finite for a step with no recaptures
-_LOG_RANGE = (-20.0, 4.0)
+_CORRELATION = 0.5  # between one change in log F at age and the next
+_FADING_TIMES = np.array([0.1, 0.35, 1.0])  # as multiples of the mean time at liberty
+_MOST_DEVIATIONS = 48  # for each fleet
+
+
+class KnownFleet(Settings):
+    """A fleet that returns no tags: its F at age, times a ``trend`` in time."""
+
+    F: Curve
+    trend: Trend = Trend.constant(1.0)
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) and {"F", "trend"} & set(value) else {"F": value}
 
 
 class Fishing(Settings):
     """Curves are straight lines in log F between knots: at ``ages``, and every ``time_spacing`` steps.
 
     ``smoothing`` is the standard deviation of the change in log F from one knot to the next, so a smaller value
-    gives a flatter curve. F by time alone is not smoothed unless it is given.
+    gives a flatter curve.
     """
 
-    by: Literal["age", "time", "both"] = "age"
+    by: Literal["age", "time", "both"] | None = None
     ages: OneOrMore[Age] | None = None
+    old_ages: Literal["settling", "flat"] = "settling"
     time_spacing: Duration | None = None
     smoothing: Positive | None = None
+    follows: Literal["effort", "catch"] | None = None
+    known: dict[str, KnownFleet] = {}
 
-    def age_knots(self, youngest: int, oldest: int) -> Array:
-        """By default a fifth further apart each time, since selectivity follows growth, which slows.
+    @property
+    def settles(self) -> bool:
+        """Whether F at age has its default shape, in which it is free at first and changes ever less."""
+        return self.old_ages == "settling" and not self.ages and not self.smoothing
 
-        F is flat after the last. Were it free to the oldest age, the data could not tell fish that had died
-        from fish that no gear catches, and adult M would have two optima.
-        """
-        if self.ages:
-            return np.unique(self.ages)
-        knots = [youngest]
-        while (following := knots[-1] + max(1, round(knots[-1] / 5))) <= oldest:
-            knots.append(following)
-        return np.array(knots)
 
-    def time_knots(self, first: int, last: int, step: Step) -> Array:
-        """By default every step of a short study, and every year of a long one."""
-        spacing = self.time_spacing or (1 if last - first < 24 else STEPS_A_YEAR[step])
-        return np.arange(first, last + spacing, spacing)
+Axis = Literal["age", "time", "liberty"]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """One part of log F, with a coefficient at each of its ``knots``."""
+    """One part of log F. Each fleet has its own coefficients for it."""
 
     name: str
-    """What each coefficient is the log of: ``F`` itself, or a multiplier."""
-    knots: Array
-    basis: Array
-    """The weight of each coefficient in each situation: (knots, situations)."""
-    contrasts: Array
-    """Combinations of the coefficients that are taken to be standard normal: (knots, contrasts)."""
-
-    @classmethod
-    def curve(cls, name: str, knots: Array, x: Array, smoothing: float) -> "Effect":
-        """Lines between the knots. A multiplier is 1 at its first knot, and needs no coefficient there."""
-        free = slice(0 if name == "F" else 1, None)
-        units = np.eye(len(knots))[free]
-        basis = np.array([np.interp(x, knots, unit) for unit in units]).reshape(len(units), len(x))
-        return cls(name, knots[free], basis, np.diff(units, axis=1) / smoothing)
+    axis: Axis
+    labels: Array
+    """The age, time or other number that names each coefficient."""
+    basis: Callable[[Array], Array]
+    """The weight of each coefficient at points on the axis: (coefficients, points)."""
+    contrasts: Array | None = None
+    """Combinations of the coefficients that are taken to be standard normal: (coefficients, contrasts). Without
+    them, the coefficients are a random effect."""
+    is_knowledge: bool = False
+    """Whether the contrasts say what is plausible, or else only keep the curve smooth."""
 
 
-def effects_of(fishing: Fishing, fish: Situations, mixing_steps: int, step: Step, adult: int) -> list[Effect]:
-    """No default knot lies beyond the age ``adult``."""
-    smoothing = fishing.smoothing or (np.inf if fishing.by == "time" else _SMOOTHING)
-    effects = []
-    if fishing.by != "time":
-        knots = fishing.age_knots(fish.age.min(), min(fish.age.max(), adult))
-        effects.append(Effect.curve("F", knots, fish.age, smoothing))
-    if fishing.by != "age":
-        knots = fishing.time_knots(fish.time.min(), fish.time.max(), step)
-        effects.append(Effect.curve("F_trend" if effects else "F", knots, fish.time, smoothing))
-    early = np.arange(min(mixing_steps, fish.liberty.max() + 1))
-    effects.append(Effect("F_mixing", early, 1.0 * (early[:, None] == fish.liberty), np.eye(len(early)) / _MIXING_SD))
-    return effects
+def curve(name: str, axis: Axis, knots: Array, smoothing: float) -> Effect:
+    """Lines between the knots. A multiplier is 1 at its first knot, and needs no coefficient there."""
+    free = slice(0 if name == "F" else 1, None)
+    steps = np.diff(np.eye(len(knots))[free], axis=1) / smoothing
+    return Effect(name, axis, knots[free], lambda x: lines(knots, x)[free], steps)
 
 
-def add_F(model: Model, effects: list[Effect], fleets: list[str], start: Array) -> Expression:
-    """Give the model each fleet's coefficients, and their penalty. Returns F: (fleets, situations).
+def _a_fifth_apart(first: int, last: int) -> Array:
+    """Selectivity follows growth, which slows."""
+    knots = [first]
+    while (following := knots[-1] + max(1, round(knots[-1] / 5))) <= last:
+        knots.append(following)
+    return np.array(knots)
 
-    ``start`` is a first guess at F: (replicates, fleets).
+
+def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int) -> Effect:
+    """From the age ``adult`` F is flat, or by default it settles: it can change by ever less.
+
+    Were it quite free there, the data could not tell fish that had died from fish that no gear catches. The default
+    knots do not depend on the ages tagged.
     """
-    from scipy.linalg import block_diag
+    if not fishing.settles:
+        knots = np.unique(fishing.ages) if fishing.ages else _a_fifth_apart(youngest, min(oldest, adult))
+        return curve("F", "age", knots, fishing.smoothing or _SMOOTHING)
+    knots = _a_fifth_apart(0, int(1.3 * oldest) + 2)
+    knots = knots[np.searchsorted(knots, youngest, "right") - 1 : np.searchsorted(knots, oldest) + 1]
+    middles = (knots[1:] + knots[:-1]) / 2
+    sd = _SMOOTHING * np.minimum(1, (adult / middles) ** 2)
+    apart = np.abs(np.arange(len(sd))[:, None] - np.arange(len(sd)))
+    whitening = np.linalg.inv(np.linalg.cholesky(np.outer(sd, sd) * _CORRELATION**apart))
+    changes = np.diff(np.eye(len(knots)), axis=1)
+    return replace(curve("F", "age", knots, 1.0), contrasts=changes @ whitening.T, is_knowledge=True)
 
-    low, high = _LOG_RANGE
-    slots = []
-    for g, fleet in enumerate(fleets):
-        for effect in effects:
-            first, highest = (np.log(start[:, g]), high) if effect.name == "F" else (0.0, -low)
-            slots += [Slot((f"{effect.name}.{fleet}.{knot}",), first, low, highest, 1.0) for knot in effect.knots]
-    flat = model.parameters.add_nuisance(slots)
-    model.details.append(Derived([slot.names[0] for slot in slots], np.exp(flat), (0, np.inf)))
 
-    coefficients = flat.reshape(len(fleets), -1)
-    if (contrasts := block_diag(*(effect.contrasts for effect in effects))).any():
-        model.terms.append(Penalty("smoothing", coefficients @ contrasts))
-    return np.exp(coefficients @ np.concatenate([effect.basis for effect in effects]))
+def level() -> Effect:
+    """One F for all ages and times."""
+    return curve("F", "age", np.zeros(1, dtype=int), 1.0)
+
+
+def curve_in_time(fishing: Fishing, first: int, last: int, is_multiplier: bool) -> Effect:
+    """As published, F by time alone is not smoothed."""
+    spacing = fishing.time_spacing or 1
+    smoothing = fishing.smoothing or (_SMOOTHING if is_multiplier else np.inf)
+    return curve("F_trend" if is_multiplier else "F", "time", np.arange(first, last + spacing, spacing), smoothing)
+
+
+def variation_in_time(first: int, last: int, steps_a_year: int, has_trend: bool) -> list[Effect]:
+    """Random effects of season, year and step, and a steady trend."""
+
+    def blocks(name: str, of: Callable[[Array], Array]) -> Effect:
+        levels = np.unique(of(np.arange(first, last + 1)))
+        return Effect(name, "time", levels, lambda time: 1.0 * (levels[:, None] == of(time)))
+
+    effects = [blocks("year", lambda time: time // steps_a_year)]
+    if steps_a_year > 1:
+        effects.append(blocks("season", lambda time: time % steps_a_year))
+    # In a long study, neighbouring steps share a deviation.
+    lengths = [n for n in range(1, steps_a_year) if steps_a_year % n == 0 and last - first < n * _MOST_DEVIATIONS]
+    if lengths:
+        effects.append(blocks("step", lambda time: time // lengths[0]))
+    if has_trend:
+        effects.append(Effect("trend", "time", np.zeros(1), lambda time: (time[None] - first) / (10 * steps_a_year)))
+    return [effect for effect in effects if effect.name == "trend" or len(effect.labels) > 1]
+
+
+def free_while_mixing(steps: int) -> Effect:
+    """A point on the axis of liberty is a pair: the cell, and the offset of the release in its step."""
+    early = np.arange(steps)
+    return Effect("F_mixing", "liberty", early, lambda x: 1.0 * (early[:, None] == x[0]), np.eye(steps) / _MIXING_SD)
+
+
+def fading_cells(mean_liberty: float) -> int:
+    """The cells after which fish are taken to have mixed."""
+    return int(np.ceil(3.5 * _FADING_TIMES[-1] * mean_liberty)) + 1
+
+
+def fading(mean_liberty: float) -> Effect:
+    """A random effect that dies away after release: a sum of a quick, a middling and a slow exponential."""
+    times, last = _FADING_TIMES[:, None] * mean_liberty, fading_cells(mean_liberty)
+
+    def basis(x: Array) -> Array:
+        cell, offset = x
+        start, end = np.maximum(cell - offset, 0), np.maximum(cell + 1 - offset, 0.05)
+        mean_in_cell = times * (np.exp(-start / times) - np.exp(-end / times)) / (end - start)
+        return (mean_in_cell - np.exp(-last / times)) * (cell < last)
+
+    return Effect("mixing", "liberty", np.arange(len(times)), basis)

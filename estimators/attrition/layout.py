@@ -1,45 +1,41 @@
-"""The situations in which a tagged fish can be, and the path of each release group through them.
+"""The situations in which a tagged fish can be, and the paths of the release groups through them.
 
-Many groups pass through each situation, whose chances are worked out only once.
+Where several paths pass through one situation, its chances are worked out only once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression
+from estimators.attrition.groups import Groups
 from estimators.tags.data import UNSEXED
 from simtest.arrays import Array
 
-_BLOCK = 4_000  # paths × steps in one block, which bounds the memory that a Jacobian takes
-
-
-@dataclass(frozen=True)
-class Groups:
-    """An item for each release group. Those with the longest recovery period come first."""
-
-    type: Array
-    sex: Array
-    age: Array
-    time: Array
-    period: Array
-    double: Array
+_BLOCK = 8_000  # paths × cells in one block, which bounds the memory that a Jacobian takes
 
 
 @dataclass(frozen=True)
 class Situations:
-    """An item for each situation."""
+    """An item for each situation, which lasts for one cell."""
 
     type: Array
     sex: Array
     tags: Array
     """How many tags the fish has to keep: 1, or 2."""
     age: Array
+    looks: Array
+    """The age whose mean length the fish has."""
     time: Array
-    liberty: Array
-    """Steps since release, up to the number that it takes to mix."""
+    cell: Array
+    """Counted from the release, up to the number that it can take to mix."""
+    offset: Array
+    """Of the release in its step, while the fish may not have mixed."""
     duration: Array
-    """In steps: 1, or 0 once recaptures are no longer collected."""
+    """In steps, on average. It is 0 once recaptures are no longer collected."""
+    unevenness: Array
+    """The variance of the duration among the fish, over twice its mean."""
 
     @property
     def is_female(self) -> Array:
@@ -49,60 +45,89 @@ class Situations:
     def is_unsexed(self) -> Array:
         return self.sex == UNSEXED
 
+    def at_age(self, by_age: Any) -> Any:
+        return between(by_age, self.age)
+
+
+def between(values: Any, place: Array) -> Any:
+    """The items at these places, which may lie between two."""
+    whole = np.floor(place).astype(int)
+    if (place == whole).all():
+        return values[whole]
+    return values[whole] * (1 - (place - whole)) + values[np.ceil(place).astype(int)] * (place - whole)
+
 
 @dataclass(frozen=True)
-class Paths:
-    """The paths of a block of release ``groups``."""
+class Block:
+    """Some release ``groups``. Each is a blend of a few paths, and the arrays are (groups, paths)."""
 
     groups: slice
+    fish: Situations
+    weight: Array
     type: Array
     tags: Array
     situation: Array
-    weights: Array | None
-    """How much of each path is in each group: (groups, paths). None if each group is one path."""
-
-    def blend(self, by_path: Expression) -> Expression:
-        return by_path if self.weights is None else self.weights @ by_path
+    """(groups, paths, cells)"""
 
 
-def lay_out(groups: Groups, mixing_steps: int, timed: bool) -> tuple[Situations, list[Paths]]:
-    group = np.repeat(np.arange(len(groups.type)), 1 + groups.double)
-    tags = 1 + (np.diff(group, prepend=-1) == 0)
-    weight = np.where(tags == 2, -1.0, 1.0 + groups.double[group])
+def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool) -> Iterator[Block]:
+    """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``."""
+    start, cells, fish = 0, groups.cells, groups.age.shape[1]
+    while start < len(cells):
+        own = slice(start, start + max(1, _BLOCK // (cells[start] * fish * (1 + double.any()))))
+        age, size, is_double = groups.age[own], groups.size[own], double[groups.type[own], None]
+        weight, tags = np.full(age.shape, 1 / fish), np.ones(age.shape, dtype=int)
+        if is_double.any():
+            # At least one of two tags is left with twice the chance that a given one is, less the chance that both are.
+            weight, tags = (
+                np.hstack([weight * (1 + is_double), -weight * is_double]),
+                np.hstack([tags, tags + is_double]),
+            )
+            age, size = np.tile(age, 2), np.tile(size, 2)
+        event = np.broadcast_to(groups.event[own, None], age.shape)
+        situations, visited = _situations(
+            groups, event.ravel(), age.ravel(), size.ravel(), tags.ravel(), unmixed, timed
+        )
+        yield Block(own, situations, weight, groups.events.type[event], tags, visited.reshape(*age.shape, -1))
+        start = own.stop
 
-    period = groups.period[group]
-    path, liberty = np.nonzero(np.arange(period.max()) < period[:, None])
-    own = group[path]
+
+def _situations(
+    groups: Groups, event: Array, age: Array, size: Array, tags: Array, unmixed: int, timed: bool
+) -> tuple[Situations, Array]:
+    """The situations of these paths, and which of them each path is in at each cell."""
+    events, longest = groups.events, groups.events.cells[event].max()
+    path, cell = np.nonzero(np.arange(longest) < events.cells[event, None])
+    own, age_now = event[path], age[path] + cell
+    is_first, is_last = cell == 0, cell == events.cells[own] - 1
+    begins, ends = is_first * events.offset[own], np.where(is_last, events.last[own], 1.0)
+    # Those that began latest end latest, so the last cell makes up for the unevenness of the first.
+    variance = events.offset_variance[own] * (1.0 * is_first - (is_last & (ends < 1)))
     traits = {
-        "type": groups.type[own],
-        "sex": groups.sex[own],
+        "type": events.type[own],
+        "sex": events.sex[own],
         "tags": tags[path],
-        "age": groups.age[own] + liberty,
-        "time": (groups.time[own] + liberty) * timed,
-        "liberty": np.minimum(liberty, mixing_steps),
+        "age": age_now,
+        "looks": np.maximum(groups.key.looks(age_now + 0.5, size[path]) - 0.5, 0) if groups.key else age_now,
+        "time": (events.time[own] + cell) * timed,
+        "cell": np.minimum(cell, unmixed),
+        "offset": np.round(events.offset[own], 1) * (cell < unmixed),
+        "duration": ends - begins,
+        "unevenness": variance / (2 * np.maximum(ends - begins, 0.05)),
     }
-    number, first = _classify(list(traits.values()))
+    number, first = (np.arange(len(path)),) * 2 if groups.key else _classify(list(traits.values()))
     # One more situation, in which no time passes, fills the paths after their recovery period.
-    rows = np.append(first, first[0])
-    duration = np.append(np.ones(len(first)), 0)
-    situations = Situations(**{name: values[rows] for name, values in traits.items()}, duration=duration)
-    situation = np.full((len(group), period.max()), len(first))
-    situation[path, liberty] = number
-
-    blocks, start = [], 0
-    while start < len(groups.type):
-        steps = groups.period[start]
-        block = slice(start, min(start + max(1, _BLOCK // steps), len(groups.type)))
-        inside = (block.start <= group) & (group < block.stop)
-        is_own = np.arange(block.start, block.stop)[:, None] == group[inside]
-        weights = is_own * weight[inside] if groups.double[block].any() else None
-        blocks.append(Paths(block, groups.type[group[inside]], tags[inside], situation[inside, :steps], weights))
-        start = block.stop
-    return situations, blocks
+    rows = {name: values[np.append(first, first[0])] for name, values in traits.items()}
+    rows["duration"][-1] = 0
+    visited = np.full((len(event), longest), len(first))
+    visited[path, cell] = number
+    return Situations(**rows), visited
 
 
 def _classify(keys: list[Array]) -> tuple[Array, Array]:
     """Number the different combinations of ``keys``: each item's number, and the first item of each combination."""
-    code = np.ravel_multi_index([key - key.min() for key in keys], [np.ptp(key) + 1 for key in keys])
-    _, first, number = np.unique(code, return_index=True, return_inverse=True)
-    return number, first
+    number = np.zeros(len(keys[0]), dtype=int)
+    for key in (key for key in keys if np.ptp(key)):
+        values, code = np.unique(key, return_inverse=True)
+        number = np.unique(number * len(values) + code, return_inverse=True)[1]
+    return number, np.unique(number, return_index=True)[1]

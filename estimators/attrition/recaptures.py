@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.attrition.layout import Groups
+from estimators.attrition.groups import Groups
 from estimators.fitting.derivatives import Expression, Point, data, total
 from estimators.fitting.likelihoods import TINY, Multinomial, Poisson, fitted_rows
 from estimators.fitting.model import Resampled, Row, Term
@@ -14,36 +14,36 @@ _POOLED = 2.0  # the expected count to which sparse cells are pooled for χ²
 
 
 class Recaptures(Term):
-    """``released`` is (replicates, groups), and ``counts`` is (replicates, fleets, groups, liberty).
+    """A fish is recaptured in one of its group's cells, or recaptured at an unknown time, or never seen.
 
-    ``chances`` holds those of each block of groups. A fish is recaptured in one of its group's cells, or never seen.
+    ``chances`` holds those of a recapture in each cell, for each block of groups.
     """
 
     source = "tags"
 
-    def __init__(
-        self,
-        groups: Groups,
-        rates: Rates,
-        released: Array,
-        counts: Array,
-        chances: list[tuple[slice, Expression]],
-        poisson: bool,
-    ) -> None:
+    def __init__(self, groups: Groups, rates: Rates, chances: list[tuple[slice, Expression]], poisson: bool) -> None:
         self.groups, self.types, self.fleets = groups, rates.types, rates.fleets
-        self.released, self.counts, self.chances, self.poisson = released, counts, chances, poisson
-        self.blocks = [self._likelihood(block, chance) for block, chance in chances]
+        self.released, self.counts, self.chances, self.poisson = groups.released, groups.counts, chances, poisson
+        # A fleet's share of recaptures that lack a date is a factor of its own in the likelihood, with this estimate.
+        undated = groups.undated.sum(axis=2)
+        self.lacking = (undated / np.maximum(undated + groups.counts.sum(axis=(2, 3)), TINY))[:, :, None, None]
+        self.blocks = [term for block, chance in chances for term in self._likelihoods(block, chance)]
         self.value = total(block.value for block in self.blocks)
         self.scores = [score for block in self.blocks for score in block.scores]
 
-    def _likelihood(self, block: slice, chance: Expression) -> Term:
-        released, caught = self.released[:, block], self.counts[:, :, block, : chance.shape[2]]
+    def _likelihoods(self, block: slice, chance: Expression) -> list[Term]:
+        released, by_fleet = self.released[:, block], chance.sum(axis=2)
+        counts, chances = [self.counts[:, :, block, : chance.shape[2]]], [chance]
+        if self.lacking.any():
+            counts.append(self.groups.undated[:, :, block, None])
+            chances = [chance * data(1 - self.lacking), by_fleet[:, :, None] * data(self.lacking)]
         if self.poisson:
-            return Poisson(self.source, data(caught), data(released[:, :, None]) * chance)
-        unseen = released - caught.sum(axis=3).sum(axis=1)
-        counts = [data(caught), data(unseen[:, None, :, None])]
-        never_seen = 1 - chance.sum(axis=2).sum(axis=0)
-        return Multinomial(self.source, counts, [chance, never_seen[None, :, None]], axis=1)
+            expected = [data(released[:, :, None]) * one for one in chances]
+            return [Poisson(self.source, data(count), mean) for count, mean in zip(counts, expected, strict=True)]
+        unseen = released - sum(count.sum(axis=3).sum(axis=1) for count in counts)
+        counts.append(unseen[:, None, :, None])
+        chances.append(1 - by_fleet.sum(axis=0)[None, :, None])
+        return [Multinomial(self.source, [data(count) for count in counts], chances, axis=1)]
 
     @property
     def form(self) -> str:
@@ -61,7 +61,7 @@ class Recaptures(Term):
         chances = np.zeros((len(point.rows), *self.counts.shape[1:]))
         for block, chance in self.chances:
             chances[:, :, block, : chance.shape[2]] = point.value(chance)
-        return np.nan_to_num(chances) * self.released[point.rows, None, :, None]
+        return np.nan_to_num(chances) * (1 - self.lacking[point.rows]) * self.released[point.rows, None, :, None]
 
     def pearson(self, point: Point) -> tuple[Array, Array]:
         """Fish released together share their luck whatever their age, so where there are enough times of release,

@@ -8,7 +8,8 @@ from estimators.cohort.balance import Balance
 from estimators.cohort.cohorts import Cohorts
 from estimators.cohort.equations import Raising
 from estimators.fitting.model import Model
-from estimators.tags.estimator import TagEstimator, TagRates
+from estimators.tags.estimator import TagEstimator
+from estimators.tags.rates import TagRates
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability, Spread
@@ -39,7 +40,14 @@ class Cohort(TagEstimator):
 
     def build(self, batch: Batch, release: str | None) -> Model:
         notes: list[Note] = []
-        data, ages = self.tag_data(batch, notes)
+        data = self.tag_data(batch, notes)
+        ages = self.release_ages(batch, data, notes)
+        timed = [name for name in data.types if self.tags[name].varies_in_time]
+        refuse((("tags", name, "reporting"), "varies with time, which only attrition fits.") for name in timed)
+        offset = batch.design.tables["releases"].get("step_offset", np.zeros(1)).mean()
+        if data.next_step is None and offset > 0.05:
+            text = f"Fish were released {offset:.0%} of the way through their first step, on average, but this method"
+            notes.append(Note("warning", f"{text} charges a whole step of M for it. So M is too low. Use attrition."))
         remedy = 'is not part of this method. Leave them out with `ignore = ["tags.{}"]`, or use attrition.'
         refuse((("tags", name, "double"), remedy.format(name)) for name in data.types if self.tags[name].double)
         if self.terminal_exploitation.value == 0:
@@ -52,6 +60,7 @@ class Cohort(TagEstimator):
         sampled_to = 0 if ages is None else int(ages.max())
         model, population = self.assemble(batch, release, notes, declared, sampled_to, caught_to, data.has_sexes)
 
+        self.add_sex_ratios(model, batch, population)
         oldest = population.M_female.shape[0] - 1
         death = {sex: Raising.undoing(getattr(population, AT_AGE[sex])) for sex in np.unique(data.sex).tolist()}
         periods, values = data.timing(batch.design.tables["releases"])[1], model.parameters.values

@@ -8,6 +8,7 @@ import numpy as np
 from estimators.fitting.model import Model, Row
 from estimators.fitting.optimiser import Solution, minimise
 from estimators.fitting.solving import Solved, goodness_of_fit, information_by_source, parameters_used
+from estimators.fitting.variation import set_variation
 from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.methods.estimates import Fit, Status
@@ -39,7 +40,7 @@ def describe(solved: Solved, searched: int) -> Fit:
 def _likelihood_rows(solved: Solved, searched: int) -> list[Row]:
     model = solved.model
     point = model.point(solved.best.theta)
-    used = parameters_used(information_by_source(model, solved.best.theta))
+    used = parameters_used(information_by_source(model, solved.best.theta), model.box(1).scale)
     goodness = goodness_of_fit(model, point, used)
     rows: list[Row] = []
     for source, value in model.parts(point).items():
@@ -130,15 +131,18 @@ def _restart_note(attempts: list[Solution]) -> Note:
     return Note("note", text)
 
 
+def continuing_from(model: Model, solved: Solved) -> Array:
+    """Give a like model the weights of a single fit. Returns a start for it, from that fit where they agree."""
+    model.dispersion = solved.model.dispersion
+    set_variation(model, solved.model.variation)
+    fitted = dict(zip((slot.names for slot in solved.model.parameters.slots), solved.best.theta[0], strict=True))
+    usual = zip(model.parameters.slots, model.parameters.column("start", 1)[0], strict=True)
+    return np.array([[fitted.get(slot.names, start) for slot, start in usual]])
+
+
 def profile_rows(name: str, values: list[float], model: Model, solved: Solved) -> list[Row]:
     """Refit with ``name`` held at each value. ``model`` is one in which that parameter is free."""
-    model.dispersion = solved.model.dispersion
-    index = model.parameters.index[name]
-    start = model.parameters.column("start", 1)
-    fitted = {
-        slot.names: value for slot, value in zip(solved.model.parameters.slots, solved.best.theta[0], strict=True)
-    }
-    start[0] = [fitted.get(slot.names, usual) for slot, usual in zip(model.parameters.slots, start[0], strict=True)]
+    index, start = model.parameters.index[name], continuing_from(model, solved)
     grid = np.array(sorted(values)) if values else _grid(name, model, solved, start[0, index])
 
     box, rows = model.box(len(grid)), np.zeros(len(grid), dtype=int)

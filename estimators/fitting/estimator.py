@@ -1,7 +1,9 @@
 """What every built-in estimator offers to a study and to an analysis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import ClassVar
+
+import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
@@ -35,7 +37,19 @@ class Estimator(Settings):
         return Fit(self.estimate(Batch([data])))
 
     def fit_batch(self, datasets: Sequence[Observations]) -> Estimates:
-        return Estimates.stack([self.estimate(batch) for batch in Batch.split(datasets, self.BATCH)])
+        parts, order = [], list[int]()
+        for batch in Batch.split(datasets, self.BATCH):
+            alike: dict[Hashable, list[int]] = {}
+            for row, shape in enumerate(self.shapes(batch)):
+                alike.setdefault(shape, []).append(row)
+            parts += [self.estimate(Batch([batch.members[row] for row in rows])) for rows in alike.values()]
+            order += [len(order) + row for rows in alike.values() for row in rows]
+        whole = Estimates.stack(parts)
+        return whole if order == sorted(order) else whole.take(np.argsort(order))
+
+    def shapes(self, batch: Batch) -> Sequence[Hashable]:
+        """For each data set, whatever besides its design decides its model. Only equal ones are fitted together."""
+        return [None] * len(batch)
 
     def table(self, data: Observations, name: str) -> Table:
         """A table that the estimator cannot do without."""

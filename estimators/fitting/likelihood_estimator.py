@@ -11,10 +11,10 @@ from estimators.fitting.estimator import Covariance, Estimator
 from estimators.fitting.model import Model
 from estimators.fitting.optimiser import Solution
 from estimators.fitting.priors import add_priors
-from estimators.fitting.solving import Solved, allow_for_overdispersion, judge, optimise
+from estimators.fitting.solving import Solved, judge, optimise, reweigh
 from estimators.fitting.uncertainty import assess
 from simtest.arrays import Array
-from simtest.files.errors import refuse, suggest
+from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.notes import Note
 from simtest.files.settings import Count
 from simtest.fish.data.observations import Batch, Observations
@@ -61,7 +61,10 @@ class LikelihoodEstimator(Estimator):
         return model
 
     def check(self, data: Observations) -> None:
-        parameters = self.model(Batch([data])).parameters
+        model = self.model(Batch([data]))
+        if not model.names:
+            refuse([((), 'has nothing to estimate, since every rate is fixed. Set one to "estimate".')])
+        parameters = model.parameters
         known = [*parameters.index, *parameters.fixed]
         refuse(
             (("profiles",), f"'{name}' is no parameter here. {suggest(name, known)}")
@@ -83,7 +86,7 @@ class LikelihoodEstimator(Estimator):
             model = self.model(batch)
             model.derived += model.details if details else []
             best, attempts = optimise(model, self.restarts, self.seed)
-            best, information = allow_for_overdispersion(model, best) if self.overdispersion else (best, None)
+            best, information = reweigh(model, best, self.overdispersion)
             found = assess(model, best.theta, information)
             solved = Solved(model, best, attempts, found, judge(model, best, found))
             self._add_intervals(solved)
@@ -138,7 +141,20 @@ class LikelihoodEstimator(Estimator):
             fit = diagnostics.describe(solved, searched)
             for name, values in self.profiles.items() if solved.best.converged[0] else ():
                 fit.tables["profiles"] += diagnostics.profile_rows(name, values, self.model(batch, name), solved)
+            if solved.estimates.status[0].min() < Status.not_converged:
+                self.review(batch, solved, fit)
         return fit
+
+    def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
+        """Add to a single fit, which has converged, what it assumed and whether that matters."""
+
+    def refit(self, batch: Batch, **changes: Any) -> Estimates:
+        """Estimates and standard errors with other settings. There are none if those do not suit the data."""
+        other = self.model_copy(update={"intervals": "wald", "restarts": 0, **changes})
+        try:
+            return other.solve(batch).estimates
+        except SettingError as error:
+            return Estimates.failed([str(error)])
 
     def _add_intervals(self, solved: Solved) -> None:
         model, result, z = solved.model, solved.estimates, normal_quantile(self.level)

@@ -92,6 +92,8 @@ class Normal(Term):
             self.scores = [self.residual / self.sigma, np.sqrt(self.count) * np.log(self.sigma)]
             misfit = self.count * np.log(self.sigma) + record(_HalfSquares(), (), self.scores[0])
         self.value = misfit + np.log(scale).sum()
+        if isinstance(scale, Expression) and scale.varies:
+            self.scores.append(np.log(scale))
 
     def spreads(self, point: Point) -> dict[str, Array]:
         if not self.is_profiled:
@@ -171,18 +173,23 @@ class Poisson(Term):
 
 
 class Penalty(Term):
-    """Half the sum of squares of ``standardised``, which keeps a curve smooth."""
+    """Half the sum of squares of ``standardised``, which is taken to be standard normal."""
 
-    is_data = is_knowledge = False
+    is_data = False
 
-    def __init__(self, source: str, standardised: Expression) -> None:
-        self.source, self.value, self.scores = source, record(_HalfSquares(), (), standardised), [standardised]
+    def __init__(self, source: str, standardised: Expression, is_knowledge: bool = True) -> None:
+        self.is_knowledge = is_knowledge
+        self.centre = data(np.zeros((1, *standardised.shape)))
+        self.source, self.scores = source, [standardised - self.centre]
+        self.value = record(_HalfSquares(), (), self.scores[0])
+
+    def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
+        """What is known only to within its own spread varies by as much between bootstrap samples."""
+        return {self.centre: rng.standard_normal((copies, *self.centre.shape))} if self.is_knowledge else {}
 
 
 class Prior(Penalty):
     """``values`` are jointly normal. The ``mean`` and ``covariance`` have a leading replicate axis."""
-
-    is_knowledge = True
 
     def __init__(self, values: Expression, mean: Array, covariance: Array) -> None:
         self.mean, self.covariance = data(mean), data(covariance)

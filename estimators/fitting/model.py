@@ -94,6 +94,8 @@ class Model:
     notes: list[Note] = field(default_factory=list)
     dispersion: dict[str, Array] = field(default_factory=dict)
     """By source: the variance inflation by which its terms are divided."""
+    variation: dict[str, Array] = field(default_factory=dict)
+    """By name: the standard deviation of each random effect, once it has been estimated."""
     failures: dict[int, str] = field(default_factory=dict)
     """Replicates that cannot be fitted, with the reason."""
     details: list[Derived] = field(default_factory=list)
@@ -185,7 +187,7 @@ class Model:
         for term in self.terms:
             drawn |= term.resampled(point, copies, rng, dispersion.get(term.source, [1.0])[0])
         tape = self.tape.replacing({leaf: data(values).given for leaf, values in drawn.items()}, row)
-        return replace(self, replicates=copies, tape=tape, dispersion=dispersion, failures={})
+        return replace(self, replicates=copies, tape=tape, dispersion=dispersion, variation={}, failures={})
 
     @cached_property
     def _reported(self) -> list[Derived]:

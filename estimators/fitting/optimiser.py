@@ -29,6 +29,7 @@ class Evaluation(NamedTuple):
 Objective = Callable[[Array, Array, bool], Evaluation]
 """Takes parameter values, the replicates to which they belong, and whether the information is wanted."""
 
+TOLERANCE = 1e-11
 _LEAST_DAMPING = 1e-8
 _NEAR = 0.3  # A step that promises less than this fall in the objective is near the optimum.
 _WELL_ON = 10.0
@@ -57,7 +58,7 @@ class Solution:
 
 
 def minimise(
-    objective: Objective, start: Array, box: Box, curvature: Array | None = None, tolerance: float = 1e-11
+    objective: Objective, start: Array, box: Box, curvature: Array | None = None, tolerance: float = TOLERANCE
 ) -> Solution:
     """Stop each replicate when a full step promises a fall of less than ``tolerance``.
 

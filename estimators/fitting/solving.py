@@ -7,8 +7,9 @@ import numpy as np
 
 from estimators.fitting.derivatives import Point
 from estimators.fitting.model import Model
-from estimators.fitting.optimiser import Solution, minimise
+from estimators.fitting.optimiser import TOLERANCE, Solution, minimise
 from estimators.fitting.uncertainty import Uncertainty
+from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 from simtest.methods.estimates import NUMBERS, Estimates, Status
 
@@ -25,10 +26,11 @@ class Solved:
 def optimise(model: Model, restarts: int, seed: int) -> tuple[Solution, list[Solution]]:
     """The best result from the usual start and from ``restarts`` jittered ones, and each attempt."""
     box, start = model.box(model.replicates), model.parameters.column("start", model.replicates)
-    attempts = [minimise(model.evaluate, start, box)]
+    tolerance = 1e-4 if random_effects(model) else TOLERANCE  # The first fit only serves to estimate their variance.
+    attempts = [minimise(model.evaluate, start, box, tolerance=tolerance)]
     for shift in np.random.default_rng(seed).normal(0, 0.5, (restarts, start.shape[1])) * box.scale:
         jittered = box.lower + np.abs(start + shift - box.lower)
-        attempts.append(minimise(model.evaluate, box.upper - np.abs(box.upper - jittered), box))
+        attempts.append(minimise(model.evaluate, box.upper - np.abs(box.upper - jittered), box, tolerance=tolerance))
     # A later attempt has to be clearly better, so that restarts do not disturb the last digits.
     scores = np.array([np.where(a.converged, a.value - 1e-6 * (a is attempts[0]), np.inf) for a in attempts])
     winner = (scores.argmin(axis=0), np.arange(model.replicates))
@@ -53,38 +55,54 @@ def information_by_source(model: Model, theta: Array) -> dict[str, Array]:
     return matrices
 
 
-def parameters_used(information: dict[str, Array]) -> dict[str, Array]:
-    """How many parameters' worth of the fit each source determines: tr(its information / all information)."""
+def parameters_used(information: dict[str, Array], scale: Array) -> dict[str, Array]:
+    """How many parameters' worth of the fit each source determines: tr(its information / all information).
+
+    One that hardly matters, such as the F of a step in which no recapture is expected, does not count.
+    """
     total = np.sum(list(information.values()), axis=0)
-    inverse = np.linalg.inv(total + np.eye(total.shape[1]) * (1e-10 * total + 1e-12))
+    idle = np.diagonal(total, axis1=1, axis2=2) * scale**2 < 1e-3
+    inverse = np.linalg.inv(total + np.eye(total.shape[1]) * (1e-10 * total + 1e-12 + 1e6 * idle[:, None]))
     return {source: (matrix * inverse).sum(axis=2).sum(axis=1) for source, matrix in information.items()}
 
 
-def allow_for_overdispersion(model: Model, best: Solution) -> tuple[Solution, Array]:
-    """Divide each source of counts by its χ² per degree of freedom, where that is over 1, and fit again.
+def reweigh(model: Model, best: Solution, overdispersion: bool) -> tuple[Solution, Array | None]:
+    """Estimate the overdispersion, if asked, and the variance of any random effects, and fit again.
 
-    A σ fitted to n values overstates their precision too: the unbiased 1 / σ² has n − p − 2 in place of n.
-    Also returns the reweighted information at the first fit.
+    Also returns the information at the first fit, with the new weights, if anything has changed.
     """
-    point = model.point(best.theta)
-    information = information_by_source(model, best.theta)
-    used = parameters_used(information)
-    for source, (chi_square, freedom) in goodness_of_fit(model, point, used).items():
-        inflation = chi_square / np.maximum(freedom, 0.5)
-        model.dispersion[source] = np.where((freedom > 0.5) & (inflation > 1) & np.isfinite(inflation), inflation, 1.0)
-    for term in model.terms:
-        if count := term.values_behind_sigma():
-            model.dispersion[term.source] = count / np.fmax(count - used[term.source] - 2, 1)
+    if not (overdispersion or random_effects(model)):
+        return best, None
+    information, box = information_by_source(model, best.theta), model.box(model.replicates)
+    if overdispersion:
+        model.dispersion = _dispersion(model, model.point(best.theta), parameters_used(information, box.scale))
     weights = {source: model.dispersion.get(source, np.ones(1))[:, None, None] for source in information}
     curvature = np.sum([matrix / weights[source] for source, matrix in information.items()], axis=0)
-    return minimise(model.evaluate, best.theta, model.box(model.replicates), curvature), curvature
+    if random_effects(model):
+        curvature = estimate_variation(model, best.theta, curvature)
+    return minimise(model.evaluate, best.theta, box, curvature), curvature
+
+
+def _dispersion(model: Model, point: Point, used: dict[str, Array]) -> dict[str, Array]:
+    """Each source of counts is to be divided by its χ² per degree of freedom, where that is over 1.
+
+    A σ fitted to n values overstates their precision too: the unbiased 1 / σ² has n − p − 2 in place of n.
+    """
+    dispersion = {}
+    for source, (chi_square, freedom) in goodness_of_fit(model, point, used).items():
+        inflation = chi_square / np.maximum(freedom, 0.5)
+        dispersion[source] = np.where((freedom > 0.5) & (inflation > 1) & np.isfinite(inflation), inflation, 1.0)
+    for term in model.terms:
+        if count := term.values_behind_sigma():
+            dispersion[term.source] = count / np.fmax(count - used[term.source] - 2, 1)
+    return dispersion
 
 
 def judge(model: Model, best: Solution, found: Uncertainty) -> Estimates:
     """Give each estimate its status, and blank those that should not be used. Intervals are left empty."""
     point, parameters = model.point(best.theta), model.parameters
     spreads = {name: value for term in model.terms for name, value in term.spreads(point).items()}
-    extras = spreads | {f"dispersion.{source}": value for source, value in model.dispersion.items()}
+    extras = spreads | {f"dispersion.{source}": value for source, value in model.dispersion.items()} | model.variation
     result = Estimates.failed([""] * model.replicates, [*model.names, *extras])
     own = slice(len(model.names))
     result.estimate[:] = np.column_stack([found.estimate, *extras.values()])

@@ -1,37 +1,72 @@
 """The base of the estimators that fit a mortality schedule, with or without sex ratios and other studies' M."""
 
-from typing import Literal, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
+from estimators.fitting.comparing import shifts
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
-from estimators.fitting.model import Derived, Model, Term
+from estimators.fitting.model import Derived, Model
 from estimators.fitting.parameters import Declared, Parameters
-from estimators.mortality import sex_ratios
+from estimators.fitting.solving import Solved
+from estimators.mortality import restating, sex_ratios
+from estimators.mortality.fitted_growth import AnyGrowth, FittedGrowth
 from estimators.mortality.other_studies import other_studies
 from estimators.mortality.reference_points import reference_points
 from simtest.arrays import Array
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest, within
 from simtest.files.notes import Note
 from simtest.files.settings import Age
+from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES, oldest_by_length
 from simtest.fish.biology.mortality import HarleyMaunder
-from simtest.fish.biology.parameters import MAX_M, Fraction, Parameter, Spread
+from simtest.fish.biology.parameters import MAX_M, Fraction, Parameter, Rate, Spread
 from simtest.fish.biology.population import AT_AGE, Biology, Population
-from simtest.fish.data.observations import Batch, Table
+from simtest.fish.data.observations import Batch, Observations, Table
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD, StockBiology
+from simtest.methods.estimates import Estimates, Fit
+
+AgeWeights = Literal["fished", "abundance", "equal", "sliced"]
 
 
 class MortalityEstimator(Biology, LikelihoodEstimator):
     """``max_age`` is the oldest age that a length can be given, and the last at which M is reported."""
 
+    AGE_WEIGHTS: ClassVar[AgeWeights] = "sliced"
+    """The method's own, for sex ratios by length."""
+
+    growth: AnyGrowth | None = None
     max_age: Age | None = None
     plus_group: bool = False
-    age_weights: Literal["abundance", "equal", "sliced"] = "sliced"
+    age_weights: AgeWeights | None = None
+    F: Curve | None = None
     sigma_M: Spread = Spread.free()
     ignore: list[str] = []
     stock: StockBiology | None = None
+
+    def for_data(self, data: Observations) -> tuple[Self, list[Note]]:
+        """The estimator with its growth curve, if that has to be fitted to the data first."""
+        if not isinstance(self.growth, FittedGrowth):
+            return self, []
+        with within("growth", "from"):
+            curve, note = self.growth.fitted_to(data)
+        return self.model_copy(update={"growth": curve}), [note]
+
+    def check(self, data: Observations) -> None:
+        LikelihoodEstimator.check(self.for_data(data)[0], data)
+
+    def estimate(self, batch: Batch) -> Estimates:
+        return LikelihoodEstimator.estimate(self.for_data(batch.design)[0], batch)
+
+    def fit(self, data: Observations) -> Fit:
+        settled, notes = self.for_data(data)
+        fit = LikelihoodEstimator.fit(settled, data)
+        if settled.growth:
+            notes.append(settled.growth.in_years(data.step))
+        fit.notes[:0] = notes
+        return fit
 
     def searched(self) -> tuple[str, dict[float, Self]] | None:
         if not isinstance(self.mortality, HarleyMaunder):
@@ -39,18 +74,54 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         schedules = {lag: self.mortality.model_copy(update={"lag": [lag]}) for lag in self.mortality.lag}
         return "lag", {lag: self.model_copy(update={"mortality": one}) for lag, one in schedules.items()}
 
+    @property
+    def levels_of_M(self) -> list[str]:
+        """The names of the schedule's parameters that are rates."""
+        return [name for name, one in self.mortality.parameters().items() if isinstance(one, Rate)]
+
+    def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
+        data, found = batch.design, solved.estimates
+        fit.notes += restating.M_in_years(found, self.levels_of_M, data.step)
+        if self.growth:
+            fit.notes += restating.growth_against_recaptures(self.growth, data)
+        if self.uses_sex_ratios(data) and self.sexes_differ and not self.F:
+            fit.notes += self._review_mix_of_ages(batch, found)
+
+    def _review_mix_of_ages(self, batch: Batch, found: Estimates) -> list[Note]:
+        """Would the difference between the sexes change if the fish that were sexed came from a fished stock?"""
+        data, weights = batch.design, self.weights_of_ages(batch.design)
+        if weights == "fished" or ("age" in data.tables["sex_ratio"] and not self.plus_group):
+            return []
+        if "age" not in data.tables["sex_ratio"] and not (self.growth and self.growth.has_spread and data.length_bins):
+            text = "Each length class of the sex ratios was given one age, which can halve the difference between the"
+            return [Note("warning", f"{text} sexes. Give the growth curve's `cv` or `sd`, and `length_bins`.")]
+        changes: dict[str, Any] = {"age_weights": "fished"}
+        condition, remedy = "With the mix of ages that the fitted F leaves", "Remove `age_weights`."
+        if self.AGE_WEIGHTS != "fished":
+            M = found.estimate[0, [name.startswith("M_combined.") for name in found.names]]
+            if not np.isfinite(M).any():
+                return []
+            changes["F"] = Curve.constant(float(np.nanmin(M)))
+            condition = f"If the fish that were sexed had met an F of {np.nanmin(M):.2g}, as high as M"
+            remedy = "Give the stock's `F`, even if it is 0."
+        moved = shifts(found, self.refit(batch, **changes), ["M_difference"])
+        if not moved or moved[0].size < 1:
+            return []
+        size = "small" if abs(moved[0].estimate) < abs(moved[0].other) else "large"
+        return [Note("warning", f"{condition}, {moved[0]}. So the difference is probably too {size}. {remedy}")]
+
     def ages(self, table: Table, name: str, notes: list[Note]) -> Array | None:
         """The age of each row of a table, from its length if need be."""
         if "age" in table or "length" not in table:
             return table.get("age")
         if not self.growth:
             raise SettingError((("growth",), f"is missing, and the {name} are by length. Add a growth curve."))
-        ages, remarks = self.growth.ages_of_rows(table, self._oldest_by_length, name)
+        ages, remarks = self.growth.ages_of_rows(table, self.oldest_by_length, name)
         notes += remarks
         return ages
 
     @property
-    def _oldest_by_length(self) -> int:
+    def oldest_by_length(self) -> int:
         return oldest_by_length(self.max_age, self.growth)
 
     def own_parameters(self) -> dict[str, tuple[KeyPath, Parameter]]:
@@ -68,7 +139,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         followed_to: int = 0,
         sexed: bool = False,
     ) -> tuple[Model, Population]:
-        """A model with the auxiliary terms, to which a subclass adds its own, and the population that they share.
+        """A model of other studies' M, to which a subclass adds its terms and the sex ratios; and its population.
 
         ``declared`` are the subclass's parameters; its fish are released up to the age ``sampled_to``, and its
         terms need M up to ``followed_to``. ``sexed`` says whether any of them are of known sex.
@@ -84,17 +155,15 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         model = Model(len(batch), Parameters(everything, batch.design.step, release), [], notes=notes)
         values = model.parameters.values
 
-        sexed_ages = self._sexed_ages(tables["sex_ratio"], notes) if "sex_ratio" in tables else np.zeros(1, dtype=int)
+        sexed_to = int(self._sexed_ages(batch.design, notes).max()) if "sex_ratio" in tables else 0
+        sexed_to = self.oldest_by_length if "sex_ratio" in tables and self.plus_group else sexed_to
         study_ages = np.asarray(self.ages(studies, "mortality estimates", notes) if studies else [0])
-        sexed_to = self._oldest_by_length if "sex_ratio" in tables and self.plus_group else sexed_ages.max()
         in_data = int(max(sampled_to, np.ceil(self.mortality.last_change), sexed_to, study_ages.max()))
         reported = in_data if self.max_age is None else self.max_age
         with within("stock"):
             stock = self.stock and self.stock.arrays(growth=self.growth, maturity=self.maturity)
         population = self.population(values, max(reported, followed_to, in_data, stock.ages[-1] if stock else 0))
 
-        if "sex_ratio" in tables:
-            model.terms.append(self._sex_ratio(batch, population, sexed_ages))
         if studies:
             M, se = batch.stack("mortality_estimates", "M"), studies.get("se", np.full(len(study_ages), np.nan))
             model.terms += other_studies(population, M, study_ages, se, values.get("sigma_M"))
@@ -122,7 +191,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         return parameters
 
     def _auxiliary_tables(self, batch: Batch, notes: list[Note]) -> dict[str, Table]:
-        choices = ["sex_ratio", "mortality_estimates"]
+        choices = ["sex_ratio", "mortality_estimates", "effort"]
         unknown = [name for name in self.ignore if name not in choices and not name.startswith("tags.")]
         refuse(
             (("ignore",), f"'{name}' is no source of data. {suggest(name, [*choices, 'tags.NAME'])}")
@@ -135,40 +204,69 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
             if name in batch.design.tables and name not in self.ignore
         }
 
-    def _spreads_over_ages(self, sex_ratio: Table) -> bool:
-        return "age" not in sex_ratio and self.age_weights != "sliced" and self.growth is not None
+    def uses_sex_ratios(self, data: Observations) -> bool:
+        return "sex_ratio" in data.tables and "sex_ratio" not in self.ignore
 
-    def _sexed_ages(self, table: Table, notes: list[Note]) -> Array:
+    def weights_of_ages(self, data: Observations) -> AgeWeights:
+        """How the ages in a length class are weighted. Data by age are as good as sliced."""
+        if "age" in data.tables["sex_ratio"] or not self.growth:
+            return "sliced"
+        if self.age_weights or self.F:
+            return self.age_weights or "fished"
+        # Without a spread of length at age or a width of class, slicing is all that can be done.
+        can_spread = self.growth.has_spread and data.length_bins is not None
+        return "sliced" if self.AGE_WEIGHTS == "fished" and not can_spread else self.AGE_WEIGHTS
+
+    def _sexed_ages(self, data: Observations, notes: list[Note]) -> Array:
         """The age of each row of the sex ratios, or else all the ages that their length classes can hold."""
-        if self.plus_group and not self._oldest_by_length:
+        if self.plus_group and not self.oldest_by_length:
             raise SettingError((("max_age",), "is missing, and `plus_group` needs it. Add it."))
-        if self._spreads_over_ages(table):
-            return np.arange(self._oldest_by_length + 1)
-        ages = np.asarray(self.ages(table, "sex ratios", notes))
-        return np.minimum(ages, self._oldest_by_length) if self.plus_group else ages
+        if self.weights_of_ages(data) != "sliced":
+            return np.arange(self.oldest_by_length + 1)
+        ages = np.asarray(self.ages(data.tables["sex_ratio"], "sex ratios", notes))
+        return np.minimum(ages, self.oldest_by_length) if self.plus_group else ages
 
-    def _sex_ratio(self, batch: Batch, population: Population, ages: Array) -> Term:
-        table, bins = batch.design.tables["sex_ratio"], batch.design.length_bins
+    def add_sex_ratios(
+        self, model: Model, batch: Batch, population: Population, fitted_F: Callable[[Array], Any] | None = None
+    ) -> None:
+        """``fitted_F`` gives the F at some ages, if the model has one. The setting ``F`` takes its place."""
+        if not self.uses_sex_ratios(batch.design):
+            return
+        table, weights = batch.design.tables["sex_ratio"], self.weights_of_ages(batch.design)
         counts = np.stack([batch.stack("sex_ratio", sex) for sex in ("females", "males")], axis=1)
         counts *= table.get("weight", 1.0)
-        if not self._spreads_over_ages(table):
-            return sex_ratios.at_age(
-                population, counts, ages, table, self._oldest_by_length if self.plus_group else None
-            )
+        ages = self._sexed_ages(batch.design, [])
+        every_age, F = np.arange(self.oldest_by_length + 1), np.zeros(self.oldest_by_length + 1)
+        if weights == "fished" and not (self.F or fitted_F):
+            raise SettingError((("F",), 'is missing, and `age_weights = "fished"` needs it. Give F at age.'))
+        if self.F and self.age_weights in (None, "fished"):
+            F = self.F.at_age(every_age, self.growth)
+        elif fitted_F and weights == "fished":
+            F = fitted_F(every_age)
+        elif self.F:
+            raise SettingError((("F",), f"plays no part in `age_weights = '{weights}'`. Remove one of the two."))
+        stock = sex_ratios.Sampled(population, F, self.plus_group)
+        if weights == "sliced":
+            model.terms.insert(0, stock.at_age(counts, ages, table))
+        else:
+            in_class = self._chances_of_classes(batch.design, weights)
+            model.terms.insert(0, stock.at_length(counts, table["length"], in_class, weights == "equal"))
+
+    def _chances_of_classes(self, data: Observations, weights: str) -> Array:
+        """(sexes, ages, rows of the sex ratios)"""
         assert self.growth
-        if not bins:
+        if not data.length_bins:
             remedy = 'Add one to the data, such as `length_bins = { width = 4, label = "middle" }`.'
-            raise SettingError(
-                (("age_weights",), f"'{self.age_weights}' needs the width of the length classes. {remedy}")
-            )
+            raise SettingError((("age_weights",), f"'{weights}' needs the width of the length classes. {remedy}"))
         if not self.growth.has_spread:
             raise SettingError((("growth", "sd"), 'is missing. Give `sd` or `cv`, or set `age_weights = "sliced"`.'))
-        edges = bins.edges(table["length"])
+        lengths, ages = data.tables["sex_ratio"]["length"], np.arange(self.oldest_by_length + 1)
+        edges = data.length_bins.edges(lengths)
         in_class = np.array([self.growth.of(sex).bin_probabilities(ages, *edges) for sex in SEXES])
         if (beyond := in_class.max(axis=(0, 1)) < 1e-250).any():
-            problem = f"gives no fish of length {table['length'][beyond][0]:g}, which the sex ratios have."
+            problem = f"gives no fish of length {lengths[beyond][0]:g}, which the sex ratios have."
             raise SettingError((("growth",), f"{problem} Check that both are in cm, and `max_age`."))
-        return sex_ratios.at_length(population, counts, table["length"], in_class, self.age_weights, self.plus_group)
+        return in_class
 
 
 def _tie_the_sexes(parameters: dict[str, tuple[KeyPath, Parameter]]) -> list[str]:

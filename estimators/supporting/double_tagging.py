@@ -1,19 +1,26 @@
 """Tag loss from fish that were given two tags.
 
 If each tag is kept independently with probability q = (1 − initial_loss) exp(−chronic_loss × t), a recaptured
-fish has both with probability q² / (2q − q²). Mortality, F and reporting cancel. t is the middle of the step.
+fish has both with probability q² / (2q − q²). Mortality, F and reporting cancel, except that they decide when in each
+step the fish are caught: the faster returns decline, the earlier that is.
 """
+
+from typing import Literal
 
 import numpy as np
 
+from estimators.fitting.derivatives import data
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
 from estimators.fitting.likelihoods import Shares
 from estimators.fitting.model import Model
 from estimators.fitting.parameters import Parameters
 from estimators.tags.data import check_named
+from simtest.arrays import Array
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare
-from simtest.fish.data.observations import Batch, distinct, positions
+from simtest.fish.data.observations import Batch, distinct, positions, tally
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class Loss(Settings):
@@ -25,6 +32,8 @@ class DoubleTagging(LikelihoodEstimator):
     """Initial and chronic loss for each tag type in the data, or for those in ``tags``."""
 
     tags: dict[str, Loss] = {}
+    timing: Literal["declining", "middle"] = "declining"
+    overdispersion: bool = True
 
     def build(self, batch: Batch, release: str | None) -> Model:
         table = self.table(batch.design, "double_tags")
@@ -32,7 +41,6 @@ class DoubleTagging(LikelihoodEstimator):
         tags = self.tags or {name: Loss() for name in distinct(table["tag_type"])}
         counts = np.stack([batch.stack("double_tags", "both"), batch.stack("double_tags", "one")], axis=1)
         tag_type = positions(table["tag_type"], list(tags))
-
         declared = {
             f"{rate}.{name}": (("tags", name, rate), value) for name, loss in tags.items() for rate, value in loss
         }
@@ -41,7 +49,20 @@ class DoubleTagging(LikelihoodEstimator):
         for index, name in enumerate(tags):
             own = tag_type == index
             liberty = table["liberty"][own]
-            kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * (liberty + 0.5))
-            both, one = kept / (2 - kept), 2 * (1 - kept) / (2 - kept)
+            in_step, share = self._moments(liberty, counts[:, :, own].sum(axis=1))
+            t = liberty[:, None] + in_step
+            kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * t)
+            both, one = (kept / (2 - kept)) @ data(share), (2 * (1 - kept) / (2 - kept)) @ data(share)
             model.terms.append(Shares("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
         return model
+
+    def _moments(self, liberty: Array, returns: Array) -> tuple[Array, Array]:
+        """Some moments in a step, and the share of its returns that each stands for: (replicates, moments)."""
+        if self.timing == "middle":
+            return np.array([0.5]), np.ones((len(returns), 1))
+        # From the first step listed, returns are taken to fall at one rate, which the ratio of these totals gives.
+        by_step = tally(liberty - liberty.min(), returns, np.ptp(liberty) + 1)
+        decline = np.log((by_step[:, :-1].sum(axis=1) + 0.5) / (by_step[:, 1:].sum(axis=1) + 0.5))
+        in_step = (_POINTS + 1) / 2
+        share = _WEIGHTS * np.exp(-decline[:, None] * in_step)
+        return in_step, share / share.sum(axis=1, keepdims=True)

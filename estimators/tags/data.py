@@ -11,6 +11,10 @@ from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.data.observations import Batch, Table, distinct, fold, positions, tally
+from simtest.fish.data.tags import UNDATED
+from simtest.fish.data.undated import spread_undated
+
+_COUNTS = ("number", "next_step")
 
 UNSEXED = 2
 """Follows the positions of the two sexes in ``SEXES``."""
@@ -33,49 +37,56 @@ class TagData:
     fleet: Array
     liberty: Array
     recaptured: Array
+    next_step: Array | None
+    """Where liberty is counted from the day of release: those that fell in the later of its two calendar steps."""
 
     @classmethod
     def of(
-        cls, batch: Batch, types: list[str], fleets: list[str], notes: list[Note], silent: Sequence[str] = ()
+        cls,
+        batch: Batch,
+        types: list[str],
+        fleets: list[str],
+        notes: list[Note],
+        silent: Sequence[str] = (),
+        with_undated: bool = False,
     ) -> "TagData":
-        """The data of the named tag types. Fleets keep the order and spelling of ``fleets``; any others follow."""
-        releases, recaptures = batch.design.tables["releases"], batch.design.tables["recaptures"]
-        types = [
-            name
-            for name, at in zip(types, positions(np.array(types), distinct(releases["tag_type"])), strict=True)
-            if at >= 0
-        ]
+        """The data of the named tag types. Fleets keep the order and spelling of ``fleets``; any others follow.
+
+        Undated recaptures have the liberty ``UNDATED`` if the method can use them so, and are otherwise spread.
+        """
+        releases, recaptures = batch.design.tables["releases"], _recaptures(batch, with_undated, notes)
+        present = positions(np.array(types), distinct(releases["tag_type"])) >= 0
+        types = [name for name, is_present in zip(types, present, strict=True) if is_present]
         tag_type = positions(releases["tag_type"], types)
         rows = np.flatnonzero(tag_type >= 0)
         group = positions(recaptures["group"], releases["group"][rows])
         kept = group >= 0
         for name in silent:  # A fleet that never reports is left out, unless the data show that it does.
             own = positions(recaptures["fleet"], [name]) == 0
-            kept &= ~own | batch.stack("recaptures", "number")[:, own & kept].any()
-        present = {fold(name): name for name in distinct(recaptures["fleet"][kept])}
-        named = {fold(name): name for name in fleets if fold(name) in present}
-        fleets = [*named.values(), *(present[key] for key in sorted(present) if key not in named)]
+            kept &= ~own | recaptures["number"][:, own & kept].any()
+        if not kept.all():
+            group, recaptures = group[kept], {name: column[..., kept] for name, column in recaptures.items()}
+        in_data = {fold(name): name for name in distinct(recaptures["fleet"])}
+        named = {fold(name): name for name in fleets if fold(name) in in_data}
+        fleets = [*named.values(), *(in_data[key] for key in sorted(in_data) if key not in named)]
 
         sex = positions(releases["sex"][rows], SEXES) if "sex" in releases else np.full(len(rows), -1)
         released = batch.stack("releases", "number")[:, rows]
-        recaptured = batch.stack("recaptures", "number")
-        recaptured = recaptured if kept.all() else recaptured[:, kept]
-        if not released.all() and (orphans := recaptured * (released == 0)[:, group[kept]]).any():
+        if not released.all() and (orphans := recaptures["number"] * (released == 0)[:, group]).any():
             notes.append(Note("warning", f"Left out {orphans[0].sum():g} recapture(s) from groups with no releases."))
-            recaptured = recaptured - orphans
-        fleet = positions(recaptures["fleet"][kept], fleets)
-        sex = np.where(sex < 0, UNSEXED, sex)
+            recaptures |= {name: recaptures[name] * (orphans == 0) for name in _COUNTS if name in recaptures}
         return cls(
             types,
             fleets,
             rows,
-            tag_type[rows],
-            sex,
-            released,
-            group[kept],
-            fleet,
-            recaptures["liberty"][kept],
-            recaptured,
+            type=tag_type[rows],
+            sex=np.where(sex < 0, UNSEXED, sex),
+            released=released,
+            group=group,
+            fleet=positions(recaptures["fleet"], fleets),
+            liberty=recaptures["liberty"],
+            recaptured=recaptures["number"],
+            next_step=recaptures.get("next_step"),
         )
 
     @property
@@ -98,12 +109,29 @@ class TagData:
         time = releases["time"][self.rows] if "time" in releases else np.zeros(len(self.rows), dtype=int)
         if "recovery_period" in releases:
             return time, releases["recovery_period"][self.rows]
-        return time, max((time[self.group] + self.liberty).max(), time.max()) - time + 1
+        last_release = time[self.released.any(axis=0)].max(initial=time.min())
+        return time, np.maximum(max((time[self.group] + self.liberty).max(), last_release) - time + 1, 1)
 
     def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
         """Pool groups that agree in ``keys``: one group of each pool, each group's pool, and the numbers released."""
         _, first, pool = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
         return first, pool.ravel(), tally(pool.ravel(), self.released, len(first))
+
+
+def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> dict[str, Array]:
+    """The columns of the recaptures. Those that are counts have a leading replicate axis."""
+    undated = batch.design.tables.get("undated_recaptures")
+    if undated and not with_undated:
+        text = f"This method needs dates, so the {undated['number'].sum():,.0f} recapture(s) without one were taken"
+        notes.append(Note("note", f"{text} to be spread in time like the others of their tag type and fleet."))
+        batch = Batch([spread_undated(member) for member in batch.members])
+    table = dict(batch.design.tables["recaptures"])
+    table |= {name: batch.stack("recaptures", name) for name in _COUNTS if name in table}
+    if not (undated and with_undated):
+        return table
+    number = batch.stack("undated_recaptures", "number")
+    more = {**undated, "number": number, "next_step": 0 * number, "liberty": np.full(number.shape[1], UNDATED)}
+    return {name: np.concatenate([column, more[name]], axis=-1) for name, column in table.items()}
 
 
 def check_named(key: str, names: list[str], present: Array, what: str) -> None:

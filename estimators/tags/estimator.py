@@ -6,41 +6,18 @@ import numpy as np
 
 from estimators.mortality.estimator import MortalityEstimator
 from estimators.tags.data import TagData
+from estimators.tags.rates import EVERY_FLEET, ReportingInTime
 from simtest.arrays import Array
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.notes import Note
-from simtest.files.settings import Settings
-from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability, Spread
+from simtest.fish.biology.parameters import Parameter, Probability
 from simtest.fish.data.observations import Batch, distinct, fold
 
-EVERY_FLEET = "*"
-_PARAMETER_KEYS = {field.alias or name for name, field in Parameter.model_fields.items()}
 
-
-class TagRates(Settings):
-    """Loss rates are those of one tag, and a ``double``-tagged fish has two. ``reporting`` is by fleet, or for all."""
-
-    initial_loss: LostShare
-    chronic_loss: LossRate
-    double: bool | None = None
-    tagging_mortality: LostShare = LostShare.fixed(0.0)
-    reporting: dict[str, Probability]
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        given = value.get("reporting") if isinstance(value, dict) else None
-        if given is not None and (not isinstance(given, dict) or set(given) <= _PARAMETER_KEYS):
-            return {**value, "reporting": {EVERY_FLEET: given}}
-        return value
-
-    def parameters(self) -> dict[str, Parameter]:
-        """Every rate but reporting. A standard deviation that is left to its default is profiled out, and is none."""
-        given = self.model_fields_set
-        return {
-            name: rate
-            for name, rate in self
-            if isinstance(rate, Parameter) and (name in given or not isinstance(rate, Spread))
-        }
+def _named(name: str, rate: Probability | ReportingInTime) -> list[tuple[str, Probability]]:
+    if isinstance(rate, ReportingInTime):
+        return [(f"{name}.{time}", value) for time, value in zip(rate.times, rate.values, strict=True)]
+    return [(name, rate)]
 
 
 class TagEstimator(MortalityEstimator):
@@ -48,8 +25,7 @@ class TagEstimator(MortalityEstimator):
 
     tags: dict[str, Any]
 
-    def tag_data(self, batch: Batch, notes: list[Note]) -> tuple[TagData, Array | None]:
-        """The data, and each group's age at release if the data have ages or lengths."""
+    def tag_data(self, batch: Batch, notes: list[Note], with_undated: bool = False) -> TagData:
         releases = self.table(batch.design, "releases")
         ignored = [name.removeprefix("tags.") for name in self.ignore if name.startswith("tags.")]
         present = distinct(releases["tag_type"])
@@ -60,9 +36,11 @@ class TagEstimator(MortalityEstimator):
         refuse((("tags",), f"has no rates for the tag type '{name}'.{hint} {remedy.format(name)}") for name in lacking)
 
         types = [name for name in self.tags if fold(name) not in map(fold, ignored)]
-        rates = [(fleet, rate.value) for name in types for fleet, rate in self.tags[name].reporting.items()]
+        rates = [
+            (fleet, getattr(rate, "value", None)) for name in types for fleet, rate in self.tags[name].reporting.items()
+        ]
         silent = {fleet for fleet, _ in rates} - {fleet for fleet, value in rates if value != 0}
-        data = TagData.of(batch, types, [fleet for fleet, _ in rates], notes, sorted(silent))
+        data = TagData.of(batch, types, [fleet for fleet, _ in rates], notes, sorted(silent), with_undated)
         if not data.types or not data.fleets:
             raise SettingError(
                 (("tags",), "there are no recaptures of these tag types to fit. Check the data and `ignore`.")
@@ -70,7 +48,9 @@ class TagEstimator(MortalityEstimator):
         idle = {fleet for name in data.types for fleet in self.tags[name].reporting} - {EVERY_FLEET}
         if spare:
             notes.append(Note("note", f"Did not use the rates for {', '.join(spare)}: the data have no such tags."))
-        if unseen := sorted(fleet for fleet in idle if fold(fleet) not in map(fold, data.fleets)):
+        if unseen := sorted(
+            fleet for fleet in idle if fold(fleet) not in map(fold, [*data.fleets, *self.known_fleets])
+        ):
             text = f"No tags came back from {', '.join(unseen)}. Any tagged fish caught there count as natural deaths."
             notes.append(Note("warning", text))
 
@@ -82,14 +62,26 @@ class TagEstimator(MortalityEstimator):
             "is missing, and the data have double tags of this type. Say whether these fish carry two: true or false."
         )
         refuse((("tags", name, "double"), question) for name in unsure)
+        return data
 
+    @property
+    def known_fleets(self) -> list[str]:
+        """Fleets that return no tags, but whose F the estimator has been told."""
+        return []
+
+    def release_ages(self, batch: Batch, data: TagData, notes: list[Note]) -> Array | None:
+        """Each group's one age at release, if the data have ages or lengths."""
+        releases = batch.design.tables["releases"]
         # Without growth, a length cannot give an age, and an age-free model does not need one.
         by_length_only = "age" not in releases and not self.growth and self.is_age_free(batch)
+        if "length" in releases and "age" not in releases and not self.growth and not by_length_only:
+            remedy = 'Add a growth curve, or fit one M for all sizes with `mortality = { schedule = "constant" }`.'
+            raise SettingError((("growth",), f"is missing, and the releases are by length. {remedy}"))
         ages = None if by_length_only else self.ages(releases, "releases", notes)
         if ages is None and not self.is_age_free(batch):
             remedy = 'Use `mortality = { schedule = "constant" }` without data at age, or add an age or length column.'
             raise SettingError((("mortality",), f"needs ages, and the releases have neither age nor length. {remedy}"))
-        return data, None if ages is None else ages[data.rows]
+        return None if ages is None else ages[data.rows]
 
     def is_age_free(self, batch: Batch) -> bool:
         sexed = "sex_ratio" in batch.design.tables and "sex_ratio" not in self.ignore
@@ -115,8 +107,9 @@ class TagEstimator(MortalityEstimator):
                     if needed[position, index]:
                         problems.append((path, f"has no rate for the fleet '{fleet}'. {remedy}"))
                     continue
-                declared[f"reporting.{name}.{fleet}"] = ((*path, key), rates.reporting[key])
-                if rates.reporting[key].value == 0 and data.returned_by(position, index):
+                given = rates.reporting[key]
+                declared |= {label: ((*path, key), one) for label, one in _named(f"reporting.{name}.{fleet}", given)}
+                if getattr(given, "value", None) == 0 and data.returned_by(position, index):
                     problems.append(
                         ((*path, key), f"is 0, but {fleet} returned some of these tags. Give a rate above 0.")
                     )

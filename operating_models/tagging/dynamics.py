@@ -39,7 +39,8 @@ def by_sex(model: TaggingSettings, ages: Array, female: Curve, male: Curve | Non
 
 def fishing_at_age(model: TaggingSettings, ages: Array) -> Array:
     """F before any effect of time, region or mixing: (2, *ages.shape, fleets)."""
-    F = np.stack([by_sex(model, ages, fleet.F) for fleet in model.fleets.values()], axis=-1)
+    by_fleet = [by_sex(model, ages, one.F) * by_sex(model, ages, one.selectivity) for one in model.fleets.values()]
+    F = np.stack(by_fleet, axis=-1)
     return F * by_sex(model, ages, model.vulnerability.female, model.vulnerability.male)[..., None]
 
 
@@ -50,7 +51,7 @@ def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, los
 
     F = fishing_at_age(model, ages) * np.stack([fleet.trend(cohorts.times) for fleet in fleets], axis=-1)
     if tagged and model.mixing.type == "decay" and model.mixing.timescale:
-        initial = np.array([model.mixing.initial.get(name, 1.0) for name in model.fleets])
+        initial = np.array([model.mixing.initial_for(name) for name in model.fleets])
         F = F * (1 + (initial - 1) * np.exp(-np.arange(cohorts.steps) / model.mixing.timescale)[:, None])
     regional = np.array([[f.regions[r] if f.regions else 1.0 for f in fleets] for r in regions or [""]])
 

@@ -40,9 +40,10 @@ def _one_each(key: str, items: list[Any], along: list[Any]) -> None:
 
 
 class Fleet(Settings):
-    """F at age, times a ``trend`` in time, times a multiplier for each of the ``regions``."""
+    """F at age, times a ``selectivity``, a ``trend`` in time, and a multiplier for each of the ``regions``."""
 
     F: Curve
+    selectivity: Ogive = Ogive.constant(1.0)
     trend: Trend = Trend.constant(1.0)
     regions: dict[str, NonNegative] | None = None
 
@@ -60,6 +61,15 @@ class Mixing(Settings):
     type: Literal["none", "decay"]
     timescale: Positive | None = None
     initial: dict[str, NonNegative] = {}
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, dict) and is_number(value.get("initial")):
+            return {**value, "initial": {EVERY_FLEET: value["initial"]}}
+        return value
+
+    def initial_for(self, fleet: str) -> float:
+        return self.initial.get(fleet, self.initial.get(EVERY_FLEET, 1.0)) if self.type == "decay" else 1.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -260,7 +270,8 @@ class TaggingSettings(KnownBiology):
         for table in ("fleets", "tags", "regions"):
             if len({fold(name) for name in getattr(self, table)}) < len(getattr(self, table)):
                 yield (table,), "has names that differ only in case or spacing. Rename one."
-        yield from refer(("mixing", "initial"), self.mixing.initial, "fleets")
+        named = {name: value for name, value in self.mixing.initial.items() if name != EVERY_FLEET}
+        yield from refer(("mixing", "initial"), named, "fleets")
         for name, fleet in self.fleets.items():
             if fleet.regions is not None:
                 yield from refer(("fleets", name, "regions"), fleet.regions, "regions", every=True)
@@ -305,7 +316,7 @@ class TaggingSettings(KnownBiology):
 
     def _length_problems(self) -> Problems:
         curves = [self.emigration, self.vulnerability.female, self.vulnerability.male]
-        curves += [fleet.F for fleet in self.fleets.values()]
+        curves += [curve for fleet in self.fleets.values() for curve in (fleet.F, fleet.selectivity)]
         curves += [curve for tag in self.tags.values() for curve in tag.reporting.values()]
         if samples := self.sex_ratio_samples:
             curves += [samples.missexed.female, samples.missexed.male]

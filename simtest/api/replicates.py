@@ -82,7 +82,8 @@ def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str
     }
     with fresh_folder(out, overwrite, "data", files, **about) as folder:
         data_table = write_data(drawn.data, folder)
-        write_csv(tables["truth"], folder / "truth.csv")
+        for name in tables.keys() - data_table.keys():
+            write_csv(tables[name], folder / f"{name}.csv")
         if isinstance(drawn.data, Observations):
             texts["analysis.toml"] = _analysis(drawn, data_table)
         for name, text in texts.items():
@@ -95,4 +96,5 @@ def _analysis(drawn: Replicate, data_table: dict[str, Any]) -> str:
     estimators = {name: one.with_full_paths() for name, one in recipes.items() if isinstance(one.table["type"], str)}
     what = f"replicate {drawn.streams.replicate}" if drawn.streams else "the expected data"
     text = tomli_w.dumps({"data": data_table, "estimators": estimators})
-    return f"# Fits {what} of the scenario {drawn.scenario.name!r}.\n\n{text}"
+    tallied = "# The tags were tallied from fish.csv, which has a row for each fish.\n" if drawn.data.database else ""
+    return f"# Fits {what} of the scenario {drawn.scenario.name!r}.\n{tallied}\n{text}"

@@ -162,7 +162,7 @@ def convert(
         Path, typer.Argument(help="A .tag or Stock Synthesis file, a table, or an analysis.", show_default=False)
     ],
     out: Out = None,
-    step: Annotated[str | None, _option("month, quarter or year, if the file does not show it.")] = None,
+    step: Annotated[str | None, _option("month, quarter, half-year or year, if the file does not say.")] = None,
     recaptures: Annotated[Path | None, _option("A second table, of recaptures.", metavar="FILE")] = None,
     column: Annotated[
         list[str] | None, _option("Name a column, as in release_date=Tagged. May be repeated.", metavar="OURS=YOURS")

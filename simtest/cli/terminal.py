@@ -112,9 +112,10 @@ def fit(results: Any) -> None:
     print(f"Rates are per {results.about['step']}.\n")
     table = results.overview.drop(columns="step")
     _table(table.columns, table.itertuples(index=False), 100)
+    for row in notes[(notes["about"] != "data") & (notes["level"] == "note")].itertuples():
+        _say(f"Note ({row.about}): {row.text}")
     for row in notes[notes["level"] == "warning"].itertuples():
         _say(f"Warning ({row.about}): {row.text}")
-    _limit_of_advice(table["estimand"])
     _wrote(results.folder)
 
 

@@ -14,8 +14,8 @@ T = TypeVar("T")
 MAX_AGE = 2_000
 """The greatest age, and the longest time at liberty, in steps."""
 
-Step = Literal["month", "quarter", "year"]
-STEPS_A_YEAR = {"month": 12, "quarter": 4, "year": 1}
+Step = Literal["month", "quarter", "half-year", "year"]
+STEPS_A_YEAR = {"month": 12, "quarter": 4, "half-year": 2, "year": 1}
 
 Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
 Duration = Annotated[int, Field(ge=1, le=MAX_AGE)]

@@ -90,6 +90,15 @@ class Fit:
     notes: list[Note] = field(default_factory=list)
 
 
+def incomparable(model: Any, estimator: Any) -> set[str]:
+    """The names that an operating model and an estimator both use, but for different things.
+
+    Either may say what its parameters mean, with a method ``meanings``. Otherwise a name is taken at its word.
+    """
+    true, fitted = (getattr(one, "meanings", dict)() for one in (model, estimator))
+    return {name for name in true.keys() & fitted.keys() if true[name] != fitted[name]}
+
+
 def normal_quantile(level: float) -> float:
     """The z of a two-sided interval: 1.96 for 0.95."""
     from statistics import NormalDist

@@ -38,9 +38,12 @@ class Scenario:
     name: str
     operating_model: Recipe
     estimators: dict[str, Recipe]
+    incomparable: dict[str, set[str]] = field(default_factory=dict)
+    """For each estimator, the estimands that have no true value although the operating model uses their names."""
 
     def packed(self) -> "Scenario":
-        return Scenario(self.name, self.operating_model.packed(), {k: r.packed() for k, r in self.estimators.items()})
+        estimators = {name: recipe.packed() for name, recipe in self.estimators.items()}
+        return replace(self, operating_model=self.operating_model.packed(), estimators=estimators)
 
 
 def for_replicate(recipe: Recipe, streams: Streams | None) -> Recipe:

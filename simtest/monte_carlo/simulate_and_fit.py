@@ -80,6 +80,7 @@ def perform(task: Task) -> tuple[int, list[tuple[str, bytes]]]:
                     estimates = estimates.take(np.argsort([*drawn, *failures]))
                 truth = np.full(estimates.estimate.shape, np.nan)
                 truth[list(drawn)] = _true_values([truth for _, truth in drawn.values()], estimates.names)
+                truth[:, np.isin(estimates.names, list(scenario.incomparable.get(name, ())))] = np.nan
                 files.append(Chunk(scenario.name, name, task.replicates, estimates, truth).encode())
     return task.fits, files
 

@@ -16,6 +16,7 @@ _Y_LABELS = {
     "double_tags": "Share with both tags",
     "seeded_tags": "Share returned",
     "high_reward": "Standard tags' share",
+    "growth": "Growth (cm)",
     "catch_ratio": "Share of returns",
 }
 _X_LABELS = {"liberty": "Time at liberty ({step}s)", "all": "All fish"}
@@ -116,7 +117,7 @@ def profile(
 ) -> Axes:
     """The likelihood profile of a parameter, in total and by data source, each above its own least value."""
     ax, alone = axes_for(ax)
-    rows = _only(results.profiles, parameter=parameter, estimator=estimator, kind="likelihood")
+    rows = _only(results.profiles, kind="likelihood", parameter=parameter, estimator=estimator)
     parts = rows.pivot(index="at", columns="name", values="value")
     order = list(results.profiles.loc[results.profiles["kind"] == "likelihood", "name"].unique())
     for name in parts if parts.shape[1] > 2 else ["total"]:
@@ -141,6 +142,23 @@ def profile_estimates(
     ax.legend(fontsize=7)
     label = f"M (per {results.about['step']})" if of == "M" else of.capitalize()
     return finish(ax, False, xlabel=_parameter_label(results, rows), ylabel=label)
+
+
+def mixing(results: FitResults, estimator: str, name: str, ax: Axes) -> Axes:
+    """One level of M for each number of mixing steps, against the fit's own interval."""
+    rows = _only(results.profiles, parameter="mixing_steps", estimator=estimator, name=name)
+    found = rows.pivot(index="at", columns="kind", values="value")
+    (fit,) = _only(results.estimates, estimator=estimator, estimand=name).itertuples()
+    ax.axhspan(fit.lower, fit.upper, color="#e4e4e4", linewidth=0, label="the fit's interval")
+    ax.axhline(fit.estimate, color=GREY, linewidth=0.9, label="the fit")
+    reach = found["upper"] - found["estimate"]
+    ax.errorbar(found.index, found["estimate"], reach, fmt="o", color=COLOURS[0], markersize=4, label="refitted")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    step = results.about["step"]
+    return finish(
+        ax, False, title=text(name), xlabel=f"{step.capitalize()}s allowed for mixing", ylabel=f"M (per {step})"
+    )
 
 
 def _parameter_label(results: FitResults, rows: pd.DataFrame) -> str:

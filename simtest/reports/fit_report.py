@@ -116,7 +116,19 @@ def _estimator(page: Page, results: FitResults, name: str) -> None:
         )
         page.figure(f"fitted_{name}" + f"_{start // 6 + 1}" * bool(start), figure, caption)
 
-    for parameter, rows in results.profiles[results.profiles["estimator"] == name].groupby("parameter", sort=False):
+    profiles = results.profiles[results.profiles["estimator"] == name]
+    is_mixing = profiles["parameter"] == "mixing_steps"
+    if levels := list(profiles.loc[is_mixing, "name"].unique())[:6]:
+        figure, panels = grid(len(levels), 2 if len(levels) == 4 else 3, 2.4)
+        for level, ax in zip(levels, panels, strict=True):
+            fit_plots.mixing(results, name, level, ax)
+        caption = (
+            "M when the F of tagged fish is left free for so many steps after release (mixing_steps), with Wald"
+            " intervals. Once the fish have mixed, M stops moving and only its interval grows."
+        )
+        page.figure(f"mixing_{name}", figure, caption)
+
+    for parameter, rows in profiles[~is_mixing].groupby("parameter", sort=False):
         others = [
             of for of in ("M", "reporting") if rows.loc[rows["kind"] == "estimate", "name"].str.startswith(of).any()
         ]

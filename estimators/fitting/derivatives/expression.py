@@ -86,6 +86,8 @@ class Expression(NDArrayOperatorsMixin):
         if not axes:
             return self
         shape = tuple(size for place, size in enumerate(self.shape) if place not in axes)
+        if prod(shape) == self.size:
+            return self.reshape(*shape)
         return record(operations.Sum(self.shape, axes), shape, self)
 
     def before(self) -> "Expression":

@@ -39,7 +39,10 @@ class Schedule:
 
     def __init__(self, outputs: tuple[Expression, ...]) -> None:
         self.outputs = set(outputs)
-        order = ancestors(outputs, lambda one: one.slots)
+        # Each output is finished before the next is begun, so that the Jacobians on the way to it can be let go.
+        order: dict[Expression, None] = {}
+        for output in outputs:
+            order |= dict.fromkeys(ancestors([output], lambda one: one.slots and one not in order))
         formed = self.outputs | {one for one in order if not _is_elementwise(one)}
         for one in order:
             formed.update(part for part in one.inputs if not _is_elementwise(one) or part.shape != one.shape)

@@ -145,19 +145,24 @@ class RunningTotal(LinearOperation):
     """The sum of all earlier items on the last axis. For many short rows, a product with a triangle is quickest."""
 
     def __init__(self, shape: Shape) -> None:
-        is_quicker = len(shape) > 1 and shape[-2] >= 8 and shape[-1] <= 128
+        self._rows = (prod(shape[:-1]), shape[-1])
+        self._own, is_quicker = len(shape), self._rows[0] >= 8 and shape[-1] <= 128
         self._triangle = 1 - np.tri(shape[-1]) if is_quicker else None
+
+    def _times(self, array: Array, matrix: Array) -> Array:
+        rows = np.ascontiguousarray(array).reshape(*array.shape[: -self._own], *self._rows)
+        return (rows @ matrix).reshape(array.shape)
 
     def value(self, *inputs: Array) -> Array:
         if self._triangle is not None:
-            return np.ascontiguousarray(inputs[0]) @ self._triangle
+            return self._times(inputs[0], self._triangle)
         totals = np.zeros(inputs[0].shape)
         np.cumsum(inputs[0][..., :-1], axis=-1, out=totals[..., 1:])
         return totals
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         if self._triangle is not None:
-            return np.ascontiguousarray(weight) @ self._triangle.T
+            return self._times(weight, self._triangle.T)
         later = np.zeros(weight.shape)
         np.cumsum(weight[..., :0:-1], axis=-1, out=later[..., :-1][..., ::-1])
         return later

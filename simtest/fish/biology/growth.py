@@ -10,7 +10,7 @@ from pydantic import model_validator
 from simtest.arrays import Array
 from simtest.files.errors import SettingError, refuse, within
 from simtest.files.notes import Note
-from simtest.files.settings import MAX_AGE, NonNegative, Positive, Settings
+from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, Positive, Settings, Step
 
 Sex = Literal["female", "male"]
 SEXES: tuple[Sex, Sex] = ("female", "male")
@@ -88,6 +88,21 @@ class Growth(Settings):
     @property
     def has_spread(self) -> bool:
         return all(self.of(sex).sd or self.of(sex).cv for sex in SEXES)
+
+    @property
+    def asymptote(self) -> float:
+        """The mean length of the oldest fish."""
+        return float(self.mean(np.array([1e9]))[0])
+
+    def in_years(self, step: Step) -> Note:
+        """The curve restated, so that one given in the wrong unit of time shows."""
+        ages = np.arange(0, MAX_AGE, 0.05)
+        grown = ages[np.argmax(self.mean(ages) >= 0.95 * self.asymptote)] / STEPS_A_YEAR[step]
+        first, second, fifth = self.mean(np.array([1, 2, 5]) * STEPS_A_YEAR[step])
+        text = (
+            f"By the growth curve, fish are {first:.0f}, {second:.0f} and {fifth:.0f} cm long at 1, 2 and 5 years old,"
+        )
+        return Note("note", f"{text} and reach 95% of {self.asymptote:.0f} cm at {grown:.1f} years.")
 
     @property
     def oldest_age(self) -> int:

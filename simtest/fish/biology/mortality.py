@@ -29,10 +29,27 @@ class Schedule(Settings):
 
     NEEDS: ClassVar[tuple[str, ...]] = ()
     """Which of ``growth`` and ``maturity`` the schedule uses."""
+    SHAPE: ClassVar[tuple[str, ...]] = ()
+    """The settings that say at which ages or lengths its parameters apply."""
+
+    times: OneOrMore[int] | None = None
+    """When each period with its own level of M begins. The first also holds before that."""
+
+    @model_validator(mode="after")
+    def _times_rise(self) -> Self:
+        if any(b <= a for a, b in pairwise(self.times or [])):
+            raise SettingError((("times",), "must rise from each item to the next. Sort them."))
+        return self
 
     def parameters(self) -> dict[str, Parameter]:
         """The parameters, by the names under which they are reported."""
         return {name: value for name, value in self if isinstance(value, Parameter)}
+
+    def meanings(self) -> dict[str, Any]:
+        """For each parameter, all that its meaning depends on: M_ref, say, is M at the length ``L_ref``."""
+        shape = self.model_dump(include={"schedule", "times", *self.SHAPE})
+        at_age = ("M_female.", "M_male.")  # These names mean M at that age under any schedule.
+        return {name: shape for name in self.parameters() if not name.startswith(at_age)}
 
     def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
         """Female and male M at ``ages``."""
@@ -60,6 +77,8 @@ def _lines(ages: Array, knots: list[float], values: list[Any]) -> Any:
 
 class BrokenStick(Schedule):
     """Maunder et al. (2010): M falls from ``M0`` to ``Mc``, then moves to each sex's adult level."""
+
+    SHAPE = ("juvenile_end", "maturing_start", "maturing_end")
 
     schedule: Literal["broken_stick"]
     M0: Rate = Rate.free()
@@ -90,6 +109,7 @@ class HarleyMaunder(Schedule):
     """Harley and Maunder (2003): males stay at ``M1``; females rise to ``M2``, ``lag`` steps after maturity."""
 
     NEEDS = ("maturity",)
+    SHAPE = ("juvenile_end",)
 
     schedule: Literal["harley_maunder"]
     M0: Rate = Rate.free()
@@ -157,6 +177,8 @@ class Constant(_OptionallyBySex):
 class Breakpoints(_OptionallyBySex):
     """A value of M at each of ``ages``: joined by lines (``breakpoints``), or held until the next (``at_age``)."""
 
+    SHAPE = ("ages",)
+
     schedule: Literal["breakpoints", "at_age"]
     ages: Annotated[list[Age], Field(min_length=1)]
     M: list[Rate] | None = None
@@ -209,6 +231,7 @@ class Lorenzen(_OptionallyBySex):
     """M is a power of mean length, and is ``M_ref`` at the length ``L_ref``."""
 
     NEEDS = ("growth",)
+    SHAPE = ("L_ref",)
 
     schedule: Literal["lorenzen"]
     M_ref: Rate = Rate.free()
@@ -229,6 +252,7 @@ class Maunder(_OptionallyBySex):
     """Stock Synthesis option 5: a power of length for juveniles, giving way to ``M_mature`` around ``L50``."""
 
     NEEDS = ("growth",)
+    SHAPE = ("L_mature",)
 
     schedule: Literal["maunder"]
     M_juvenile: Rate = Rate.free()

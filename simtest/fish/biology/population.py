@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from simtest.files.errors import refuse
+from simtest.files.errors import SettingError, refuse
 from simtest.files.settings import MAX_AGE, Settings
 from simtest.fish.biology.curves import Ogive, expit
 from simtest.fish.biology.growth import Growth
@@ -59,6 +59,8 @@ class Population:
 class Biology(Settings):
     """The keys that describe a species, in an operating model, an estimator or a stock."""
 
+    M_BY_PERIOD: ClassVar[bool] = False
+
     mortality: AnySchedule
     female_fraction: Fraction = Fraction.free()
     growth: Growth | None = None
@@ -66,6 +68,8 @@ class Biology(Settings):
 
     @model_validator(mode="after")
     def _has_what_the_schedule_needs(self) -> Self:
+        if self.mortality.times and not self.M_BY_PERIOD:
+            raise SettingError((("mortality", "times"), "gives M by period, which only attrition fits. Remove it."))
         needs = dict.fromkeys(self.mortality.NEEDS, f"the {self.mortality.schedule} schedule")
         if self.maturity and self.maturity.axis == "length":
             needs["growth"] = "maturity by length"
@@ -81,6 +85,10 @@ class Biology(Settings):
         """Whether M may differ between the sexes, by the schedule or through their growth."""
         by_growth = "growth" in self.mortality.NEEDS and self.growth is not None and self.growth.differs_by_sex
         return self.mortality.differs_by_sex or by_growth
+
+    def meanings(self) -> dict[str, Any]:
+        """A parameter is compared with a true value of the same name only if their meanings are equal."""
+        return self.mortality.meanings()
 
     def biological_parameters(self) -> dict[str, Parameter]:
         return {**self.mortality.parameters(), "female_fraction": self.female_fraction}

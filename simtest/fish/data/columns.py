@@ -19,7 +19,7 @@ from simtest.fish.data.sheets import Cells, HeaderScore, Sheet, TableSource, hea
 
 _LISTED = 10  # rows named for each kind of problem
 _OPEN = re.compile(r"\s*\d{1,2}\D{1,3}\d{1,2}\D")  # a date that starts with two small numbers
-_NUMERIC = ("count", "positive", "steps", "time", "number", "end")
+_NUMERIC = ("count", "positive", "steps", "time", "number", "end", "part")
 
 
 @dataclass
@@ -117,6 +117,8 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
     for column in columns:
         matches = [cells for cells in sheet.columns if header_key(cells.header) in _keys(column, source)]
         wanted = source.columns.get(column.name, column.name)
+        if len(matches) > 1 and column.incidental:
+            continue
         if len(matches) > 1:
             rivals = " and ".join(f"'{cells.header}'" for cells in matches)
             parsed.problems.append(
@@ -158,7 +160,12 @@ def _read_column(column: Column, cells: Cells, missing: Array, mark: str, order:
             faults[code] = f"{cells.header} '{spellings.text_of(cell)[:40]}' {error}."
         if absent and not column.gaps:
             faults[code] = empty_cell
-    parsed.flag(np.isin(cells.codes, list(faults)), lambda item: faults[int(cells.codes[item])])
+    faulty = np.isin(cells.codes, list(faults))
+    if not column.incidental:
+        parsed.flag(faulty, lambda item: faults[int(cells.codes[item])])
+    elif faulty.any():
+        text = f"{parsed.name}: took {faulty.sum():,} unusable cell(s) of {cells.header} as empty"
+        parsed.notes.append(Note("note", f"{text} ({parsed.some_rows(faulty)})."))
     result = np.array(values, dtype=dtype)[cells.codes]
     return np.nan_to_num(result).astype(int) if column.kind in ("steps", "time") else result
 
@@ -186,6 +193,8 @@ def _quantity(column: Column, cell: Any, mark: str) -> float:
         raise ValueError("must be above zero. Correct it, or remove the row")
     if column.kind in ("steps", "time") and not value.is_integer():
         raise ValueError("is not a whole number of steps. Round it down")
+    if column.kind == "part" and not 0 <= value < 1:
+        raise ValueError("is not a part of a step. Give 0 or more, and less than 1")
     limit = MAX_AGE if column.kind == "steps" or column.name == "age" else 10**6 if column.kind == "time" else 10**12
     if abs(value) > limit:
         raise ValueError(f"is over the limit of {limit:,}. Check its unit")

@@ -42,6 +42,8 @@ class Observations:
     tables: Mapping[str, Table]
     length_bins: LengthBins | None = None
     notes: tuple[Note, ...] = ()
+    database: Table | None = None
+    """For simulated data: the row for each tagged fish, from which the tables were tallied."""
 
     def __post_init__(self) -> None:
         for table in self.tables.values():

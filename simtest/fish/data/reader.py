@@ -15,10 +15,10 @@ from simtest.files.text import check_file
 from simtest.fish.biology.growth import Growth, oldest_by_length
 from simtest.fish.data import selection
 from simtest.fish.data.columns import Parsed, has_column, header_score, not_empty, parse
-from simtest.fish.data.formats import fish, matrix, mfcl, ss3
+from simtest.fish.data.formats import fish, matrix, mfcl, sexed_fish, ss3
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import LengthBins, Observations, distinct
-from simtest.fish.data.schema import NEED_AGE_OR_LENGTH, TABLES, Column
+from simtest.fish.data.schema import NEED_AGE_OR_LENGTH, TABLES, TAG_TABLES, Column
 from simtest.fish.data.sheets import Sheet, TableSource, read_sheet
 from simtest.fish.data.tags import Tags
 
@@ -41,11 +41,14 @@ class DataSettings(Settings):
     tags: TagSource | None = None
     releases: TagSource | None = None
     recaptures: TagSource | None = None
+    undated_recaptures: TableSource | None = None
+    recapture_lengths: TableSource | None = None
     sex_ratio: TableSource | None = None
     mortality_estimates: TableSource | None = None
     double_tags: TableSource | None = None
     seeded_tags: TableSource | None = None
     catch: TableSource | None = None
+    effort: TableSource | None = None
     length_bins: LengthBins | None = None
     fleets: dict[str, selection.Labels] = {}
     select: selection.Selection | None = None
@@ -63,7 +66,7 @@ class DataSettings(Settings):
         if bool(self.releases) != bool(self.recaptures):
             absent = "recaptures" if self.releases else "releases"
             raise SettingError(((absent,), "is missing. Name both files, or name one that holds both with `tags`."))
-        for key in ("fleets", "select", "end", "tag_type_from", "growth"):
+        for key in ("fleets", "select", "end", "tag_type_from", "growth", "undated_recaptures"):
             if getattr(self, key) and not (self.tags or self.releases):
                 raise SettingError(((key,), "applies to tag data, and there are none. Remove it."))
         return self
@@ -92,7 +95,11 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
             tags = attempt(
                 _join, releases, recaptures, settings.releases.model_copy(update=lenient), settings.step, end
             )
-    names = [name for name in TABLES if name not in ("releases", "recaptures") and getattr(settings, name)]
+    if tags and settings.undated_recaptures:
+        undated = attempt(_read_table, "undated_recaptures", settings.undated_recaptures, folder)
+        if undated:
+            attempt(tags.add_undated, undated)
+    names = [name for name in TABLES if name not in TAG_TABLES and getattr(settings, name)]
     others = {name: attempt(_read_other, name, getattr(settings, name), folder, settings.length_bins) for name in names}
     if problems:
         raise InputError(*problems)
@@ -102,7 +109,7 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
     if tags:
         _prepare(tags, settings)
         tables, notes = tags.tables() | tables, tags.notes + tags.checks() + notes
-    for table in (tables[name] for name in ("seeded_tags", "catch") if name in tables):
+    for table in (tables[name] for name in ("seeded_tags", "catch", "effort") if name in tables):
         table["fleet"] = selection.pooled(table["fleet"], settings.fleets)
     return Observations(settings.step, tables, settings.length_bins, tuple(notes))
 
@@ -143,11 +150,13 @@ def _join(releases: Parsed, recaptures: Parsed, source: TagSource, step: Step, e
             " alike."
         )
     not_empty(releases)
-    tags = (
-        fish.tally_tags(releases, recaptures, source, step, end)
-        if "tag" in releases
-        else Tags.join(_whole_ages(releases), recaptures)
-    )
+    if "tag" in releases:
+        tags = fish.tally_tags(releases, recaptures, source, step, end)
+    else:
+        if "step_offset" in releases and source.step_offset is not None:
+            raise InputError(f"{releases.place}: has a column step_offset, so the key does not apply. Remove one.")
+        tags = Tags.join(_whole_ages(releases), recaptures)
+        tags.place_in_step(0, 1, source.step_offset)
     tags.notes[:0] = releases.notes + recaptures.notes
     return tags
 
@@ -160,7 +169,7 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
             raise SettingError((("growth",), "turns lengths into ages, and the releases have no lengths. Remove it."))
         oldest = oldest_by_length(settings.max_age, settings.growth)
         tags.releases["age"], notes = settings.growth.ages_of_rows(tags.releases, oldest, "releases")
-        tags.notes += notes
+        tags.notes += [*notes, settings.growth.in_years(settings.step)]
     if settings.select:
         selection.select(tags, settings.select, settings.step)
     if settings.end is not None and not tags.ended:
@@ -195,10 +204,12 @@ def _read_table(name: str, source: TableSource, folder: Path, per_fish: Sequence
 
 
 def _read_other(name: str, source: TableSource, folder: Path, bins: LengthBins | None) -> Parsed:
-    table = not_empty(_read_table(name, source, folder, fish.SEXED if name == "sex_ratio" else ()))
+    table = not_empty(_read_table(name, source, folder, sexed_fish.SEXED if name == "sex_ratio" else ()))
     if name in NEED_AGE_OR_LENGTH and "age" not in table and "length" not in table:
         raise InputError(f"{table.place}: has no column 'age' or 'length'. Add one, or name yours with `columns`.")
-    table = _whole_ages(fish.tally_sexes(table, bins) if "sex" in table else table)
+    table = sexed_fish.tally_sexes(table, bins) if "sex" in table else table
+    if name != "sex_ratio" or "age" not in table or not (table["age"] % 1).any():  # A sex ratio may be of any age.
+        table = _whole_ages(table)
     if name == "seeded_tags":
         table.flag(table["returned"] > table["seeded"], "more were returned than seeded. Correct the row.")
         table.stop_if_problems()

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number", "end"]
-"""An ``end`` of an interval is a number that may be infinite."""
+Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number", "end", "part"]
+"""An ``end`` of an interval is a number that may be infinite. A ``part`` of a step is from 0 to under 1."""
 
 MAX_ROWS = 5_000_000
 MAX_GROUPS = 1_000_000
@@ -12,7 +12,10 @@ MAX_GROUPS = 1_000_000
 
 @dataclass(frozen=True)
 class Column:
-    """``gaps``: cells may be empty. ``measured``: it varies between replicates of one design."""
+    """``gaps``: cells may be empty. ``measured``: it varies between replicates of one design.
+
+    ``incidental``: most analyses do without it, so a cell that cannot be read counts as empty, with a note.
+    """
 
     name: str
     kind: Kind
@@ -20,6 +23,7 @@ class Column:
     gaps: bool = False
     measured: bool = False
     aliases: tuple[str, ...] = ()
+    incidental: bool = False
 
 
 def _optional(name: str, kind: Kind, gaps: bool = False) -> Column:
@@ -46,8 +50,22 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("programme", "label", gaps=True),
         _optional("event", "label", gaps=True),
         _measured("number"),
+        _optional("step_offset", "part"),
+        _optional("step_offset_sd", "part"),
     ),
-    "recaptures": (Column("group", "label"), Column("fleet", "label"), Column("liberty", "steps"), _measured("number")),
+    "recaptures": (
+        Column("group", "label"),
+        Column("fleet", "label"),
+        Column("liberty", "steps"),
+        _measured("number"),
+        Column("next_step", "count", required=False, measured=True),
+    ),
+    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number")),
+    "recapture_lengths": (
+        Column("length", "positive"),
+        Column("recapture_length", "positive"),
+        Column("elapsed", "count"),
+    ),
     "sex_ratio": (AGE, LENGTH, _measured("females"), _measured("males"), _optional("weight", "count")),
     "mortality_estimates": (AGE, LENGTH, _measured("M", "number"), _optional("se", "positive", gaps=True)),
     "double_tags": (Column("tag_type", "label"), Column("liberty", "steps"), _measured("both"), _measured("one")),
@@ -60,6 +78,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _measured("returned"),
     ),
     "catch": (Column("fleet", "label"), AGE, _optional("time", "time"), _measured("number")),
+    "effort": (Column("fleet", "label"), Column("time", "time"), Column("effort", "count")),
 }
 
+TAG_TABLES = ("releases", "recaptures", "undated_recaptures")
 NEED_AGE_OR_LENGTH = ("sex_ratio", "mortality_estimates")

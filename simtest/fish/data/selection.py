@@ -117,8 +117,10 @@ def end_study(tags: Tags, end: dt.date | int, step: Step) -> None:
                 (f"is far from the releases, at times {time.min()} to {time.max()}. Give a date, or a time in steps."),
             )
         )
-    _keep(tags, time <= end, "released after the end of the study")
-    period = np.minimum(end - tags.releases["time"] + 1, tags.releases.get("recovery_period", MAX_AGE + 1))
+    # Where liberty is counted from the day of release, the last whole step of it ends within the step before.
+    to_end = end - time + 1 - (tags.releases["step_offset"] > 0 if "next_step" in tags.recaptures else 0)
+    _keep(tags, to_end >= 1, "released after the end of the study")
+    period = np.minimum(to_end[to_end >= 1], tags.releases.get("recovery_period", MAX_AGE + 1))
     tags.releases["recovery_period"] = period
     within = tags.recaptures["liberty"] < period[tags.recaptures["group"]]
     text = (

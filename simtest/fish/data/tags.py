@@ -11,6 +11,9 @@ from simtest.fish.data.columns import Parsed
 from simtest.fish.data.observations import positions
 from simtest.fish.data.schema import MAX_GROUPS
 
+UNDATED = -1
+"""The liberty of a recapture at an unknown time, until the tables are made."""
+
 
 def unique_rows(*columns: Array) -> tuple[Array, Array]:
     """The first row of each different combination of values, in order of appearance, and each row's combination."""
@@ -32,6 +35,8 @@ class Tags:
     notes: list[Note] = field(default_factory=list)
     ended: bool = False
     """Whether the end of the study has been applied already."""
+    lengths: dict[str, Array] | None = None
+    """The table of fish that were measured at release and at recapture."""
 
     @classmethod
     def join(cls, releases: Parsed, recaptures: Parsed) -> "Tags":
@@ -63,6 +68,12 @@ class Tags:
                     f"(liberty 0 to {period[i] - 1}). Lengthen the period, or remove the row."
                 ),
             )
+        if "next_step" in recaptures:
+            recaptures.flag(
+                recaptures["next_step"] > recaptures["number"], "next_step is more than number. Correct it."
+            )
+            if "step_offset" not in merged:
+                releases.problems.append(f"{releases.place}: needs a step_offset, since the recaptures have next_step.")
         releases.stop_if_problems(recaptures)
 
         tags = cls(merged, {**recaptures.columns, "group": index})
@@ -74,6 +85,22 @@ class Tags:
             tags.notes.append(Note("note", f"{recaptures.name}: added {repeated:,} repeated row(s) to their like."))
         return tags
 
+    def add_undated(self, table: Parsed) -> None:
+        index = positions(table["group"], self.releases["group"])
+        table.flag(index < 0, lambda i: f"group '{table['group'][i]}' is not among the releases. Correct it.")
+        table.stop_if_problems()
+        more = {"group": index, "liberty": np.full(len(index), UNDATED), "next_step": np.zeros(len(index))}
+        rows = table.columns | more
+        self.recaptures = {name: np.concatenate([column, rows[name]]) for name, column in self.recaptures.items()}
+        self.notes += [*table.notes, Note("note", f"{table.name}: read {table['number'].sum():,.10g} recaptures.")]
+        self.add_up_recaptures()
+
+    def place_in_step(self, period: Array | int, periods_a_step: int, within_period: float | None) -> None:
+        """Record where in its step each group was released, given in which of the step's periods, from 0."""
+        offset = (period + (within_period or 0.0)) / periods_a_step + np.zeros(len(self.releases["number"]))
+        if offset.any() or within_period is not None:
+            self.releases["step_offset"] = offset
+
     def totals(self) -> str:
         released, recaptured = self.releases["number"].sum(), self.recaptures["number"].sum()
         return f"{len(self.releases['number']):,} groups, {released:,.10g} released and {recaptured:,.10g} recaptured"
@@ -81,9 +108,10 @@ class Tags:
     def add_up_recaptures(self) -> int:
         """Leave one row for each group, fleet and liberty that has recaptures. Returns the rows merged."""
         first, cell = unique_rows(*(self.recaptures[name] for name in ("group", "fleet", "liberty")))
-        number = np.bincount(cell, self.recaptures["number"]).astype(float)
-        self.recaptures = {name: column[first[number > 0]] for name, column in self.recaptures.items()}
-        self.recaptures["number"] = number[number > 0]
+        counts = [name for name in ("number", "next_step") if name in self.recaptures]
+        totals = {name: np.bincount(cell, self.recaptures[name]).astype(float) for name in counts}
+        merged = {name: column[first] for name, column in self.recaptures.items()} | totals
+        self.recaptures = {name: column[totals["number"] > 0] for name, column in merged.items()}
         return len(cell) - len(first)
 
     def recaptured(self) -> Array:
@@ -95,7 +123,7 @@ class Tags:
         recaptured, notes = self.recaptured(), []
         if none := int((recaptured == 0).sum()):
             notes.append(Note("note", f"{none:,} group(s) have no recaptures. They are kept: that is information too."))
-        if len(self.recaptures["liberty"]) > 20 and not self.recaptures["liberty"].any():
+        if len(self.recaptures["liberty"]) > 20 and self.recaptures["liberty"].max() <= 0:
             text = (
                 "Every recapture is dated in the step of its release. If the dates were lost, these data cannot show M."
             )
@@ -108,7 +136,13 @@ class Tags:
 
     def tables(self) -> dict[str, dict[str, Array]]:
         recaptures = {**self.recaptures, "group": self.releases["group"][self.recaptures["group"]]}
-        return {"releases": self.releases, "recaptures": recaptures}
+        dated = recaptures["liberty"] != UNDATED
+        tables = {"releases": self.releases, "recaptures": {name: column[dated] for name, column in recaptures.items()}}
+        if not dated.all():
+            tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in ("group", "fleet", "number")}
+        if self.lengths:
+            tables["recapture_lengths"] = self.lengths
+        return tables
 
 
 def check_groups(count: int, place: str) -> None:

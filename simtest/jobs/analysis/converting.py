@@ -11,7 +11,7 @@ from simtest.files.folders import Folder
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import Growth
 from simtest.fish.data.columns import has_column, header_score
-from simtest.fish.data.formats import fish, matrix
+from simtest.fish.data.formats import fish, matrix, sexed_fish
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import Observations
 from simtest.fish.data.reader import DataSettings, read_observations, read_tags, tag_format
@@ -24,7 +24,7 @@ def read_any(
 ) -> tuple[Observations, Growth | None]:
     """The data in a file of any kind, and the growth curve if it is an analysis that gives one."""
     if step is not None and step not in STEPS_A_YEAR:
-        raise InputError(f"--step: is '{step}'. Choose month, quarter or year.")
+        raise InputError(f"--step: is '{step}'. Choose month, quarter, half-year or year.")
     is_analysis, growth = str(file).lower().endswith(".toml"), None
     document = Document.open(file, ("fit",)) if is_analysis else Document.open({"source": {"file": file, **source}})
     with document.gathering(*["data"] * is_analysis):
@@ -55,9 +55,9 @@ def _data_table(source: dict[str, Any], step: str | None, recaptures: Folder | N
         rest = {key: value for key, value in tags.columns.items() if key in late or key in ("tag", "group", "number")}
         second = common | {"file": str(recaptures), "columns": rest, "sheet": None, "where": {}}
         return {"step": step, "releases": source | {"columns": early}, "recaptures": second}
-    named = header_score(tags, fish.RELEASED, fish.RECAPTURED, fish.SEXED, TABLES["sex_ratio"])
+    named = header_score(tags, fish.RELEASED, fish.RECAPTURED, sexed_fish.SEXED, TABLES["sex_ratio"])
     sheet = open_sheet(tags, Path(), "tags", lambda row: max(named(row), matrix.score(tags, row)), only_top=True)
-    has_sexes = any(has_column(sheet, tags, column) for column in (fish.SEX, *TABLES["sex_ratio"][2:4]))
+    has_sexes = any(has_column(sheet, tags, column) for column in (sexed_fish.SEX, *TABLES["sex_ratio"][2:4]))
     if has_sexes and tags.format is None and not has_column(sheet, tags, fish.RELEASE_DATE):
         return {"step": step, "sex_ratio": common}
     return {"step": step, "tags": source}

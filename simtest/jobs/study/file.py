@@ -6,6 +6,7 @@ from typing import Any
 from simtest.files.document import Document
 from simtest.files.errors import SettingError, SimtestError, describe, suggest
 from simtest.files.merging import Case, cases, resolve
+from simtest.methods.estimates import incomparable
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe, estimator_tables
 from simtest.monte_carlo.drawn_values import name_streams
@@ -64,11 +65,11 @@ def _scenario(document: Document, case: Case, examine: Callable[[Any], Any], onl
         document.report(("operating_model",), "is missing. Add it; `simtest init study` writes an example.")
     given = case.tables.get("operating_model", {})
     truth = name_streams({"type": given} if callable(given) else given)
-    model, data, estimators = None, None, {}
+    model, built, data, estimators, other_meanings = None, None, None, {}, {}
     if "operating_model" in case.tables:
         with document.gathering("operating_model", locate=case.locate):
             recipe = Recipe.of("operating_models", resolve(truth, truth, {}), document.folder)
-            data = _first_data(recipe, examine)
+            built, data = _first_data(recipe, examine)
             model = recipe
 
     tables = name_streams(estimator_tables(document, case.tables), ("estimators",))
@@ -83,13 +84,15 @@ def _scenario(document: Document, case: Case, examine: Callable[[Any], Any], onl
                 raise SettingError(*own) from None
             if model:
                 estimator.check(data)
-            estimators[name] = recipe
-    return Scenario(case.name, model, estimators) if model else None
+            estimators[name], other_meanings[name] = recipe, incomparable(built, estimator)
+    return Scenario(case.name, model, estimators, other_meanings) if model else None
 
 
-def _first_data(recipe: Recipe, examine: Callable[[Any], Any]) -> Any:
+def _first_data(recipe: Recipe, examine: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """The operating model, and what ``examine`` makes of it."""
     try:
-        return examine(for_replicate(recipe, None).build())
+        model = for_replicate(recipe, None).build()
+        return model, examine(model)
     except SimtestError:
         raise
     except (Exception, SystemExit) as error:

@@ -33,7 +33,8 @@ class Replicate:
         truth = pd.DataFrame(list(self.truth.items()), columns=["estimand", "value"])
         if isinstance(self.data, Observations):
             truth["step"] = self.data.step
-        return as_frames(self.data) | {"truth": truth}
+        database = self.data.database if isinstance(self.data, Observations) else None
+        return as_frames(self.data) | ({"fish": pd.DataFrame(database)} if database else {}) | {"truth": truth}
 
     def estimator(self, name: str) -> Recipe:
         return for_replicate(self.scenario.estimators[name], self.streams)

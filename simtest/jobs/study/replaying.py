@@ -2,6 +2,7 @@
 
 import traceback
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from simtest.files.document import Document, Source
-from simtest.files.errors import InputError, describe, suggest
+from simtest.files.errors import InputError, SimtestError, describe, suggest
 from simtest.files.folders import read_manifest
 from simtest.jobs.estimate_tables import estimates_table
 from simtest.jobs.study.file import read_study
 from simtest.jobs.study.one_replicate import Replicate, choose_scenario
 from simtest.jobs.study.results import StudyResults
-from simtest.methods.estimates import Estimates
+from simtest.methods.estimates import Estimates, incomparable
 from simtest.methods.processes import interrupted_after
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
@@ -80,6 +81,10 @@ class PastRun:
             messages["study"] = [f"warning: since the run, {difference}" for difference in differences]
         table = estimates_table(found)
         table.insert(2, "truth", table["estimand"].map(drawn.truth))
+        for name in found:
+            with suppress(SimtestError):  # An estimator that cannot be built has no estimates to compare.
+                other_meanings = incomparable(drawn.model, drawn.estimator(name).build())
+                table.loc[(table["estimator"] == name) & table["estimand"].isin(other_meanings), "truth"] = None
         return Replay(drawn.scenario.name, drawn.streams.replicate, drawn.data, table, messages)
 
 

@@ -64,6 +64,8 @@ def _judge_one(measures: Measures, level: float) -> tuple[object, ...]:
     (usable, usable_error, _), (coverage, coverage_error, intervals) = get("convergence"), get("coverage")
     if get("interval_width")[0] == 0:  # What is assumed, and not estimated, has no interval to judge.
         coverage, coverage_error, intervals = np.nan, np.nan, 0
+    fits = get("mean")[2]
+    lacking = 1 - intervals / fits if 0 < intervals < fits else 0.0
     relative, relative_error, _ = get("relative_bias")
     # Bias in multiples of what is tolerated.
     tolerated = TOLERATED_BIAS if "relative_bias" in measures else _STANDARDISED * get("empirical_se")[0] + 1e-12
@@ -71,16 +73,20 @@ def _judge_one(measures: Measures, level: float) -> tuple[object, ...]:
     # The error that coverage would have at its nominal level: its own is zero when every interval holds.
     margin = 2 * max(coverage_error, np.sqrt(level * (1 - level) / intervals)) if intervals else np.nan
 
-    biased, short = bias - 2 * bias_error > 1, level - coverage - margin
+    held = coverage * (1 - lacking)  # A fit without an interval counts as one whose interval missed.
+    biased, short = bias - 2 * bias_error > 1, level - held - margin
     direction = "high" if get("bias")[0] > 0 else "low"
-    reasons = [f"biased {direction}"] * bool(biased) + ["intervals miss too often"] * bool(short > TOLERATED_SHORTFALL)
+    reasons = [f"biased {direction}"] if biased else []
+    if short > TOLERATED_SHORTFALL:
+        mostly_lacking = lacking > 1 - coverage
+        reasons.append(f"{lacking:.0%} of fits have no interval" if mostly_lacking else "intervals miss too often")
     if usable + 2 * usable_error < LEAST_USABLE:
         verdict, reasons = "not trusted", ["too many fits fail", *reasons]
     elif short > 2 * TOLERATED_SHORTFALL or (biased and not intervals):
         verdict = "not trusted"
     elif reasons:
         verdict = "caution"
-    elif not bias + 2 * bias_error < 2 or coverage - margin < level - 2 * TOLERATED_SHORTFALL or get("bias")[2] < 30:
+    elif not bias + 2 * bias_error < 2 or held - margin < level - 2 * TOLERATED_SHORTFALL or get("bias")[2] < 30:
         verdict, reasons = "undecided", ["too few replicates to tell"]
     else:
         verdict = "trusted" if intervals else "caution"

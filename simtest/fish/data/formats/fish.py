@@ -1,20 +1,21 @@
-"""One row a fish, as a tagging or observer database exports it."""
+"""One row a fish, as a tagging database exports it."""
 
 import datetime as dt
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from simtest.arrays import Array
-from simtest.files.errors import InputError, SettingError
+from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.formats import dates
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tokens import labels
-from simtest.fish.data.observations import LengthBins, positions
-from simtest.fish.data.schema import AGE, Column
-from simtest.fish.data.tags import Tags, check_groups, unique_rows
+from simtest.fish.data.observations import positions
+from simtest.fish.data.schema import Column
+from simtest.fish.data.tags import UNDATED, Tags, check_groups, unique_rows
 
 TAG = Column("tag", "label", aliases=("tag_number", "tag_no", "tag_id"))
 RELEASE_DATE = Column("release_date", "date", gaps=True)
@@ -28,18 +29,12 @@ RELEASED = (
     Column("release_sex", "sex", False, True),
     Column("region", "label", False, True, aliases=("release_region",)),
     Column("programme", "label", False, True, aliases=("program",)),
+    Column("watched_for", "steps", False),
 )
 RECAPTURED = (
     Column("recapture_date", "date", gaps=True, aliases=("recovery_date",)),
     Column("fleet", "label", False, True, aliases=("gear", "recapture_gear", "recovery_gear")),
-)
-SEX = Column("sex", "sex", gaps=True)
-# Not "number", which in a table of fish is as often the specimen's.
-SEXED = (
-    SEX,
-    Column(AGE.name, AGE.kind, False, True),
-    Column("length", "positive", False, True, aliases=("length_cm",)),
-    Column("count", "count", False, aliases=("frequency", "freq")),
+    Column("recapture_length", "positive", False, True, aliases=("recapture_length_cm",), incidental=True),
 )
 
 
@@ -74,8 +69,78 @@ class _Screen:
         return again, self(table, ~again & (np.bincount(tag[~again])[tag] > 1), "whose number is also in another row")
 
 
+@dataclass
+class _Fish:
+    """The rows of the releases that are ``kept``, and those of the table ``caught`` that are recaptures of them."""
+
+    released: Parsed
+    caught: Parsed
+    kept: Array
+    found: Array
+    whose: Array
+    """For each row of ``caught``, the row of its release."""
+    notes: list[Note]
+
+
 def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: Step, end: dt.date | int | None) -> Tags:
     """``returns`` is a second table, joined on the tag number. Without it, ``fish`` holds the recaptures too."""
+    if source.step_offset is not None:
+        raise InputError(f"{fish.place}: has the date of each release, so `step_offset` does not apply. Remove it.")
+    rows, months = _match(fish, returns, source), 12 // STEPS_A_YEAR[step]
+    caught, notes = rows.caught, rows.notes
+
+    def steps_between(start: Array, stop: Array) -> Array:
+        if source.liberty == "calendar":
+            return dates.step_of(stop, months) - dates.step_of(start, months)
+        return dates.whole_steps(start, stop, months)
+
+    # From here on there is an item for each fish that is kept, or for each recapture.
+    traits = {name: column[rows.kept] for name, column in _traits(fish, source, rows).items()}
+    released_on = fish["release_date"][rows.kept]
+    traits["time"] = dates.step_of(released_on, months)
+    whose, caught_on = (np.cumsum(rows.kept) - 1)[rows.whose[rows.found]], caught["recapture_date"][rows.found]
+    dated = ~np.isnat(caught_on)
+    liberty = np.where(dated, steps_between(released_on[whose], caught_on), UNDATED)
+    too_late = np.isin(np.arange(len(rows.found)), np.flatnonzero(rows.found)[liberty > MAX_AGE])
+    caught.flag(too_late, f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct the date.")
+    caught.stop_if_problems()
+    recaptures = {"fleet": _fleets(rows, source), "liberty": liberty, "number": np.ones(len(liberty))}
+    if not dated.all():
+        text = f"{caught.name}: {(~dated).sum():,} recapture(s) have no date"
+        rows_named = caught.some_rows(rows.found & np.isnat(caught["recapture_date"]))
+        notes.append(Note("note", f"{text} ({rows_named}). They count as recaptures at an unknown time."))
+
+    watched = np.ones(len(released_on), dtype=bool)
+    if end is not None:
+        end = end if isinstance(end, dt.date) else dates.last_day(end, months)
+        to_end = steps_between(released_on, np.array(np.datetime64(end) + 1))
+        traits["recovery_period"] = np.minimum(to_end, traits.get("recovery_period", MAX_AGE + 1))
+    if "recovery_period" in traits:
+        watched = traits["recovery_period"] >= 1
+        recaptures["number"] = _share_in_period(liberty, traits["recovery_period"][whose], traits["time"][whose])
+        lost = len(liberty) - recaptures["number"].sum()
+        text = f"The study ends on {end}. " if end else ""
+        text += f"Left out {(~watched).sum():,} fish released less than a whole {step} before, and "
+        notes.append(Note("note", f"{text}{round(lost, 1):,.10g} recapture(s) after their fish's last whole {step}."))
+    if not watched.any():
+        raise InputError(f"{fish.place}: no fish are left. Check the file, and `end`.")
+
+    releases, group = _groups({name: column[watched] for name, column in traits.items()}, fish.place)
+    offset = dates.offset_in_step(released_on[watched], months)
+    releases["step_offset"] = mean = np.bincount(group, offset) / releases["number"]
+    releases["step_offset_sd"] = np.sqrt(np.bincount(group, (offset - mean[group]) ** 2) / releases["number"])
+    recaptures["group"] = group[(np.cumsum(watched) - 1)[whose]]
+    if source.liberty == "elapsed":
+        in_next_step = dated & (dates.step_of(caught_on, months) > traits["time"][whose] + liberty)
+        recaptures["next_step"] = recaptures["number"] * in_next_step
+    tags = Tags(releases, recaptures, notes, ended=end is not None, lengths=_lengths(rows, months))
+    tags.add_up_recaptures()
+    notes.append(Note("note", f"Tallied the fish into {tags.totals()}."))
+    return tags
+
+
+def _match(fish: Parsed, returns: Parsed | None, source: TagSource) -> _Fish:
+    """Find each recapture's release, and stop at bad rows or leave them out."""
     screen, count = _Screen(source), len(fish.rows)
     again, out = screen.repeats(fish)
     needed = [name for name in ("release_date", "age" if "age" in fish else "length", "tag_type") if name in fish]
@@ -84,139 +149,91 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
 
     caught = returns or fish
     copies, unusable = screen.repeats(returns) if returns else (again, out.copy())
-    whose = positions(returns["tag"], fish["tag"][~again]) if returns else np.arange(count)
-    unknown, whose = whose < 0, np.flatnonzero(~again)[whose] if returns else whose
+    whose, unknown = np.arange(count), np.zeros(count, dtype=bool)
+    if returns:
+        position = positions(returns["tag"], fish["tag"][~again])
+        whose, unknown = np.flatnonzero(~again)[position], position < 0
     if source.where and unknown.any():
-        screen.notes.append(
-            Note("warning", f"{caught.name}: left out {unknown.sum():,} fish that are not among the releases kept.")
-        )
+        text = f"{caught.name}: left out {unknown.sum():,} fish that are not among the releases kept."
+        screen.notes.append(Note("warning", text))
     else:
         screen(caught, unknown & ~copies, f"that is not in {fish.name}")
-    date, fleet = caught["recapture_date"], caught.columns.get("fleet", np.full(len(whose), "", dtype=object))
-    live = ~copies & ~unknown & ~unusable & ~out[whose]
-    # Gear without a date, in a table of its own or not, is a recapture that cannot be placed in time.
-    undated = np.isnat(date) & ((fleet != "") | (returns is not None))
-    unusable |= screen(caught, live & undated, "that was recaptured on no date")
+    date, live = caught["recapture_date"], ~copies & ~unknown & ~unusable & ~out[whose]
     unusable |= screen(caught, live & (date < fish["release_date"][whose]), "that was recaptured before its release")
     fish.stop_if_problems(returns)
     out[whose[unusable & ~unknown]] = True
-    kept = ~again & ~out
-    found = ~copies & ~unknown & ~np.isnat(date) & kept[whose]
 
-    months = 12 // STEPS_A_YEAR[step]
-    elapsed = _steps_between(months, source.liberty == "elapsed")
-    liberty = elapsed(fish["release_date"][whose], date)
-    caught.flag(
-        found & (liberty > MAX_AGE),
-        f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct the date.",
-    )
-    caught.stop_if_problems()
-    traits = {
-        name.removeprefix("release_"): fish[name]
-        for name in ("age", "length", "release_sex", "region", "programme")
-        if name in fish
-    }
-    traits["tag_type"] = fish.columns.get("tag_type", np.full(count, source.tag_type, dtype=object))
-    traits["time"] = _month(fish["release_date"]) // months
+    # A row in a table of recaptures is one, and so is a fish with anything recorded of its recapture.
+    signs = [~_empty(caught[column.name]) for column in RECAPTURED if column.name in caught]
+    kept = ~again & ~out
+    found = ~copies & ~unknown & kept[whose] & (np.any(signs, axis=0) | (returns is not None))
+    read = Note("note", f"{fish.name}: read {count:,} rows of fish, {found.sum():,} of them recaptured.")
+    return _Fish(fish, caught, kept, found, whose, [read, *screen.notes])
+
+
+def _traits(fish: Parsed, source: TagSource, rows: _Fish) -> dict[str, Array]:
+    """All that tells one release group from another, apart from its time."""
+    names = {"release_sex": "sex", "watched_for": "recovery_period"}
+    columns = ("age", "length", "release_sex", "region", "programme", "watched_for")
+    traits = {names.get(name, name): fish[name] for name in columns if name in fish}
+    traits["tag_type"] = fish.columns.get("tag_type", np.full(len(fish.rows), source.tag_type, dtype=object))
     if "age" in traits:
+        if (fractional := rows.kept & (traits["age"] % 1 > 0)).any():
+            text = f"{fish.name}: rounded the ages of {fractional.sum():,} fish down to whole steps"
+            rows.notes.append(Note("note", f"{text} ({fish.some_rows(fractional)})."))
         traits["age"] = np.floor(np.nan_to_num(traits["age"])).astype(int)
         traits.pop("length", None)
     elif source.length_width and "length" in traits:
         traits["length"] = np.floor(traits["length"] / source.length_width + 1e-9) * source.length_width
-        traits["length_width"] = np.full(count, source.length_width)
-    notes = [
-        Note("note", f"{fish.name}: read {count:,} rows of fish, {found.sum():,} of them recaptured."),
-        *screen.notes,
-    ]
-    if end is not None:
-        end = end if isinstance(end, dt.date) else _last_day(end, months)
-        period = traits["recovery_period"] = np.minimum(
-            elapsed(fish["release_date"], np.array(np.datetime64(end) + 1)), MAX_AGE + 1
-        )
-        late, lost = kept & (period < 1), found & (liberty >= period[whose])
-        text = f"The study ends on {end}. Left out {late.sum():,} fish released less than a whole {step} before, and "
-        notes.append(Note("note", f"{text}{lost.sum():,} recapture(s) after their fish's last whole {step}."))
-        kept, found = kept & ~late, found & ~lost
-    if "fleet" in caught and (nameless := found & (fleet == "")).any():
-        notes.append(
-            Note(
-                "warning",
-                f"{caught.name}: gave the fleet 'unknown' to {nameless.sum():,} recapture(s)"
-                f" ({caught.some_rows(nameless)}).",
-            )
-        )
-    if not kept.any():
-        raise InputError(f"{fish.place}: no fish are left. Check the file, and `end`.")
+        traits["length_width"] = np.full(len(fish.rows), source.length_width)
+    return traits
 
-    first, group = unique_rows(*(column[kept] for column in traits.values()))
-    check_groups(len(first), fish.place)
-    releases = {name: column[kept][first] for name, column in traits.items()}
-    releases |= {"group": labels(np.arange(len(first)) + 1), "number": np.bincount(group).astype(float)}
-    recaptures = {
-        "group": group[(np.cumsum(kept) - 1)[whose[found]]],
-        "fleet": np.where(fleet[found] == "", "unknown" if "fleet" in caught else source.fleet, fleet[found]),
-        "liberty": liberty[found],
-        "number": np.ones(found.sum()),
+
+def _fleets(rows: _Fish, source: TagSource) -> Array:
+    caught = rows.caught
+    if "fleet" not in caught:
+        return np.full(rows.found.sum(), source.fleet, dtype=object)
+    if (nameless := rows.found & (caught["fleet"] == "")).any():
+        text = f"{caught.name}: gave the fleet 'unknown' to {nameless.sum():,} recapture(s)"
+        rows.notes.append(Note("warning", f"{text} ({caught.some_rows(nameless)})."))
+    return np.where(nameless, "unknown", caught["fleet"])[rows.found]
+
+
+def _share_in_period(liberty: Array, period: Array, time: Array) -> Array:
+    """1 for a recapture within its fish's recovery period, and 0 for a later one.
+
+    One without a date counts as the share of the dated ones from its time of release that were within theirs.
+    """
+    dated, release = liberty != UNDATED, np.unique(time, return_inverse=True)[1]
+    within = dated & (liberty < period)
+    counted = dated & (period >= 1)
+    share = (np.bincount(release, within) + 1e-9) / (np.bincount(release, counted) + 1e-9)
+    return np.where(dated, within, share[release] * (period >= 1))
+
+
+def _groups(traits: dict[str, Array], place: str) -> tuple[dict[str, Array], Array]:
+    """The table of releases, and each fish's row in it."""
+    first, group = unique_rows(*traits.values())
+    check_groups(len(first), place)
+    releases = {name: column[first] for name, column in traits.items()}
+    return releases | {"group": labels(np.arange(len(first)) + 1), "number": np.bincount(group).astype(float)}, group
+
+
+def _lengths(rows: _Fish, months: int) -> dict[str, Array] | None:
+    """The fish that have a length and a date at both release and recapture."""
+    if "length" not in rows.released or "recapture_length" not in rows.caught:
+        return None
+    days = (rows.caught["recapture_date"] - rows.released["release_date"][rows.whose]) / np.timedelta64(1, "D")
+    table = {
+        "length": rows.released["length"][rows.whose],
+        "recapture_length": rows.caught["recapture_length"],
+        "elapsed": days / (365.25 * months / 12),
     }
-    tags = Tags(releases, recaptures, notes, ended=end is not None)
-    tags.add_up_recaptures()
-    notes.append(Note("note", f"Tallied the fish into {tags.totals()}."))
-    return tags
-
-
-def _last_day(time: int, months: int) -> dt.date:
-    year, month = divmod((time + 1) * months, 12)
-    if not 1800 <= year <= 2200:
-        raise SettingError((("end",), f"is {time}, which is no time on the calendar. Give a date, such as 2020-12-31."))
-    return dt.date(year, month + 1, 1) - dt.timedelta(days=1)
+    whole = rows.found & np.isfinite(list(table.values())).all(axis=0)
+    return {name: column[whole] for name, column in table.items()} if whole.any() else None
 
 
 def _empty(column: Array) -> Array:
-    return column == "" if column.dtype == object else np.isnan(column)
-
-
-def _month(dates: Array) -> Array:
-    """Months since the start of year 0."""
-    return np.where(np.isnat(dates), 0, dates.astype("datetime64[M]").astype(int)) + 1970 * 12
-
-
-def _steps_between(months: int, elapsed: bool) -> Callable[[Array, Array], Array]:
-    """Whole steps from the day of release, or else the number of changes of calendar step."""
-
-    def day(dates: Array) -> Array:
-        return dates - dates.astype("datetime64[M]")
-
-    def steps(start: Array, end: Array) -> Array:
-        if not elapsed:
-            return _month(end) // months - _month(start) // months
-        short = (day(end) < day(start)) & (_month(end + 1) == _month(end))  # The last day of a month completes it.
-        return (_month(end) - _month(start) - short) // months
-
-    return steps
-
-
-def tally_sexes(fish: Parsed, bins: LengthBins | None) -> Parsed:
-    """Lengths that already step by the width of ``bins`` name their classes. Others fall in classes from 0 cm."""
-    axis = "age" if "age" in fish else "length"
-    x, number = fish[axis], fish.columns.get("count", np.ones(len(fish.rows)))
-    for bad, why in (((fish["sex"] == ""), "of unknown sex"), (np.isnan(x) & (fish["sex"] != ""), f"with no {axis}")):
-        if bad.any():
-            fish.notes.append(
-                Note("note", f"{fish.name}: left out {number[bad].sum():,.10g} fish {why} ({fish.some_rows(bad)}).")
-            )
-    kept = (fish["sex"] != "") & ~np.isnan(x)
-    if not kept.any():
-        raise InputError(f"{fish.place}: has no fish with both a sex and an age or length. Check those columns.")
-    x = x[kept]
-    if (
-        axis == "length"
-        and bins
-        and not np.allclose((steps := (x - x[0]) / bins.width), np.rint(steps), rtol=0, atol=1e-6)
-    ):
-        x = np.floor(x / bins.width + 1e-9) * bins.width - bins.edges(np.zeros(1))[0]
-        fish.notes.append(
-            Note("note", f"{fish.name}: put the fish in classes of {bins.width:g} cm, counted from 0 cm.")
-        )
-    classes, first, index = np.unique(np.floor(x) if axis == "age" else x, return_index=True, return_inverse=True)
-    counts = {f"{sex}s": np.bincount(index, (number * (fish["sex"] == sex))[kept]) for sex in ("female", "male")}
-    return Parsed(fish.place, {axis: classes, **counts}, fish.rows[kept][first], fish.notes)
+    return (
+        column == "" if column.dtype == object else np.isnat(column) if column.dtype.kind == "M" else np.isnan(column)
+    )

@@ -106,6 +106,7 @@ def read(sheet: Sheet, source: TagSource) -> Tags:
         {"group": row, "fleet": fleet, "liberty": column - start[row], "number": counts[row, column]},
         table.notes,
     )
+    tags.place_in_step(0, 1, source.step_offset)
     blanks = int((np.isnan(counts) & ~early & (np.arange(len(heads)) < (start + watched)[:, None])).sum())
     tags.notes.append(
         Note("note", f"{table.name}: read {tags.totals()}." + f" Took {blanks} empty cell(s) as 0." * bool(blanks))

@@ -102,6 +102,10 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         "number": caught["number"],
     }
     tags = Tags(releases, {name: column[some] for name, column in recaptures.items()}, notes)
+    # The file's own period is the longest that divides the step and all the intervals between its dates.
+    in_step, every_month = 12 // STEPS_A_YEAR[step], np.concatenate(months).astype(int)
+    period = int(np.gcd.reduce([in_step, *np.unique(every_month - every_month.min())]))
+    tags.place_in_step(months[0][of] % in_step // period, in_step // period, source.step_offset)
     text = f"{path.name}: read {events:,} releases, which by length class make {tags.totals()}."
     repeated = tags.add_up_recaptures()
     notes.insert(
@@ -184,7 +188,7 @@ def write(data: Observations, growth: Growth | None) -> str:
     group = positions(recaptures["group"], releases["group"])
 
     def date(at: int) -> str:
-        return f"{at // steps} {at % steps * (12 // steps) + {12: 1, 4: 2, 1: 6}[steps]}"
+        return f"{at // steps} {at % steps * (12 // steps) + {12: 1, 4: 2, 2: 3, 1: 6}[steps]}"
 
     rows: list[list[str]] = [[] for _ in leaders]
     for row in np.flatnonzero(recaptures["number"]):

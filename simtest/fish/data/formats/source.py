@@ -1,6 +1,8 @@
 """The keys that say where tag data are, and what their file does not say itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from simtest.files.settings import Positive
 from simtest.fish.data.sheets import TableSource
@@ -17,5 +19,7 @@ class TagSource(TableSource):
     recoveries_by: Literal["time", "liberty"] | None = None
     """What the columns of a matrix are."""
     liberty: Literal["elapsed", "calendar"] = "elapsed"
+    step_offset: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """How far through the file's own period of release the fish were tagged, where it has no dates."""
     length_width: Positive | None = None
     bad_rows: Literal["stop", "leave_out"] = "stop"

@@ -20,7 +20,7 @@ from simtest.fish.data.observations import Observations, positions
 from simtest.fish.data.tags import Tags, check_groups
 
 _SEXES = np.array(["", "female", "male"], dtype=object)
-_STEP_OF_MONTHS: dict[float, Step] = {1: "month", 3: "quarter", 12: "year"}
+_STEP_OF_MONTHS: dict[float, Step] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         {"group": group, "fleet": labels(caught["fleet"]), "liberty": liberty, "number": caught["number"]},
         notes,
     )
+    tags.place_in_step(released_at % per_step, per_step, source.step_offset)
     mixing, longest = tokens.values[at.switch + 3 : at.switch + 5]
     text = (
         f"{path.name}: read {tags.totals()}. Its mixing period ({mixing:g}) and maximum periods ({longest:g}) are not"

@@ -1,0 +1,105 @@
+"""What a fish meets: its growth, the rates at its age and length, and the effort of each fleet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from operating_models.individual.settings import IndividualSettings
+from simtest.arrays import Array
+from simtest.files.settings import STEPS_A_YEAR
+from simtest.fish.biology.curves import Curve
+from simtest.fish.biology.growth import SEXES
+from simtest.fish.biology.population import Population
+
+_FINE = 20  # points to a step, in the tables of growth
+_MOST_Z = 5  # No fish is more standard deviations than this from the mean length.
+
+
+@dataclass(frozen=True)
+class State:
+    """Some fish at one moment each. ``sex`` is 0 for a female."""
+
+    sex: Array
+    age: Array
+    length: Array
+
+    def on(self, curve: Curve) -> Array:
+        """Each fish's own value of a curve."""
+        if curve.axis == "constant":
+            return np.full(self.age.shape, curve(np.zeros(1))[0])
+        return curve(self.length if curve.axis == "length" else self.age)
+
+    def on_own(self, female: Curve, male: Curve) -> Array:
+        return self.on(female) if female == male else np.where(self.sex == 0, self.on(female), self.on(male))
+
+
+@dataclass(frozen=True)
+class World:
+    """All that is the same in every replicate, up to the age ``oldest``."""
+
+    model: IndividualSettings
+    oldest: int
+
+    @cached_property
+    def population(self) -> Population:
+        return self.model.population(self.model.values, self.oldest)
+
+    @cached_property
+    def M(self) -> Array:
+        """(sexes, ages). The rate of an age holds from that birthday to the next."""
+        return np.array([self.population.M_female, self.population.M_male])
+
+    @cached_property
+    def _growth(self) -> tuple[Array, Array]:
+        ages = np.arange((self.oldest + 1) * _FINE + 2) / _FINE
+        if not self.model.growth:
+            return np.zeros((2, len(ages))), np.zeros((2, len(ages)))
+        curves = [self.model.growth.of(sex) for sex in SEXES]
+        return np.array([one.mean(ages) for one in curves]), np.array([one.spread(ages) for one in curves])
+
+    def state(self, sex: Array, age: Array, size: Array) -> State:
+        """A fish keeps its ``size``, in standard deviations from the mean length of its age, all its life."""
+        mean, spread = self._growth
+        point = sex * mean.shape[1] + np.rint(age * _FINE).astype(int)
+        length = mean.take(point) + size.clip(-_MOST_Z, _MOST_Z) * spread.take(point)
+        return State(sex, age, np.maximum(length, 0.1))
+
+    def selected_F(self, fish: State) -> Array:
+        """F before any effect of time, region or mixing: (fleets, fish)."""
+        vulnerable = fish.on_own(self.model.vulnerability.female, self.model.vulnerability.male)
+        return np.array([fish.on(one.F) * fish.on(one.selectivity) * vulnerable for one in self.model.fleets.values()])
+
+    @cached_property
+    def extremes(self) -> State:
+        """Fish of every sex, age and size, among which to look for the highest rates."""
+        ages = np.arange(4 * self.oldest + 5) / 4
+        return self.state(*np.meshgrid([0, 1], ages, np.linspace(-_MOST_Z, _MOST_Z, 41), indexing="ij"))
+
+
+class EffortInTime:
+    """Each fleet's multiplier of F: its trend, its season, and one replicate's random years."""
+
+    def __init__(self, model: IndividualSettings, rng: np.random.Generator) -> None:
+        self.fleets, self.steps_a_year, self.span = list(model.fleets.values()), STEPS_A_YEAR[model.step], model.span
+        steps = np.array(self.span)
+        year = steps // self.steps_a_year - steps[0] // self.steps_a_year
+        sd = np.sqrt(np.log1p(np.square([fleet.year_cv for fleet in self.fleets])))
+        years = rng.lognormal(-(sd**2) / 2, sd, (year[-1] + 1, len(self.fleets)))
+        self.by_step = np.array([fleet.trend(steps) for fleet in self.fleets]) * years[year].T
+
+    def at(self, time: Array) -> Array:
+        """(fleets, times)"""
+        through_year = time / self.steps_a_year % 1
+        seasons = [np.take(one.season, (through_year * len(one.season)).astype(int)) for one in self.fleets]
+        return self.by_step.take(np.floor(time).astype(int) - self.span.start, axis=1) * seasons
+
+    @property
+    def highest(self) -> Array:
+        return self.by_step.max(axis=1) * [max(fleet.season) for fleet in self.fleets]
+
+    @property
+    def mean_by_step(self) -> Array:
+        """(fleets, steps)"""
+        moments = np.array(self.span)[:, None] + (np.arange(120) + 0.5) / 120
+        return self.at(moments.ravel()).reshape(len(self.fleets), *moments.shape).mean(axis=2)
