@@ -18,6 +18,7 @@ import typer.main
 import simtest
 from simtest.cli.arguments import app
 from simtest.files.document import Document
+from simtest.files.merging import merge
 from simtest.jobs.design.file import Problem
 from tests.support import FIXTURES, ROOT, run
 
@@ -69,10 +70,29 @@ def test_an_input_file_still_works(inputs, file):
         assert (run(inputs / file, replicates=1).replicates()["status"] == "ok").any()
 
 
+OLD_DEFAULTS = {
+    "attrition": {
+        "mixing_steps": 0,
+        "fishing": {"by": "age", "old_ages": "flat"},
+        "ages_from_lengths": "sliced",
+        "age_weights": "sliced",
+    },
+    "double_tagging": {"timing": "middle", "overdispersion": False},
+}
+
+
+def as_released(table):
+    """With the keys that the manual gives for the first release's behaviour."""
+    if not isinstance(table, dict):
+        return table
+    return merge(OLD_DEFAULTS.get(table.get("type"), {}), {key: as_released(value) for key, value in table.items()})
+
+
 @pytest.mark.parametrize("name", ESTIMATES["study"].unique())
 def test_a_study_gives_the_same_estimates(inputs, name, monkeypatch):
     monkeypatch.chdir(inputs)
     study = tomllib.loads(Path(f"{name}.toml").read_text(encoding="utf-8"))
+    study["estimators"] = as_released(study["estimators"])
     both = ESTIMATES[ESTIMATES["study"] == name].merge(
         run(study, replicates=1).replicates(), "left", ["scenario", "estimator", "estimand"], suffixes=("", "_now")
     )

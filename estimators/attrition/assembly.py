@@ -128,8 +128,8 @@ class Assembly:
         shape, first, last = self.settings.fishing, self.times[0], self.times[-1]
         if shape.by == "age" or "time" not in self.releases:
             return []
-        if shape.by == "time" or (shape.by == "both" and (shape.time_spacing or shape.smoothing)):
-            return [fishing.curve_in_time(shape, first, last, is_multiplier=shape.by == "both")]
+        if shape.by:
+            return fishing.curve_in_time(shape, first, last, self.steps_a_year, len(self.data.fleets))
         has_trend = self.groups.time.max() - first >= self.steps_a_year  # In one year's tags, a trend looks like M.
         return fishing.variation_in_time(first, last, self.steps_a_year, has_trend)
 

@@ -18,16 +18,20 @@ def assumptions(settings: AttritionSettings, batch: Batch, solved: Solved) -> It
     releases, step = batch.design.tables["releases"], batch.design.step
     if "step_offset" not in releases:
         text = (
-            f"Fish were taken to be released at the start of a {step}. If they were tagged part of the way through it, and"
-            f" recaptures are counted by calendar {step}, M is too low: give `step_offset` in the data, such as 0.5."
+            f"Fish were taken to be released at the start of a {step}. If they were tagged part-way through it,"
+            f" and recaptures are counted by calendar {step}, M is too low. Then give `step_offset` in the data, such"
+            " as 0.5."
         )
         yield Note("warning" if _few_return_at_first(solved) else "note", text)
 
     by_length = "length" in releases and "age" not in releases
     if settings.fishing.by == "time" or not ("age" in releases or (by_length and settings.growth)):
-        text = f"F was taken to be the same for fish of every age and size. {_EITHER_WAY.replace('goes on rising', 'rises as they grow')}"
-        is_needless = by_length and not settings.growth and settings.fishing.by is None
-        yield Note("warning", f"{text} A growth curve would let it vary.") if is_needless else Note("note", text)
+        text = "F was taken to be the same for fish of every age and size. If it really rises as they grow, M is too"
+        text += " low; if it falls, M is too high."
+        if by_length and settings.fishing.by is None:
+            yield Note("warning", f"{text} A growth curve, given or fitted, would let it vary.")
+        else:
+            yield Note("note", text)
     elif settings.fishing.settles:
         text = "F was taken to change ever less at ages well beyond those tagged. The intervals allow for its changing."
         yield Note("note", f"{text} {_EITHER_WAY}")
@@ -59,7 +63,7 @@ def of_narrower_settings(settings: AttritionSettings, batch: Batch, solved: Solv
     if shape.by != "time" and not shape.settles and has_ages:
         free = shape.model_copy(update={"ages": None, "old_ages": "settling", "smoothing": None})
         wider.append(({"fishing": free}, "If F may go on changing with age", "Remove the settings of F at age."))
-    if shape.by == ("time" if has_ages else "") or (shape.by == "age" and "time" in releases):
+    if (shape.by == "time" and has_ages) or (shape.by == "age" and "time" in releases):
         both = {"fishing": shape.model_copy(update={"by": None}), "mixing_steps": settings.fixed_mixing_steps}
         wider.append((both, "If F may vary with both age and time", "Remove `fishing.by`."))
     for changes, condition, remedy in wider:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Table, positions
 
-Multiplier = Callable[[Array], Array]
+Multiplier = Callable[[Array], Any]
 
 _CLOSED = 1e-6  # of the mean effort, in a step with none
 

@@ -14,7 +14,10 @@ from simtest.fish.biology.curves import Curve, Trend
 _SMOOTHING = 2.0
 _MIXING_SD = 10.0  # of a log multiplier: free in effect, but finite for a step with no recaptures
 _CORRELATION = 0.5  # between one change in log F at age and the next
-_FADING_TIMES = np.array([0.1, 0.35, 1.0])  # as multiples of the mean time at liberty
+_FADING_TIMES = np.array([0.1, 0.4, 1.2, 3.0])  # as multiples of the mean time at liberty
+_FADING_SIZES = np.array([1.0, 1.0, 1.5, 2.0])  # A slow one is the hardest to see, and so is given the most room.
+_FADED = 6.0
+_MOST_KNOTS = 300  # in time, for all fleets together
 _MOST_DEVIATIONS = 48  # for each fleet
 
 
@@ -109,27 +112,37 @@ def level() -> Effect:
     return curve("F", "age", np.zeros(1, dtype=int), 1.0)
 
 
-def curve_in_time(fishing: Fishing, first: int, last: int, is_multiplier: bool) -> Effect:
-    """As published, F by time alone is not smoothed."""
-    spacing = fishing.time_spacing or 1
-    smoothing = fishing.smoothing or (_SMOOTHING if is_multiplier else np.inf)
-    return curve("F_trend" if is_multiplier else "F", "time", np.arange(first, last + spacing, spacing), smoothing)
+def _blocks(name: str, first: int, last: int, of: Callable[[Array], Array]) -> Effect:
+    """A coefficient for each value that ``of`` gives the times."""
+    levels = np.unique(of(np.arange(first, last + 1)))
+    return Effect(name, "time", levels, lambda time: 1.0 * (levels[:, None] == of(time)))
+
+
+def curve_in_time(fishing: Fishing, first: int, last: int, steps_a_year: int, fleets: int) -> list[Effect]:
+    """A knot at every step. Where that makes too many, there is one a year, and an effect of the season.
+
+    As published, F by time alone is not smoothed.
+    """
+    is_long = not fishing.time_spacing and (last - first) * fleets > _MOST_KNOTS and steps_a_year > 1
+    spacing = steps_a_year if is_long else fishing.time_spacing or 1
+    name, smoothing = ("F", np.inf) if fishing.by == "time" else ("F_trend", _SMOOTHING)
+    effects = [curve(name, "time", np.arange(first, last + spacing, spacing), fishing.smoothing or smoothing)]
+    if is_long:
+        seasons = _blocks("F_season", first, last, lambda time: time % steps_a_year)
+        effects.append(replace(seasons, contrasts=np.eye(len(seasons.labels)) / _SMOOTHING))
+    return effects
 
 
 def variation_in_time(first: int, last: int, steps_a_year: int, has_trend: bool) -> list[Effect]:
     """Random effects of season, year and step, and a steady trend."""
 
-    def blocks(name: str, of: Callable[[Array], Array]) -> Effect:
-        levels = np.unique(of(np.arange(first, last + 1)))
-        return Effect(name, "time", levels, lambda time: 1.0 * (levels[:, None] == of(time)))
-
-    effects = [blocks("year", lambda time: time // steps_a_year)]
+    effects = [_blocks("year", first, last, lambda time: time // steps_a_year)]
     if steps_a_year > 1:
-        effects.append(blocks("season", lambda time: time % steps_a_year))
+        effects.append(_blocks("season", first, last, lambda time: time % steps_a_year))
     # In a long study, neighbouring steps share a deviation.
     lengths = [n for n in range(1, steps_a_year) if steps_a_year % n == 0 and last - first < n * _MOST_DEVIATIONS]
     if lengths:
-        effects.append(blocks("step", lambda time: time // lengths[0]))
+        effects.append(_blocks("step", first, last, lambda time: time // lengths[0]))
     if has_trend:
         effects.append(Effect("trend", "time", np.zeros(1), lambda time: (time[None] - first) / (10 * steps_a_year)))
     return [effect for effect in effects if effect.name == "trend" or len(effect.labels) > 1]
@@ -143,17 +156,17 @@ def free_while_mixing(steps: int) -> Effect:
 
 def fading_cells(mean_liberty: float) -> int:
     """The cells after which fish are taken to have mixed."""
-    return int(np.ceil(3.5 * _FADING_TIMES[-1] * mean_liberty)) + 1
+    return int(np.ceil(_FADED * mean_liberty)) + 1
 
 
 def fading(mean_liberty: float) -> Effect:
-    """A random effect that dies away after release: a sum of a quick, a middling and a slow exponential."""
+    """A random effect that dies away after release: a sum of exponentials, from quick to slow."""
     times, last = _FADING_TIMES[:, None] * mean_liberty, fading_cells(mean_liberty)
 
     def basis(x: Array) -> Array:
         cell, offset = x
         start, end = np.maximum(cell - offset, 0), np.maximum(cell + 1 - offset, 0.05)
         mean_in_cell = times * (np.exp(-start / times) - np.exp(-end / times)) / (end - start)
-        return (mean_in_cell - np.exp(-last / times)) * (cell < last)
+        return _FADING_SIZES[:, None] * (mean_in_cell - np.exp(-last / times)) * (cell < last)
 
     return Effect("mixing", "liberty", np.arange(len(times)), basis)

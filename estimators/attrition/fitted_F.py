@@ -21,7 +21,7 @@ _MAX_COEFFICIENTS = 1_500
 
 
 class FittedF:
-    """``start`` is a first guess at F: (replicates, fleets). ``effort`` gives a fleet's known multiplier at any times."""
+    """``start`` is a first guess at F: (replicates, fleets). ``effort`` gives known multipliers at any times."""
 
     def __init__(
         self,

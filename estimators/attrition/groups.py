@@ -184,7 +184,7 @@ def _ages_of_rows(
         chances = key.chances_of_ages(distinct, measured, width, sexes)
         mean[own], square[own] = (chances @ key.ages)[which], (chances @ key.ages**2)[which]
         by_age += measured @ chances
-        far += measured @ key.is_far_from_the_curve(distinct, width)
+        far += float(measured @ key.is_far_from_the_curve(distinct, width))
     low, high = key.ages[np.searchsorted(np.cumsum(by_age) / by_age.sum(), [0.025, 0.975])]
     text = "Gave each length released a distribution of ages, from the growth curve's spread and the lengths released."
     notes.append(Note("note", f"{text} Of all the fish, 95% were aged from {low:.3g} to {high:.3g}."))

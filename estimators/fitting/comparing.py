@@ -27,7 +27,7 @@ class Shift:
 
     @property
     def is_beyond_chance(self) -> bool:
-        """Hausman's test, for other assumptions that are the weaker: they move an estimate by what they add to its error."""
+        """Hausman's test. By chance alone, weaker assumptions move an estimate by what they add to its error."""
         added = np.sqrt(max(self.other_se**2 - self.se**2, (self.other_se / 3) ** 2))
         return self.size > 1 and abs(self.other - self.estimate) > _BEYOND_CHANCE * added
 

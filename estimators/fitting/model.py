@@ -104,6 +104,8 @@ class Model:
     """Estimands that the model gives a value, but that data of this design cannot determine."""
     expected_at_bound: bool = False
     """Whether to use the expected information at a bound, where the observed Hessian of sparse counts misleads."""
+    few_cells: bool = False
+    """Whether to allow for the error in an overdispersion that rests on few counts, as Student's t does."""
     tape: Tape = field(default_factory=Tape)
 
     def point(self, theta: Array, rows: Array | None = None) -> Point:

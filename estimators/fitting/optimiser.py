@@ -33,7 +33,8 @@ TOLERANCE = 1e-11
 _LEAST_DAMPING = 1e-8
 _NEAR = 0.3  # A step that promises less than this fall in the objective is near the optimum.
 _WELL_ON = 10.0
-_ITERATIONS = 80
+_STALE = 25  # BFGS that has not finished in so many steps has lost its way, and starts again from the information.
+_ITERATIONS = 100
 
 
 @dataclass
@@ -82,7 +83,7 @@ def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance
     damping = np.full(len(s.value), 1e-3 if warm else 1.0)
     # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
     far = _WELL_ON if warm else np.clip(_NEAR * (s.theta.shape[1] - 5), _NEAR, _WELL_ON)
-    for _ in range(_ITERATIONS if s.theta.shape[1] else 0):
+    for iteration in range(1, _ITERATIONS + 1 if s.theta.shape[1] else 0):
         step, promise = _step(s, rows, box, damping[rows])
         if (quiet := promise < tolerance).any():  # Is it quiet only because it is damped?
             if (damped := quiet & (damping[rows] > _LEAST_DAMPING)).any():
@@ -92,8 +93,9 @@ def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance
         rows, step, promise = rows[going], step[going], promise[going]
         if not len(rows):
             break
+        wants_information = (promise > far) | (iteration % _STALE == 0)
         for fresh in (True, False):
-            if (chosen := (promise > far) == fresh).any():
+            if (chosen := wants_information == fresh).any():
                 _try(objective, s, rows[chosen], step[chosen], promise[chosen], box, damping, fresh)
     # Rounding can keep a replicate from the tolerance, and a few thousandths of a standard error is no failure.
     if len(rest := usable[~s.converged[usable]]):

@@ -91,6 +91,10 @@ def _dispersion(model: Model, point: Point, used: dict[str, Array]) -> dict[str,
     dispersion = {}
     for source, (chi_square, freedom) in goodness_of_fit(model, point, used).items():
         inflation = chi_square / np.maximum(freedom, 0.5)
+        if model.few_cells:
+            from scipy.special import stdtrit
+
+            inflation *= (stdtrit(np.maximum(freedom, 2), 0.975) / 1.96) ** 2
         dispersion[source] = np.where((freedom > 0.5) & (inflation > 1) & np.isfinite(inflation), inflation, 1.0)
     for term in model.terms:
         if count := term.values_behind_sigma():

@@ -39,6 +39,6 @@ def growth_against_recaptures(growth: Growth, data: Observations) -> list[Note]:
     error = np.sqrt(((observed - ratio * expected) ** 2).sum()) / expected.sum()
     if ratio + 2 * error > 1 / _TOLERATED and ratio - 2 * error < _TOLERATED:
         return []
-    text = f"The {len(observed):,} fish that were measured again grew {ratio:.0%} as much as the growth curve says, so it is"
+    text = f"The {len(observed):,} fish that were measured again grew {ratio:.0%} as much as the growth curve says"
     remedy = f"Check that k is per {data.step}, and its ages in {data.step}s, or fit it with the estimator `growth`."
-    return [Note("warning", f"{text} too {'fast' if ratio < 1 else 'slow'}. {remedy}")]
+    return [Note("warning", f"{text}, so it is too {'fast' if ratio < 1 else 'slow'}. {remedy}")]

@@ -9,23 +9,36 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.fitting.derivatives import data
+from estimators.fitting.derivatives import Point, data
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
-from estimators.fitting.likelihoods import Shares
+from estimators.fitting.likelihoods import TINY, Shares
 from estimators.fitting.model import Model
 from estimators.fitting.parameters import Parameters
+from estimators.fitting.solving import Solved
 from estimators.tags.data import check_named
 from simtest.arrays import Array
+from simtest.files.notes import Note
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare
 from simtest.fish.data.observations import Batch, distinct, positions, tally
+from simtest.methods.estimates import Fit
 
+_ENOUGH_FISH = 3
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class Loss(Settings):
     initial_loss: LostShare = LostShare.free()
     chronic_loss: LossRate = LossRate.free()
+
+
+class _Pairs(Shares):
+    def pearson(self, point: Point) -> tuple[Array, Array]:
+        """A step with few fish cannot show that they come in schools, and is left out."""
+        observed, expected = self.tables(point)
+        used = (observed.sum(axis=2) >= _ENOUGH_FISH) & (expected.min(axis=2) > 0)
+        by_step = ((observed - expected) ** 2 / np.maximum(expected, TINY)).sum(axis=2)
+        return (by_step * used).sum(axis=1), used.sum(axis=1)
 
 
 class DoubleTagging(LikelihoodEstimator):
@@ -44,7 +57,9 @@ class DoubleTagging(LikelihoodEstimator):
         declared = {
             f"{rate}.{name}": (("tags", name, rate), value) for name, loss in tags.items() for rate, value in loss
         }
-        model = Model(len(batch), Parameters(declared, batch.design.step, release), [], expected_at_bound=True)
+        model = Model(
+            len(batch), Parameters(declared, batch.design.step, release), [], expected_at_bound=True, few_cells=True
+        )
         rates = model.parameters.values
         for index, name in enumerate(tags):
             own = tag_type == index
@@ -53,8 +68,18 @@ class DoubleTagging(LikelihoodEstimator):
             t = liberty[:, None] + in_step
             kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * t)
             both, one = (kept / (2 - kept)) @ data(share), (2 * (1 - kept) / (2 - kept)) @ data(share)
-            model.terms.append(Shares("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
+            model.terms.append(_Pairs("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
         return model
+
+    def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
+        (freedom,) = (
+            row["degrees_of_freedom"] for row in fit.tables["likelihood"] if row["component"] == "double_tags"
+        )
+        if self.overdispersion and freedom < 1.5:
+            text = (
+                "Returns span too few steps to show whether fish came back in schools. If they did, the intervals are"
+            )
+            fit.notes.append(Note("warning", f"{text} too narrow. Tally them in shorter steps."))
 
     def _moments(self, liberty: Array, returns: Array) -> tuple[Array, Array]:
         """Some moments in a step, and the share of its returns that each stands for: (replicates, moments)."""

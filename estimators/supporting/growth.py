@@ -18,6 +18,7 @@ from estimators.fitting.parameters import Parameters
 from estimators.fitting.solving import Solved
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
+from simtest.files.notes import Note
 from simtest.fish.biology.growth import Growth
 from simtest.fish.biology.parameters import Exponent, Length, Parameter, Rate, Spread
 from simtest.fish.data.observations import Batch
@@ -100,3 +101,5 @@ class GrowthFit(LikelihoodEstimator):
         if values["k"] > 0 and values["Linf"] > 0:
             curve = {"curve": "von_bertalanffy", "t0": self.t0, "k": float(values["k"]), "Linf": float(values["Linf"])}
             fit.notes.append(Growth.parse(curve).in_years(batch.design.step))
+        text = "Gear that spares small fish returns the fast growers first. That raises k by up to a tenth, which"
+        fit.notes.append(Note("note", f"{text} the intervals do not allow for."))

@@ -33,7 +33,7 @@ class Individual(IndividualSettings):
         growth = self.growth
         if growth and growth.curve == "von_bertalanffy" and growth.k and not growth.differs_by_sex:
             truth |= {"k": growth.k, "Linf": growth.asymptote} | ({"cv": growth.cv} if not growth.sd else {})
-        return truth | ({"measurement_sd": self.measurement_sd} if growth else {})
+        return truth
 
     def simulate(self, streams: Streams | None) -> tuple[Observations, dict[str, float]]:
         if streams is None:

@@ -95,7 +95,9 @@ def incomparable(model: Any, estimator: Any) -> set[str]:
 
     Either may say what its parameters mean, with a method ``meanings``. Otherwise a name is taken at its word.
     """
-    true, fitted = (getattr(one, "meanings", dict)() for one in (model, estimator))
+    if not (hasattr(model, "meanings") and hasattr(estimator, "meanings")):
+        return set()
+    true, fitted = model.meanings(), estimator.meanings()
     return {name for name in true.keys() & fitted.keys() if true[name] != fitted[name]}
 
 

@@ -110,7 +110,7 @@ def test_it_says_what_the_data_lack():
     (data,) = draws(model(), 1)
     assert "needs the `time`" in refusal(estimator(ATTRITION, fishing={"by": "time"}).check, data)
     ageless = simtest.observations("year", releases=data.releases.drop(columns="age"), recaptures=data.recaptures)
-    assert "neither age nor length" in refusal(estimator(ATTRITION).check, ageless)
+    assert "neither age nor length" in refusal(estimator(ATTRITION, fishing={"by": "age"}).check, ageless)
     assert "carry two" in refusal(estimator(ATTRITION).check, model(tags={"dart": {"double": True}}).expected())
 
 
@@ -140,9 +140,9 @@ def test_a_new_term_in_Z_needs_only_its_setting_and_its_equation(monkeypatch):
         emigration: LossRate
 
     source = inspect.getsource(equations.one_step)
-    assert source.count("Z = M + ") == 1
+    assert source.count("other_losses = ") == 1
     edited = dict(vars(equations))
-    exec(source.replace("Z = M + ", 'Z = M + rates.of("emigration", fish) + '), edited)
+    exec(source.replace("other_losses = ", 'other_losses = rates.of("emigration", fish) + '), edited)
     monkeypatch.setattr(equations, "one_step", edited["one_step"])
 
     table = ATTRITION | {"mortality": {"schedule": "constant", "M": 0.25}, "emigration": "estimate"}

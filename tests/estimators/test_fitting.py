@@ -187,7 +187,7 @@ def test_confounded_parameters_are_named_and_left_blank():
         "ok",
     ]
     assert np.isnan(by_name(fit.estimates)["M"])
-    assert "cannot determine M, chronic_loss.dart" in fit.notes[-1].text
+    assert any("cannot determine M, chronic_loss.dart" in note.text for note in fit.notes)
 
 
 @pytest.mark.parametrize("table", [COHORT, ATTRITION], ids=["cohort", "attrition"])

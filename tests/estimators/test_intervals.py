@@ -116,7 +116,7 @@ def test_restarts_escape_a_bad_start():
     assert by_name(stuck.estimates)["M"] == pytest.approx(0.9, abs=0.01)
     assert by_name(freed.estimates)["M"] == pytest.approx(0.25, abs=0.05)
     assert len(freed.tables["restarts"]) == 11
-    assert "another optimum" in freed.notes[-1].text
+    assert any("another optimum" in note.text for note in freed.notes)
 
 
 def test_aic_is_compared_only_within_one_likelihood():

@@ -56,12 +56,31 @@ def test_double_tagging_is_the_maximum_likelihood_of_its_binomial():
         both = q**2 / (1 - (1 - q) ** 2)
         return -(table["both"] @ np.log(both) + table["one"] @ np.log(1 - both))
 
-    fitter = estimator({"type": "double_tagging"})
+    fitter = estimator({"type": "double_tagging", "timing": "middle", "overdispersion": False})
     assert fitter.fit_batch([data]).estimate[0] == pytest.approx(
         optimize.minimize(nll, [0.1, 0.1], method="Nelder-Mead", tol=1e-9).x, abs=1e-5
     )
-    # Recaptures come a little before the middle of their step, which is the method's only bias.
-    assert fitter.fit_batch([source.expected()]).estimate[0] == pytest.approx([0.1, 0.15], abs=0.01)
+
+
+def test_double_tags_are_caught_early_in_a_step_when_returns_fall_fast():
+    tag = {"double": True, "initial_loss": 0.05, "chronic_loss": 0.2}
+    data = [model(mortality={"M": 1.5}, fleets={"trawl": {"F": 1.5}}, tags={"dart": tag}).expected()]
+    now, at_the_middle = (
+        by_name(estimator({"type": "double_tagging", "timing": timing}).fit_batch(data))
+        for timing in ("declining", "middle")
+    )
+    assert (now["initial_loss.dart"], now["chronic_loss.dart"]) == pytest.approx((0.05, 0.2), abs=0.001)
+    assert at_the_middle["initial_loss.dart"] < 0.01
+
+
+def test_double_tags_in_schools_get_wider_intervals():
+    tag = {"double": True, "initial_loss": 0.1, "chronic_loss": 0.1, "releases": {"numbers": 1000}}
+    data = draws(model(schools={"recaptures": 4}, tags={"dart": tag}), 300)
+    allowed, ignored = (
+        estimator({"type": "double_tagging", "overdispersion": o}).fit_batch(data) for o in (True, False)
+    )
+    covers = [np.mean((found.lower[:, 0] < 0.1) & (found.upper[:, 0] > 0.1)) for found in (allowed, ignored)]
+    assert covers[0] > 0.9 > 0.75 > covers[1]
 
 
 def test_high_reward_is_the_ratio_of_return_rates():

@@ -41,8 +41,12 @@ class Schedule:
         self.outputs = set(outputs)
         # Each output is finished before the next is begun, so that the Jacobians on the way to it can be let go.
         order: dict[Expression, None] = {}
+
+        def is_new(one: Expression) -> bool:
+            return bool(one.slots) and one not in order
+
         for output in outputs:
-            order |= dict.fromkeys(ancestors([output], lambda one: one.slots and one not in order))
+            order.update(dict.fromkeys(ancestors([output], is_new)))
         formed = self.outputs | {one for one in order if not _is_elementwise(one)}
         for one in order:
             formed.update(part for part in one.inputs if not _is_elementwise(one) or part.shape != one.shape)
