@@ -78,4 +78,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name, one_thread():
         shutil.copytree(Path(__file__).with_name("tmb"), name, dirs_exist_ok=True)
         compare("cohort", 1000, Path(name))
-        compare("attrition", 100, Path(name), intervals="wald", overdispersion=False)
+        plain = {"mixing_steps": 0, "fishing": {"by": "age", "old_ages": "flat"}}  # the model that TMB is given
+        compare("attrition", 100, Path(name), intervals="wald", overdispersion=False, **plain)

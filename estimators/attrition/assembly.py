@@ -77,6 +77,7 @@ class Assembly:
         self.groups = pool(self.data, self.releases, key or ages, _most_cells(settings, self.design), self.notes)
         self.oldest_tagged = self.groups.age_quantile(0.999) if key else int(ages.max())
         self.times = np.arange(self.groups.time.min(), (self.groups.time + self.groups.cells).max())
+        settings.check_times(self.times[0], self.times[-1], self.design.step)
 
     def model(self, release: str | None) -> Model:
         settings, data, groups = self.settings, self.data, self.groups
@@ -158,9 +159,6 @@ class Assembly:
     def _report_periods(self, model: Model) -> None:
         if not (starts := self.settings.mortality.times):
             return
-        if outside := [start for start in starts[1:] if not self.times[0] < start <= self.times[-1]]:
-            problem = f"has {outside[0]}, and tags were at large from {self.times[0]} to {self.times[-1]}."
-            raise SettingError((("mortality", "times"), f"{problem} Begin each later period within those times."))
         if "M" in model.parameters.values:
             by_period = stack([model.parameters.values["M"] * one for one in self._multipliers_of_M(model)])
             model.derived.insert(0, Derived([f"M_from_{start}" for start in starts], by_period, (0, MAX_M), True))

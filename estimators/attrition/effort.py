@@ -43,4 +43,7 @@ def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, note
         notes.append(
             Note("note", f"F follows the {kind} of {', '.join(found)}, with any departures that the tags show.")
         )
+    if found and kind == "catch":
+        text = "Catch stands for F only while the stock is steady. If it fell, M is too low; if it rose, too high."
+        notes.append(Note("note", text))
     return found

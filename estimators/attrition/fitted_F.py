@@ -47,7 +47,7 @@ class FittedF:
         """How far F follows a fish's length (1) and not its age (0)."""
         if knows_lengths and "age" in self._axes:
             mean, sd = _BY_LENGTH
-            self.by_length = model.parameters.add_nuisance([Slot(("F_by_length",), mean, -1.0, 2.0, 1.0)])
+            self.by_length = model.parameters.add_nuisance([Slot(("F_by_length",), mean, 0.0, 1.0, 1.0)])
             model.terms.append(Penalty("smoothing", (self.by_length - mean) / sd, is_knowledge=True))
 
     @property

@@ -103,6 +103,8 @@ def _situations(
     begins, ends = is_first * events.offset[own], np.where(is_last, events.last[own], 1.0)
     # Those that began latest end latest, so the last cell makes up for the unevenness of the first.
     variance = events.offset_variance[own] * (1.0 * is_first - (is_last & (ends < 1)))
+    if groups.key:  # In part of a step, a fish is as old as it is in the middle of that part.
+        age_now = np.maximum(age_now + (begins + ends - 1) / 2, 0)
     traits = {
         "type": events.type[own],
         "sex": events.sex[own],

@@ -1,5 +1,7 @@
 """Whether tagged fish had mixed with the rest: M for each number of steps in which their F is left free."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.attrition.recaptures import Recaptures
@@ -7,7 +9,7 @@ from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.comparing import Shift, shifts
 from estimators.fitting.diagnostics import continuing_from
 from estimators.fitting.optimiser import minimise
-from estimators.fitting.solving import Solved
+from estimators.fitting.solving import Solved, dispersion_by_source, information_by_source, parameters_used
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Estimates, Fit, normal_quantile
@@ -23,7 +25,8 @@ def review(settings: AttritionSettings, batch: Batch, solved: Solved, fit: Fit) 
     if allowed is None:
         allowed, notes = _fitted_mixing(solved, batch.design.step)
         fit.notes += notes
-    found, z = _scan(settings, batch, solved), normal_quantile(settings.level)
+    (found, narrowing), z = _scan(settings, batch, solved), normal_quantile(settings.level)
+    fitted = replace(solved.estimates, se=solved.estimates.se * narrowing)
     moved: list[tuple[int, Shift]] = []
     for steps, estimates in found.items():
         for name, value, se in zip(estimates.names, estimates.estimate[0], estimates.se[0], strict=True):
@@ -31,17 +34,12 @@ def review(settings: AttritionSettings, batch: Batch, solved: Solved, fit: Fit) 
             row = {"parameter": "mixing_steps", "at": steps, "name": name}
             fit.tables["profiles"] += [row | {"kind": kind, "value": one} for kind, one in values.items()]
         if steps > allowed:
-            moved += [
-                (steps, one) for one in shifts(solved.estimates, estimates, estimates.names) if one.is_beyond_chance
-            ]
+            moved += [(steps, one) for one in shifts(fitted, estimates, estimates.names) if one.is_beyond_chance]
     if moved:
         steps, shift = max(moved, key=lambda pair: pair[1].size)
-        remedy = "Raise `mixing_steps` until M stops moving"
-        remedy += (
-            ", or remove it to have mixing estimated."
-            if settings.mixing_steps is not None and settings.fishing.by != "time"
-            else "."
-        )
+        remedy = "Try higher values of `mixing_steps` until M stops moving."
+        if settings.mixing_steps is not None and settings.fishing.by != "time":
+            remedy += " Without that key, mixing is estimated."
         text = f"Tagged fish seem not to have mixed: with `mixing_steps = {steps}`, {shift}."
         fit.notes.append(Note("warning", f"{text} So it is probably too {shift.direction}. {remedy}"))
 
@@ -60,8 +58,11 @@ def _fitted_mixing(solved: Solved, step: str) -> tuple[int, list[Note]]:
     return steps, [Note("note", f"{text} At first they were caught {' and '.join(at_first)}." if at_first else text)]
 
 
-def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> dict[int, Estimates]:
-    """The levels of M for each mixing period. All keep the fit's dispersion and variances."""
+def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> tuple[dict[int, Estimates], float]:
+    """The levels of M for each mixing period, and the factor that puts the fit's standard errors on their footing.
+
+    Unmixed fish inflate the fit's dispersion, which would hide them. So all take that of the longest period.
+    """
     (recaptures,) = (term for term in solved.model.terms if isinstance(term, Recaptures))
     by_cell = recaptures.counts[0].sum(axis=(0, 1))
     later = np.cumsum(by_cell[::-1])[::-1] / max(by_cell.sum(), 1)
@@ -69,10 +70,15 @@ def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> dict[int
     usable = dict(zip(solved.estimates.names, solved.estimates.se[0] > 0, strict=True))
     names = [name for name in settings.levels_of_M if usable.get(name)]
     if len(tried) < 2 or not names:
-        return {}
+        return {}, 1.0
 
     model = settings.model_copy(update={"mixing_steps": int(tried[-1])}).model(batch)
     widest = minimise(model.evaluate, continuing_from(model, solved), model.box(1), tolerance=1e-2)
+    inflated = model.dispersion.get("tags", np.ones(1))
+    if settings.overdispersion:
+        used = parameters_used(information_by_source(model, widest.theta), model.box(1).scale)
+        lowest = np.minimum(inflated, dispersion_by_source(model, model.point(widest.theta), used)["tags"])
+        model.dispersion = model.dispersion | {"tags": lowest}
     information = model.information(widest.theta)[0]
     slots = [slot.names[0] for slot in model.parameters.slots]
     cell = np.array([int(name.rpartition(".")[2]) if name.startswith("F_mixing.") else -1 for name in slots])
@@ -96,4 +102,4 @@ def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> dict[int
     for row in np.flatnonzero(best.converged):
         found[int(tried[row])] = estimates = Estimates.failed([""], names)
         estimates.estimate[0], estimates.se[0] = best.theta[row, columns], np.sqrt(np.diag(covariances[row])[columns])
-    return found
+    return found, float(np.sqrt(model.dispersion.get("tags", inflated)[0] / inflated[0]))

@@ -1,15 +1,16 @@
 """The settings of ``attrition``, and what they imply for data of a given design."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from estimators.attrition.fishing import Fishing
 from estimators.fitting.likelihood_estimator import Intervals
+from estimators.mortality.tag_estimator import TagEstimator
 from estimators.tags.ages_from_lengths import LengthKey
-from estimators.tags.estimator import TagEstimator
-from estimators.tags.rates import TagRates
+from estimators.tags.rates import ReportingInTime, TagRates
 from simtest.files.errors import KeyPath, SettingError, refuse
+from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.data.observations import Batch, Observations
 
 
@@ -35,10 +36,35 @@ class AttritionSettings(TagEstimator):
         return 0 if self.mixing_steps is None and self.fishing.by == "time" else self.mixing_steps
 
     @property
+    def _curves_in_time(self) -> list[tuple[KeyPath, list[int]]]:
+        """Each setting that is a curve in time, with the times of its points."""
+        curves: list[tuple[KeyPath, Any]] = [
+            (("tags", name, "reporting"), rate.times)
+            for name, tag in self.tags.items()
+            for rate in tag.reporting.values()
+            if isinstance(rate, ReportingInTime)
+        ]
+        curves += [(("fishing", "known", name, "trend"), one.trend.times) for name, one in self.fishing.known.items()]
+        return [(path, times) for path, times in curves if times]
+
+    @property
     def keys_with_times(self) -> list[KeyPath]:
-        paths: list[KeyPath] = [("tags", name, "reporting") for name, tag in self.tags.items() if tag.varies_in_time]
-        paths += [("fishing", "known", name, "trend") for name, one in self.fishing.known.items() if one.trend.times]
+        paths = list(dict.fromkeys(path for path, _ in self._curves_in_time))
         return [*paths, ("mortality", "times")] if self.mortality.times else paths
+
+    def check_times(self, first: int, last: int, step: Step) -> None:
+        """Refuse times that miss the study, which ran from ``first`` to ``last``. Often they are in another unit."""
+        study = f"and tags were at large from time {first} to {last}. Times count {step}s"
+        study += f": from dates, the year × {STEPS_A_YEAR[step]} + the {step}, from 0." if step != "year" else "."
+        refuse(
+            (path, f"runs from time {times[0]} to {times[-1]}, {study} Give times within the study.")
+            for path, times in self._curves_in_time
+            if times[-1] < first or times[0] > last
+        )
+        starts = self.mortality.times or [first]
+        if starts[0] > first or not all(first < start <= last for start in starts[1:]):
+            remedy = f"List the start of every period: {first}, and then later times within the study."
+            raise SettingError((("mortality", "times"), f"is {starts}, {study} {remedy}"))
 
     def is_age_free(self, batch: Batch) -> bool:
         known_by_size = any(fleet.F.axis != "constant" for fleet in self.fishing.known.values())

@@ -8,7 +8,7 @@ from estimators.cohort.balance import Balance
 from estimators.cohort.cohorts import Cohorts
 from estimators.cohort.equations import Raising
 from estimators.fitting.model import Model
-from estimators.tags.estimator import TagEstimator
+from estimators.mortality.tag_estimator import TagEstimator
 from estimators.tags.rates import TagRates
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note

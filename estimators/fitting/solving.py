@@ -75,7 +75,7 @@ def reweigh(model: Model, best: Solution, overdispersion: bool) -> tuple[Solutio
         return best, None
     information, box = information_by_source(model, best.theta), model.box(model.replicates)
     if overdispersion:
-        model.dispersion = _dispersion(model, model.point(best.theta), parameters_used(information, box.scale))
+        model.dispersion = dispersion_by_source(model, model.point(best.theta), parameters_used(information, box.scale))
     weights = {source: model.dispersion.get(source, np.ones(1))[:, None, None] for source in information}
     curvature = np.sum([matrix / weights[source] for source, matrix in information.items()], axis=0)
     if random_effects(model):
@@ -83,7 +83,7 @@ def reweigh(model: Model, best: Solution, overdispersion: bool) -> tuple[Solutio
     return minimise(model.evaluate, best.theta, box, curvature), curvature
 
 
-def _dispersion(model: Model, point: Point, used: dict[str, Array]) -> dict[str, Array]:
+def dispersion_by_source(model: Model, point: Point, used: dict[str, Array]) -> dict[str, Array]:
     """Each source of counts is to be divided by its χ² per degree of freedom, where that is over 1.
 
     A σ fitted to n values overstates their precision too: the unbiased 1 / σ² has n − p − 2 in place of n.

@@ -101,5 +101,5 @@ class GrowthFit(LikelihoodEstimator):
         if values["k"] > 0 and values["Linf"] > 0:
             curve = {"curve": "von_bertalanffy", "t0": self.t0, "k": float(values["k"]), "Linf": float(values["Linf"])}
             fit.notes.append(Growth.parse(curve).in_years(batch.design.step))
-        text = "Gear that spares small fish returns the fast growers first. That raises k by up to a tenth, which"
+        text = "Gear that spares small fish returns the fast growers first. That can raise k by a fifth, which"
         fit.notes.append(Note("note", f"{text} the intervals do not allow for."))

@@ -14,7 +14,7 @@ from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, OneOrMore, Settings, Step, is_number
 from simtest.fish.data.observations import distinct, fold, positions
 from simtest.fish.data.spellings import text_of
-from simtest.fish.data.tags import Tags
+from simtest.fish.data.tags import Tags, share_in_period
 
 Labels = OneOrMore[Annotated[str, BeforeValidator(lambda value: text_of(value) if is_number(value) else value)]]
 """Names or numbers. ``"4-10"`` stands for every number from 4 to 10."""
@@ -63,6 +63,9 @@ def _keep(tags: Tags, groups: Array, why: str) -> None:
     tags.releases = {name: column[groups] for name, column in tags.releases.items()}
     tags.recaptures = {name: column[rows] for name, column in tags.recaptures.items()}
     tags.recaptures["group"] = (np.cumsum(groups) - 1)[tags.recaptures["group"]]
+    if tags.lengths:
+        tags.lengths = {name: column[groups[tags.lengths["group"]]] for name, column in tags.lengths.items()}
+        tags.lengths["group"] = (np.cumsum(groups) - 1)[tags.lengths["group"]]
 
 
 def select(tags: Tags, selection: Selection, step: Step) -> None:
@@ -122,12 +125,12 @@ def end_study(tags: Tags, end: dt.date | int, step: Step) -> None:
     _keep(tags, to_end >= 1, "released after the end of the study")
     period = np.minimum(to_end[to_end >= 1], tags.releases.get("recovery_period", MAX_AGE + 1))
     tags.releases["recovery_period"] = period
-    within = tags.recaptures["liberty"] < period[tags.recaptures["group"]]
-    text = (
-        f"The study ends with time {end}. Left out {tags.recaptures['number'][~within].sum():,.10g} later recapture(s)."
-    )
+    group, number = tags.recaptures["group"], tags.recaptures["number"]
+    share = share_in_period(tags.recaptures["liberty"], period[group], tags.releases["time"][group], number)
+    text = f"The study ends with time {end}. Left out {round(number @ (1 - share), 4):,.10g} later recapture(s)."
     tags.notes.append(Note("note", text))
-    tags.recaptures = {name: column[within] for name, column in tags.recaptures.items()}
+    tags.recaptures["number"] = number * share
+    tags.recaptures = {name: column[share > 0] for name, column in tags.recaptures.items()}
 
 
 def pooled(fisheries: Array, fleets: Mapping[str, list[str]]) -> Array:

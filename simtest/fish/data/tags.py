@@ -11,6 +11,8 @@ from simtest.fish.data.columns import Parsed
 from simtest.fish.data.observations import positions
 from simtest.fish.data.schema import MAX_GROUPS
 
+_BEYOND_CHANCE = 3.0  # standard errors
+
 UNDATED = -1
 """The liberty of a recapture at an unknown time, until the tables are made."""
 
@@ -36,7 +38,7 @@ class Tags:
     ended: bool = False
     """Whether the end of the study has been applied already."""
     lengths: dict[str, Array] | None = None
-    """The table of fish that were measured at release and at recapture."""
+    """The table of fish that were measured at release and at recapture, with the index of each one's ``group``."""
 
     @classmethod
     def join(cls, releases: Parsed, recaptures: Parsed) -> "Tags":
@@ -132,7 +134,21 @@ class Tags:
             names = ", ".join(self.releases["group"][over][:5]) + ", ..." * int(over.sum() > 5)
             text = f"{over.sum():,} group(s) have more recaptures than releases ({names}). They are kept."
             notes.append(Note("warning", f"{text} Releases that were scaled, or recaptures raised, can cause this."))
-        return notes
+        return notes + self._trend_in_undated()
+
+    def _trend_in_undated(self) -> list[Note]:
+        """The estimators take a recapture to be as likely to lack its date at any time. This tests for a trend."""
+        undated, number = self.recaptures["liberty"] == UNDATED, self.recaptures["number"]
+        if "time" not in self.releases or not undated.any():
+            return []
+        time, share = self.releases["time"][self.recaptures["group"]], np.average(undated, weights=number)
+        later = time - np.average(time, weights=number)
+        score, variance = number @ (later * undated), share * (1 - share) * (number @ later**2)
+        if abs(score) <= _BEYOND_CHANCE * np.sqrt(variance) + 1e-6:
+            return []
+        trend, direction = ("more", "high") if score > 0 else ("less", "low")
+        text = f"Recaptures of later releases {trend} often lack a date, and the models take that share to be steady."
+        return [Note("warning", f"{text} So M is probably too {direction}. Find the dates, or fit periods apart.")]
 
     def tables(self) -> dict[str, dict[str, Array]]:
         recaptures = {**self.recaptures, "group": self.releases["group"][self.recaptures["group"]]}
@@ -140,9 +156,21 @@ class Tags:
         tables = {"releases": self.releases, "recaptures": {name: column[dated] for name, column in recaptures.items()}}
         if not dated.all():
             tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in ("group", "fleet", "number")}
-        if self.lengths:
-            tables["recapture_lengths"] = self.lengths
+        if self.lengths and len(self.lengths["group"]):
+            tables["recapture_lengths"] = {name: column for name, column in self.lengths.items() if name != "group"}
         return tables
+
+
+def share_in_period(liberty: Array, period: Array, time: Array, number: Array) -> Array:
+    """For each row of recaptures: 1 if it is within its fish's recovery period, and 0 if it is later.
+
+    A row without a date has the share of the dated recaptures from its time of release that were within theirs.
+    """
+    dated, release = liberty != UNDATED, np.unique(time, return_inverse=True)[1]
+    within = dated & (liberty < period)
+    counted = dated & (period >= 1)
+    share = (np.bincount(release, number * within) + 1e-9) / (np.bincount(release, number * counted) + 1e-9)
+    return np.where(dated, within, share[release] * (period >= 1))
 
 
 def check_groups(count: int, place: str) -> None:

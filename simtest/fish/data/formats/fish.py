@@ -11,11 +11,12 @@ from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.formats import dates
+from simtest.fish.data.formats.seasons import season_within_steps
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tokens import labels
 from simtest.fish.data.observations import positions
 from simtest.fish.data.schema import Column
-from simtest.fish.data.tags import UNDATED, Tags, check_groups, unique_rows
+from simtest.fish.data.tags import UNDATED, Tags, check_groups, share_in_period, unique_rows
 
 TAG = Column("tag", "label", aliases=("tag_number", "tag_no", "tag_id"))
 RELEASE_DATE = Column("release_date", "date", gaps=True)
@@ -110,6 +111,8 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
         rows_named = caught.some_rows(rows.found & np.isnat(caught["recapture_date"]))
         notes.append(Note("note", f"{text} ({rows_named}). They count as recaptures at an unknown time."))
 
+    notes += season_within_steps(released_on[whose][dated], caught_on[dated], step)
+
     watched = np.ones(len(released_on), dtype=bool)
     if end is not None:
         end = end if isinstance(end, dt.date) else dates.last_day(end, months)
@@ -117,7 +120,8 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
         traits["recovery_period"] = np.minimum(to_end, traits.get("recovery_period", MAX_AGE + 1))
     if "recovery_period" in traits:
         watched = traits["recovery_period"] >= 1
-        recaptures["number"] = _share_in_period(liberty, traits["recovery_period"][whose], traits["time"][whose])
+        period, time = traits["recovery_period"][whose], traits["time"][whose]
+        recaptures["number"] = share_in_period(liberty, period, time, recaptures["number"])
         lost = len(liberty) - recaptures["number"].sum()
         text = f"The study ends on {end}. " if end else ""
         text += f"Left out {(~watched).sum():,} fish released less than a whole {step} before, and "
@@ -133,7 +137,8 @@ def tally_tags(fish: Parsed, returns: Parsed | None, source: TagSource, step: St
     if source.liberty == "elapsed":
         in_next_step = dated & (dates.step_of(caught_on, months) > traits["time"][whose] + liberty)
         recaptures["next_step"] = recaptures["number"] * in_next_step
-    tags = Tags(releases, recaptures, notes, ended=end is not None, lengths=_lengths(rows, months))
+    lengths = _lengths(rows, months, np.where(watched[whose], recaptures["group"], np.nan))
+    tags = Tags(releases, recaptures, notes, ended=end is not None, lengths=lengths)
     tags.add_up_recaptures()
     notes.append(Note("note", f"Tallied the fish into {tags.totals()}."))
     return tags
@@ -199,18 +204,6 @@ def _fleets(rows: _Fish, source: TagSource) -> Array:
     return np.where(nameless, "unknown", caught["fleet"])[rows.found]
 
 
-def _share_in_period(liberty: Array, period: Array, time: Array) -> Array:
-    """1 for a recapture within its fish's recovery period, and 0 for a later one.
-
-    One without a date counts as the share of the dated ones from its time of release that were within theirs.
-    """
-    dated, release = liberty != UNDATED, np.unique(time, return_inverse=True)[1]
-    within = dated & (liberty < period)
-    counted = dated & (period >= 1)
-    share = (np.bincount(release, within) + 1e-9) / (np.bincount(release, counted) + 1e-9)
-    return np.where(dated, within, share[release] * (period >= 1))
-
-
 def _groups(traits: dict[str, Array], place: str) -> tuple[dict[str, Array], Array]:
     """The table of releases, and each fish's row in it."""
     first, group = unique_rows(*traits.values())
@@ -219,8 +212,8 @@ def _groups(traits: dict[str, Array], place: str) -> tuple[dict[str, Array], Arr
     return releases | {"group": labels(np.arange(len(first)) + 1), "number": np.bincount(group).astype(float)}, group
 
 
-def _lengths(rows: _Fish, months: int) -> dict[str, Array] | None:
-    """The fish that have a length and a date at both release and recapture."""
+def _lengths(rows: _Fish, months: int, group: Array) -> dict[str, Array] | None:
+    """The fish that have a length and a date at both release and recapture. Each recapture has a ``group``."""
     if "length" not in rows.released or "recapture_length" not in rows.caught:
         return None
     days = (rows.caught["recapture_date"] - rows.released["release_date"][rows.whose]) / np.timedelta64(1, "D")
@@ -229,8 +222,9 @@ def _lengths(rows: _Fish, months: int) -> dict[str, Array] | None:
         "recapture_length": rows.caught["recapture_length"],
         "elapsed": days / (365.25 * months / 12),
     }
-    whole = rows.found & np.isfinite(list(table.values())).all(axis=0)
-    return {name: column[whole] for name, column in table.items()} if whole.any() else None
+    table = {name: column[rows.found] for name, column in table.items()}
+    whole = np.isfinite([*table.values(), group]).all(axis=0)
+    return {name: column[whole] for name, column in table.items()} | {"group": group[whole].astype(int)}
 
 
 def _empty(column: Array) -> Array:

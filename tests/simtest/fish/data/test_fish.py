@@ -26,12 +26,13 @@ def read(text=FISH, data=None, **keys):
 
 
 def assert_tallied(data):
-    assert data.releases.to_numpy().tolist() == [
+    assert data.releases[["group", "tag_type", "length", "time", "number"]].to_numpy().tolist() == [
         ["1", "dart", 50, 8020, 3],
         ["2", "dart", 62.5, 8023, 1],
         ["3", "archival", 62.5, 8023, 1],
     ]
-    assert data.recaptures.to_numpy().tolist() == [["1", "PS", 0, 1], ["1", "LL", 1, 1], ["2", "PS", 1, 1]]
+    recaptures = data.recaptures[["group", "fleet", "liberty", "number"]]
+    assert recaptures.to_numpy().tolist() == [["1", "PS", 0, 1], ["1", "LL", 1, 1], ["2", "PS", 1, 1]]
 
 
 def test_fish_are_tallied_by_whole_steps_since_release_and_not_by_sex_at_recapture():
@@ -78,7 +79,6 @@ def test_day_and_month_are_decided_by_the_file_or_asked_for():
     ("row", "said"),
     [
         ("6,2005-05-01,50,dart,2005-04-01,PS,", "recaptured before its release"),
-        ("6,2005-05-01,50,dart,,PS,", "recaptured on no date"),
         ("6,2005-05-01,,dart,,,", "with no length"),
         ("6,,50,dart,,,", "with no release date"),
     ],
@@ -89,6 +89,17 @@ def test_a_bad_fish_stops_the_read_or_is_left_out_aloud(row, said):
     lenient = read(FISH + row + "\n", bad_rows="leave_out")
     assert_tallied(lenient)
     assert any(said in note.text and "row 7" in note.text for note in lenient.notes)
+
+
+def test_a_recapture_with_no_date_is_still_a_recapture():
+    data = read(FISH + "6,2005-01-20,50,dart,,PS,\n")
+    assert data.releases["number"].tolist() == [4, 1, 1]
+    assert data.undated_recaptures.to_numpy().tolist() == [["1", "PS", 1]]
+
+
+def test_the_place_of_a_release_in_its_step_is_kept():
+    """Two fish went 19 days into a quarter of 90, and one 55. A day's fish go at noon."""
+    assert read().releases["step_offset"][0] == pytest.approx((19.5 + 19.5 + 55.5) / 3 / 90, abs=0.02)
 
 
 def test_a_repeated_fish_counts_once_and_a_reused_number_is_an_error():
@@ -173,3 +184,10 @@ def test_what_could_be_misread_is_asked_about_or_said():
     assert read(data={"end": 8021}).releases.equals(read(data={"end": "2005-06-30"}).releases)
     specimens = write("sexed.csv", "Number,Sex,Age\n1001,F,3\n1002,M,3\n")
     assert simtest.observations("year", sex_ratio=specimens).sex_ratio["females"].tolist() == [1]
+
+
+def test_a_selection_applies_to_the_lengths_at_recapture_too():
+    text = "tag,release_date,length,programme,recapture_date,recapture_length\n"
+    text += "1,2005-01-20,50,A,2005-06-01,60\n2,2005-01-20,51,B,2005-06-01,70\n3,2005-01-20,52,B,,\n"
+    assert read(text).recapture_lengths["recapture_length"].tolist() == [60, 70]
+    assert read(text, {"select": {"programme": "B"}}).recapture_lengths["recapture_length"].tolist() == [70]
