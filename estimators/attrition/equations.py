@@ -15,6 +15,8 @@ from estimators.fitting.derivatives import Expression, stack
 from estimators.tags.rates import Rates
 from simtest.fish.biology.population import Population, before
 
+_NEXT_TO_NOTHING = 1e-100  # keeps a logarithm finite where the search tries an enormous F
+
 
 @dataclass(frozen=True)
 class Step:
@@ -52,5 +54,6 @@ def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:
     """
     keeps_a_tag = 1 - rates.of("initial_loss", paths)
     starts = paths.weight * (1 - rates.of("tagging_mortality", paths)) * np.exp(paths.tags * np.log(keeps_a_tag))
-    at_large = starts[:, :, None] * np.exp(before(np.log(step.survives)[paths.situation]))
+    log_survival = np.log(step.survives + _NEXT_TO_NOTHING)
+    at_large = starts[:, :, None] * np.exp(before(log_survival[paths.situation]))
     return (at_large * step.returned[:, paths.situation]).sum(axis=2)
