@@ -34,8 +34,14 @@ def set_variation(model: Model, sds: dict[str, Array]) -> None:
     model.tape = model.tape.replacing({effect.sd: sds[effect.name] for effect in effects})
 
 
+def _free_gradient(model: Model, theta: Array) -> Array:
+    """The gradient, without that of parameters at a bound. It is not zero once the data have been given new weights."""
+    box, gradient = model.box(len(theta)), model.evaluate(theta, np.arange(len(theta)), False).gradient
+    return np.where((box.lower < theta) & (theta < box.upper), np.nan_to_num(gradient), 0)
+
+
 def estimate_variation(model: Model, theta: Array, information: Array) -> Array:
-    """Set the standard deviations, given the optimum under their present values and the information there.
+    """Set the standard deviations, given a point near the optimum under their present values and the information there.
 
     Returns the information under the new values.
     """
@@ -52,10 +58,10 @@ def estimate_variation(model: Model, theta: Array, information: Array) -> Array:
         return np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1)
 
     # What the data say of the coefficients, once the other parameters have been integrated out.
-    ridge = np.eye(theta.shape[1]) * (1e-10 * information + 1e-8)
-    former = as_precision(sd)
-    precision = np.linalg.inv(np.linalg.inv(information + ridge)[:, slots[:, None], slots])
-    pull, from_data = precision @ theta.take(slots, axis=1)[:, :, None], precision - former
+    inverse = np.linalg.inv(information + np.eye(theta.shape[1]) * (1e-10 * information + 1e-8))
+    optimum = theta[:, :, None] - inverse @ _free_gradient(model, theta)[:, :, None]
+    former, precision = as_precision(sd), np.linalg.inv(inverse[:, slots[:, None], slots])
+    pull, from_data = precision @ optimum.take(slots, axis=1), precision - former
     for _ in range(_ROUNDS):
         covariance = np.linalg.inv(from_data + as_precision(sd))
         squares = by_effect((covariance @ pull)[:, :, 0] ** 2)

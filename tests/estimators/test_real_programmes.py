@@ -275,3 +275,11 @@ def test_a_trend_in_the_share_with_no_date_is_warned_of(slope, direction):
     results = fit(partly_dated(lambda year: 0.25 + slope * (year - 2004.5)))
     assert (value(results) - 0.4) * slope > 0
     assert f"that share to be steady. So M is probably too {direction}" in warnings(results)
+
+
+def test_schools_are_not_taken_for_variation_in_effort():
+    releases = {"dart": {"releases": {"ages": 3, "numbers": 4000, "times": list(range(8))}}}
+    data = draws(model(schools={"recaptures": 15}, tags=releases), 20)
+    found = by_name(estimator(ATTRITION, intervals="wald").fit_batch(data))
+    assert np.median(found["dispersion.tags"]) > 5
+    assert np.median(found["F_sd.year"]) < 0.1
