@@ -92,6 +92,7 @@ class Assembly:
         model, population = settings.assemble(
             self.batch, release, self.notes, declared, self.oldest_tagged, oldest, data.has_sexes
         )
+        model.few_cells = settings.fishing.by is None  # With `by`, the dispersion is the plain one of published models.
         rates = Rates(model.parameters.values, {name: settings.tags[name] for name in data.types}, data.fleets)
         effects = [*self._effects_of_age(oldest), *in_time, mixing]
         F = FittedF(model, effects, data.fleets, self._first_guess(model, rates), known_effort, bool(groups.key))
