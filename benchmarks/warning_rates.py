@@ -28,6 +28,8 @@ STOCK = {
     "tags": {"dart": RATES | {"releases": {"ages": [4, 6, 8], "numbers": 1500, "times": [0, 4, 8]}}},
 }
 ATTRITION = {"type": "attrition", "mortality": {"schedule": "constant"}, "tags": {"dart": RATES}, "intervals": "wald"}
+UNMIXED = {"mixing": {"type": "decay", "timescale": 2, "initial": 3.0}}
+MANY_AGES = {"tags": {"dart": {"releases": {"ages": [4, 8, 12, 16, 20, 24], "numbers": 750}}}}
 SEXED = {
     "growth": GROWTH,
     "mortality": {"schedule": "constant", "M_female": 0.1, "M_male": 0.08},
@@ -48,11 +50,11 @@ def case(words: str, present: Table, absent: Table, estimator: Table, **data: An
 
 
 CASES = {
-    "Unmixed fish, with mixing_steps = 0": case(
-        "not to have mixed",
-        {"mixing": {"type": "decay", "timescale": 2, "initial": 3.0}},
-        {},
-        ATTRITION | {"mixing_steps": 0},
+    "Unmixed fish of many ages, with mixing_steps = 0": case(
+        "not to have mixed", UNMIXED | MANY_AGES, MANY_AGES, ATTRITION | {"mixing_steps": 0}
+    ),
+    "Unmixed fish of like ages, with mixing_steps = 0": case(
+        "not to have mixed", UNMIXED, {}, ATTRITION | {"mixing_steps": 0}
     ),
     "F that rises with age, taken to be flat": case(
         "go on changing with age",
@@ -76,8 +78,8 @@ CASES = {
 }
 
 
-def one_fit(name: str, cause: str, replicate: int) -> tuple[float, str]:
-    """The estimate over the truth, and the text of the warning if it was raised."""
+def one_fit(name: str, cause: str, replicate: int) -> tuple[float, bool, str]:
+    """The estimate over the truth, whether its interval holds that, and the text of the warning if it was raised."""
     own = CASES[name]
     changes = own["stocks"][cause]
     stock = Individual.parse(merge(STOCK, changes) | {"mortality": changes.get("mortality", STOCK["mortality"])})
@@ -91,16 +93,21 @@ def one_fit(name: str, cause: str, replicate: int) -> tuple[float, str]:
         estimator, truth = merge(estimator, {"tags": {"dart": {"chronic_loss": 0.04}}}), 0.32
     results = simtest.fit({"data": data, "estimators": {"one": estimator}}, report=False)
     warnings = results.notes.query("level == 'warning'")["text"]
-    estimate = results.estimates.set_index("estimand")["estimate"][estimand]
-    return estimate / truth, "".join(text for text in warnings if own["words"] in text)
+    found = results.estimates.set_index("estimand").loc[estimand]
+    return (
+        found["estimate"] / truth,
+        found["lower"] <= truth <= found["upper"],
+        "".join(text for text in warnings if own["words"] in text),
+    )
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 50
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
     for name in CASES:
         for cause in ("present", "absent"):
             fits = Parallel(-1)(delayed(one_fit)(name, cause, replicate) for replicate in range(1, count + 1))
-            bias, texts = np.mean([ratio for ratio, _ in fits]) - 1, [text for _, text in fits if text]
+            ratios, held, texts = zip(*fits, strict=True)
+            bias, texts = np.mean(ratios) - 1, tuple(text for text in texts if text)
             wrong_way = sum(("too low" if bias > 0 else "too high") in text for text in texts)
             said = f"raised in {len(texts)} of {count}" + (f", {wrong_way} the wrong way" if cause == "present" else "")
-            print(f"{name}, {cause}: bias {bias:+.0%}, {said}", flush=True)
+            print(f"{name}, {cause}: bias {bias:+.0%}, coverage {np.mean(held):.0%}, {said}", flush=True)
