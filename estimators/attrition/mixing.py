@@ -23,7 +23,7 @@ def review(settings: AttritionSettings, batch: Batch, solved: Solved, fit: Fit) 
     """Add M against ``mixing_steps`` to the profiles, and say what it and the fit show."""
     allowed = settings.fixed_mixing_steps
     if allowed is None:
-        allowed, notes = _fitted_mixing(solved, batch.design.step)
+        allowed, notes = _fitted_mixing(solved.estimates, batch.design.step)
         fit.notes += notes
     (found, narrowing), z = _scan(settings, batch, solved), normal_quantile(settings.level)
     fitted = replace(solved.estimates, se=solved.estimates.se * narrowing)
@@ -42,11 +42,23 @@ def review(settings: AttritionSettings, batch: Batch, solved: Solved, fit: Fit) 
             remedy += " Without that key, mixing is estimated."
         text = f"Tagged fish seem not to have mixed: with `mixing_steps = {steps}`, {shift}."
         fit.notes.append(Note("warning", f"{text} So it is probably too {shift.direction}. {remedy}"))
+    elif settings.mixing_steps is not None and settings.fishing.by != "time":
+        fit.notes += _against_estimated_mixing(settings, batch, solved.estimates)
 
 
-def _fitted_mixing(solved: Solved, step: str) -> tuple[int, list[Note]]:
+def _against_estimated_mixing(settings: AttritionSettings, batch: Batch, fitted: Estimates) -> list[Note]:
+    """Unmixed fish show more clearly in their own F than in M. This warns if they do, and M moves at all far."""
+    other = settings.refit(batch, details=True, mixing_steps=None)
+    steps, moved = _fitted_mixing(other, batch.design.step)[0], shifts(fitted, other, settings.levels_of_M)
+    if steps <= (settings.mixing_steps or 0) or not moved or moved[0].size < 0.5:
+        return []
+    text = f"Tagged fish seem not to have mixed for {steps} {batch.design.step}(s): if that is estimated, {moved[0]}."
+    return [Note("warning", f"{text} So it is probably too {moved[0].direction}. Remove `mixing_steps`.")]
+
+
+def _fitted_mixing(found: Estimates, step: str) -> tuple[int, list[Note]]:
     """The steps that fish took to mix, in a fit that estimated it."""
-    found, steps, at_first = solved.estimates, 0, []
+    steps, at_first = 0, []
     for name, value, se in zip(found.names, found.estimate[0], found.se[0], strict=True):
         if name.startswith("F_mixing.") and abs(np.log(value)) > max(_MIXED, 2 * se / value):
             fleet, _, cell = name.removeprefix("F_mixing.").rpartition(".")

@@ -148,11 +148,11 @@ class LikelihoodEstimator(Estimator):
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         """Add to a single fit, which has converged, what it assumed and whether that matters."""
 
-    def refit(self, batch: Batch, **changes: Any) -> Estimates:
+    def refit(self, batch: Batch, details: bool = False, **changes: Any) -> Estimates:
         """Estimates and standard errors with other settings. There are none if those do not suit the data."""
         other = self.model_copy(update={"intervals": "wald", "restarts": 0, **changes})
         try:
-            return other.solve(batch).estimates
+            return other.solve(batch, details).estimates
         except SettingError as error:
             return Estimates.failed([str(error)])
 
