@@ -59,7 +59,7 @@ def test_fish_are_caught_only_in_the_open_season_and_when_long_enough():
     gear = {"season": [0, 0, 1, 0], "selectivity": {"length50": 90, "length95": 91}}
     (data,) = draws(individual(growth=GROWTH, fleets={"trawl": gear}), 1)
     caught = pd.DataFrame(data.database).dropna(subset="recapture_date")
-    assert caught["recapture_date"].dt.dayofyear.between(181, 276).all()
+    assert caught["recapture_date"].dt.day_of_year.between(181, 276).all()
     assert 85 < caught["recapture_length"].min() < 92
 
 
