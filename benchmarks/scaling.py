@@ -37,7 +37,7 @@ def shipped(name: str, estimator: str, scenario: str, replicates: int) -> dict[s
 
 
 def release_groups() -> None:
-    for estimator, replicates in (("cohort", 2000), ("attrition", 100)):
+    for estimator, replicates in (("cohort", 2000), ("attrition", 10)):
         few = shipped("bigeye", estimator, "favourable", replicates)
         often = {name: {"releases": {"times": list(range(10))}} for name in few["operating_model"]["tags"]}
         show(
