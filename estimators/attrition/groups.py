@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.tags.ages_from_lengths import LengthKey
-from estimators.tags.data import UNSEXED, TagData
+from estimators.tags.data import UNSEXED, TagData, classify
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
@@ -98,15 +98,15 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     time, offset, spread, cells, last = _timing(data, releases, live)
     cells, last = np.minimum(cells, most_cells), np.where(cells > most_cells, 1.0, last)
     keys = [-cells, data.type[live], data.sex[live], time]
-    first, group = _classify(*keys, size)
+    first, group = classify(*keys, size)
 
     def mean(values: Array, members: Array) -> Array:
         return np.bincount(members, number * values) / np.bincount(members, number)
 
     # Classes that were tagged on quite other days of the step than the rest make events of their own.
-    together = _classify(*keys)[1]
+    together = classify(*keys)[1]
     apart = np.rint(4 * (mean(offset, group)[group] - mean(offset, together)[together])).astype(int)
-    leader, event = _classify(*keys, apart)
+    leader, event = classify(*keys, apart)
     mean_offset = np.round(mean(offset, event), 12)
     variance = np.round(mean(spread**2 + (offset - mean_offset[event]) ** 2, event), 12)
     tag_type, sex = data.type[live[leader]], data.sex[live[leader]]
@@ -129,12 +129,6 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     return Groups(events, event[first], *fish, released, *_counts(data, of_row, cells[first]))
 
 
-def _classify(*keys: Array) -> tuple[Array, Array]:
-    """The first row of each combination of ``keys``, in sorted order, and each row's combination."""
-    _, first, number = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
-    return first, number.ravel()
-
-
 def _timing(data: TagData, releases: Table, live: Array) -> tuple[Array, ...]:
     """For each live row: its time, its offset and that's standard deviation, its cells, and the share of the last."""
     time, cells = (column[live] for column in data.timing(releases))
@@ -144,7 +138,7 @@ def _timing(data: TagData, releases: Table, live: Array) -> tuple[Array, ...]:
     if data.next_step is not None and "recovery_period" in releases:
         # Whole steps from the day of release end as far into a further calendar step as the release was into its own.
         # For a release on the first day that is no way at all, and it needs the cell only to be pooled with the others.
-        kind = _classify(data.type[live], time, cells)[1]
+        kind = classify(data.type[live], time, cells)[1]
         goes_further = np.bincount(kind, offset)[kind] > 0
         cells, last = cells + goes_further, np.where(goes_further, offset, 1.0)
     elif data.next_step is not None:
@@ -176,7 +170,7 @@ def _ages_of_rows(
 ) -> tuple[Array, Array]:
     """The mean and the variance of the age of each row's fish. Each tag type and sex has its own mix of ages."""
     mean, square, far, by_age = np.empty(len(lengths)), np.empty(len(lengths)), 0.0, np.zeros(len(key.ages))
-    leaders, kind = _classify(tag_type, sex)
+    leaders, kind = classify(tag_type, sex)
     for index, leader in enumerate(leaders):
         own = kind == index
         distinct, which = np.unique(np.round(lengths[own], 1), return_inverse=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from estimators.attrition.groups import Groups
-from estimators.tags.data import UNSEXED
+from estimators.tags.data import UNSEXED, classify
 from simtest.arrays import Array
 
 _BLOCK = 8_000  # paths × cells in one block, which bounds the memory that a Jacobian takes
@@ -117,19 +117,10 @@ def _situations(
         "duration": ends - begins,
         "unevenness": variance / (2 * np.maximum(ends - begins, 0.05)),
     }
-    number, first = (np.arange(len(path)),) * 2 if groups.key else _classify(list(traits.values()))
+    first, number = (np.arange(len(path)),) * 2 if groups.key else classify(*traits.values())
     # One more situation, in which no time passes, fills the paths after their recovery period.
     rows = {name: values[np.append(first, first[0])] for name, values in traits.items()}
     rows["duration"][-1] = 0
     visited = np.full((len(event), longest), len(first))
     visited[path, cell] = number
     return Situations(**rows), visited
-
-
-def _classify(keys: list[Array]) -> tuple[Array, Array]:
-    """Number the different combinations of ``keys``: each item's number, and the first item of each combination."""
-    number = np.zeros(len(keys[0]), dtype=int)
-    for key in (key for key in keys if np.ptp(key)):
-        values, code = np.unique(key, return_inverse=True)
-        number = np.unique(number * len(values) + code, return_inverse=True)[1]
-    return number, np.unique(number, return_index=True)[1]

@@ -57,9 +57,6 @@ class Parameters:
         self.slots += slots
         return parameter_vector(range(len(self.slots) - len(slots), len(self.slots)))
 
-    def start_of(self, name: str) -> float:
-        return self.fixed[name] if name in self.fixed else self.slots[self.index[name]].start
-
     def column(self, attribute: str, replicates: int) -> Array:
         """An attribute of every slot: (replicates, slots)."""
         table = np.empty((replicates, len(self.slots)))

@@ -114,8 +114,18 @@ class TagData:
 
     def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
         """Pool groups that agree in ``keys``: one group of each pool, each group's pool, and the numbers released."""
-        _, first, pool = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
-        return first, pool.ravel(), tally(pool.ravel(), self.released, len(first))
+        first, pool = classify(*keys)
+        return first, pool, tally(pool, self.released, len(first))
+
+
+def classify(*keys: Array) -> tuple[Array, Array]:
+    """The first row of each combination of ``keys``, in sorted order, and each row's combination."""
+    number = np.zeros(len(keys[0]), dtype=int)
+    for key in keys:
+        if (key != key[:1]).any():
+            values, code = np.unique(key, return_inverse=True)
+            number = np.unique(number * len(values) + code, return_inverse=True)[1]
+    return np.unique(number, return_index=True)[1], number
 
 
 def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> dict[str, Array]:

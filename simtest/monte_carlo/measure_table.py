@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ["scenario", "estimator", "estimand", "measure", "value", "mcse", "n_used", "n_attempted"]
-TEXT_COLUMNS = tuple(COLUMNS[:4])
 
 
 def first_alphabetically(names: Iterable[str]) -> str:
