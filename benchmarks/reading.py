@@ -32,4 +32,12 @@ if __name__ == "__main__":
             seconds, megabytes = command("convert", file, "--step", "quarter", "--out", file.with_suffix(""))
             times.append(seconds)
             print(f"{rows:>9,} rows: {seconds:.1f} s, {megabytes:.0f} MB")
+        lines = file.read_text().split("\n")
+        lines[1::50] = [f"{line}\n\n# checked, twice\n,,,,," for line in lines[1::50]]
+        file.write_text("\n".join(line.rstrip(",") if number % 3 else line for number, line in enumerate(lines)))
+        seconds, megabytes = command("convert", file, "--step", "quarter", "--out", Path(name, "untidy"))
+        print(
+            "With blank, commented and short rows:"
+            f" {seconds:.1f} s ({seconds / times[1]:.2f} times), {megabytes:.0f} MB"
+        )
         print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long.")

@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from simtest.api.result_folders import load, write_report
     from simtest.api.studies import merge, run
     from simtest.files.errors import InputError, SimtestError
+    from simtest.files.notes import SimtestWarning
     from simtest.fish.data.observations import Observations
 
 __all__ = [
     "InputError",
     "Observations",
     "SimtestError",
+    "SimtestWarning",
     "convert",
     "fit",
     "init",
@@ -50,6 +52,7 @@ _HOMES = {
     "api.result_folders": ("load", "write_report"),
     "api.studies": ("merge", "run"),
     "files.errors": ("InputError", "SimtestError"),
+    "files.notes": ("SimtestWarning",),
     "fish.data.observations": ("Observations",),
 }
 

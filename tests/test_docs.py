@@ -86,7 +86,7 @@ def test_every_key_is_in_the_reference_and_nothing_else():
 def test_the_columns_of_the_data_tables():
     ((_, rows),) = tables("tables")
     layouts = TABLES | {
-        "one row a tagged fish": (*fish.RELEASED, *fish.RECAPTURED),
+        "one row a tagged fish": (*fish.RELEASED, *fish.RECAPTURED, fish.COUNT),
         "one row a sexed fish": sexed_fish.SEXED,
     }
     assert {row[0]: set(names(row[1])) for row in rows} == {
@@ -119,9 +119,13 @@ def test_the_public_api_is_what_the_docs_describe():
         tables("plots"),
         tables("measures", "methods.md"),
     )
-    assert {*names(*(row[1] for row in functions)), "Observations", "InputError", "SimtestError"} == set(
-        simtest.__all__
-    )
+    assert {
+        *names(*(row[1] for row in functions)),
+        "Observations",
+        "InputError",
+        "SimtestError",
+        "SimtestWarning",
+    } == set(simtest.__all__)
     assert all(getattr(simtest, name).__doc__ for name in simtest.__all__)
     assert {row[0] for row in functions} - {""} == {
         command.name or command.callback.__name__ for command in app.registered_commands

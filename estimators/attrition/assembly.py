@@ -16,6 +16,7 @@ from estimators.fitting.derivatives import stack
 from estimators.fitting.model import Derived, Model
 from estimators.tags.rates import Rates
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR
@@ -76,7 +77,11 @@ class Assembly:
         ages = np.zeros(len(self.data.rows), dtype=int) if sliced is None else sliced
         self.groups = pool(self.data, self.releases, key or ages, _most_cells(settings, self.design), self.notes)
         self.oldest_tagged = self.groups.age_quantile(0.999) if key else int(ages.max())
-        self.times = np.arange(self.groups.time.min(), (self.groups.time + self.groups.cells).max())
+        first, last = self.groups.time.min(), self.groups.time.max()
+        if last - first > limits.SPAN:
+            problem = f"were released from time {first} to time {last}, or {limits.SPAN.exceeded}."
+            raise SettingError((("tags",), f"{problem} Correct those times, which count steps and are not dates."))
+        self.times = np.arange(first, (self.groups.time + self.groups.cells).max())
         settings.check_times(self.times[0], self.times[-1], self.design.step)
 
     def model(self, release: str | None) -> Model:

@@ -8,6 +8,8 @@ import numpy as np
 
 from estimators.tags.rates import lines
 from simtest.arrays import Array
+from simtest.files import limits
+from simtest.files.errors import SettingError
 from simtest.files.settings import Age, Duration, OneOrMore, Positive, Settings
 from simtest.fish.biology.curves import Curve, Trend
 
@@ -73,8 +75,15 @@ class Effect:
     """Whether the contrasts say what is plausible, or else only keep the curve smooth."""
 
 
+def check_coefficients(count: int) -> None:
+    if count > limits.COEFFICIENTS:
+        remedy = "Check the times of release; or pool fleets, or raise `time_spacing`."
+        raise SettingError((("fishing",), f"needs {limits.COEFFICIENTS.exceeded}. {remedy}"))
+
+
 def curve(name: str, axis: Axis, knots: Array, smoothing: float) -> Effect:
     """Lines between the knots. A multiplier is 1 at its first knot, and needs no coefficient there."""
+    check_coefficients(len(knots) - 1)
     free = slice(0 if name == "F" else 1, None)
     steps = np.diff(np.eye(len(knots))[free], axis=1) / smoothing
     return Effect(name, axis, knots[free], lambda x: lines(knots, x)[free], steps)

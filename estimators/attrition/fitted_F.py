@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.attrition.fishing import Axis, Effect
+from estimators.attrition.fishing import Axis, Effect, check_coefficients
 from estimators.attrition.layout import Situations, between
 from estimators.fitting.derivatives import Expression, concatenate, stack
 from estimators.fitting.likelihoods import Penalty
@@ -13,11 +13,9 @@ from estimators.fitting.model import Derived, Model
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
 from simtest.arrays import Array
-from simtest.files.errors import SettingError
 
 _LOG_RANGE = (-20.0, 4.0)
 _BY_LENGTH = (0.7, 0.7)  # the mean and sd of its prior: most gear selects by length, but the data decide
-_MAX_COEFFICIENTS = 1_500
 
 
 class FittedF:
@@ -33,9 +31,7 @@ class FittedF:
         knows_lengths: bool,
     ) -> None:
         self.effects, self.fleets, self.effort = [one for one in effects if len(one.labels)], fleets, effort
-        if sum(len(effect.labels) for effect in self.effects) * len(fleets) > _MAX_COEFFICIENTS:
-            problem = f"gives F over {_MAX_COEFFICIENTS:,} parameters. Pool fleets, or raise `time_spacing`."
-            raise SettingError((("fishing",), problem))
+        check_coefficients(sum(len(effect.labels) for effect in self.effects) * len(fleets))
         self.coefficients: dict[tuple[str, Axis], Expression] = {}
         for g, fleet in enumerate(fleets):
             for axis in self._axes:

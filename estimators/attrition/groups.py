@@ -4,20 +4,20 @@ A group's first *cell* is the rest of the calendar step in which it was released
 step. The last is cut short if the recovery period ends within it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.data import UNSEXED, TagData, classify
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.data.observations import Table, tally
 from simtest.fish.data.tags import UNDATED
 
-_MAX_CELLS = 20_000_000
 _THIRDS = np.array([0, 2, 4]) * np.pi / 3
 
 
@@ -91,12 +91,16 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     live = np.flatnonzero(data.released.any(axis=0))
     number = data.released[0, live]
     if isinstance(ages, LengthKey):
+        ages.growth.check_unit(releases, "releases")
         lengths = (releases["length"] + releases.get("length_width", 0.0) / 2)[data.rows[live]]
         size = ages.classes(lengths)
     else:
         size = ages[live]
     time, offset, spread, cells, last = _timing(data, releases, live)
-    cells, last = np.minimum(cells, most_cells), np.where(cells > most_cells, 1.0, last)
+    most = np.minimum(most_cells, releases["pooled_from"][data.rows[live]]) if "pooled_from" in releases else most_cells
+    cells, last = np.minimum(cells, np.maximum(most, 1)), np.where(cells > most, 1.0, last)
+    if "pooled_from" in releases:
+        data = _without_pooled(data, releases["pooled_from"][data.rows], notes)
     keys = [-cells, data.type[live], data.sex[live], time]
     first, group = classify(*keys, size)
 
@@ -129,6 +133,18 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     return Groups(events, event[first], *fish, released, *_counts(data, of_row, cells[first]))
 
 
+def _without_pooled(data: TagData, pooled_from: Array, notes: list[Note]) -> TagData:
+    """Fish that were caught at some time or later were, until that time, not seen."""
+    is_pooled = data.liberty >= np.maximum(pooled_from[data.group], 1)
+    text = (
+        "Followed fish only up to the step that pools later recaptures."
+        f" Left out the {data.recaptured[0, is_pooled].sum():,.10g}"
+    )
+    notes.append(Note("note", f"{text} caught from then on, which does not bias M."))
+    next_step = None if data.next_step is None else data.next_step * ~is_pooled
+    return replace(data, recaptured=data.recaptured * ~is_pooled, next_step=next_step)
+
+
 def _timing(data: TagData, releases: Table, live: Array) -> tuple[Array, ...]:
     """For each live row: its time, its offset and that's standard deviation, its cells, and the share of the last."""
     time, cells = (column[live] for column in data.timing(releases))
@@ -149,8 +165,10 @@ def _timing(data: TagData, releases: Table, live: Array) -> tuple[Array, ...]:
 
 def _counts(data: TagData, group_of: Array, cells: Array) -> tuple[Array, Array]:
     shape = (len(data.fleets), len(cells), int(cells.max()))
-    if np.prod(shape) > _MAX_CELLS:
-        problem = f"these data make over {_MAX_CELLS:,} cells. Pool fleets, or select fewer groups."
+    if np.prod(shape) > limits.MODEL_CELLS:
+        problem = (
+            f"these groups, fleets and steps make {limits.MODEL_CELLS.exceeded}. Pool fleets, or select fewer groups."
+        )
         raise SettingError((("tags",), problem))
     group, dated = group_of[data.group], data.liberty != UNDATED
 

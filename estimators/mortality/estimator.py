@@ -261,6 +261,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         if not self.growth.has_spread:
             raise SettingError((("growth", "sd"), 'is missing. Give `sd` or `cv`, or set `age_weights = "sliced"`.'))
         lengths, ages = data.tables["sex_ratio"]["length"], np.arange(self.oldest_by_length + 1)
+        self.growth.check_unit(data.tables["sex_ratio"], "sex ratios")
         edges = data.length_bins.edges(lengths)
         in_class = np.array([self.growth.of(sex).bin_probabilities(ages, *edges) for sex in SEXES])
         if (beyond := in_class.max(axis=(0, 1)) < 1e-250).any():

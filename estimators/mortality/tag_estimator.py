@@ -45,6 +45,10 @@ class TagEstimator(MortalityEstimator):
             raise SettingError(
                 (("tags",), "there are no recaptures of these tag types to fit. Check the data and `ignore`.")
             )
+        returned = np.bincount(data.group, data.recaptured[0], len(data.rows))
+        if returned.sum() >= 10 and np.array_equal(returned, data.released[0]):
+            problem = f"all {returned.sum():,.0f} fish were recaptured, so the data probably list only recaptures."
+            raise SettingError((("tags",), f"{problem} Add the fish that were never seen again: M rests on them."))
         idle = {fleet for name in data.types for fleet in self.tags[name].reporting} - {EVERY_FLEET}
         if spare:
             notes.append(Note("note", f"Did not use the rates for {', '.join(spare)}: the data have no such tags."))

@@ -9,7 +9,7 @@ from operating_models.individual.settings import DatedReleases, IndividualSettin
 from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.formats import dates
+from simtest.fish.data import dates
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from simtest.files.errors import SettingError
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import Trend
 from simtest.fish.biology.population import Population
+from simtest.fish.data import dates
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.formats import dates
 from simtest.fish.data.formats.fish import tally_tags
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import Observations, Table

@@ -4,12 +4,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from operating_models.tagging.release_files import with_releases_from_files
 from operating_models.tagging.releases import planned
 from operating_models.tagging.settings import Fleet, Releases, SexRatioSamples, TaggingSettings, TagType
+from simtest.files import limits
 from simtest.files.errors import SettingError
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, OneOrMore, Proportion, Settings
+from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, OneOrMore, Proportion, Settings, is_number
 
-_MAX_FISH = 2_000_000
+_FIRST_YEAR = 2000
 
 
 class SeasonalFleet(Fleet):
@@ -45,10 +47,16 @@ class IndividualSettings(TaggingSettings):
     fleets: dict[str, SeasonalFleet] = {}  # type: ignore[assignment]
     tags: dict[str, DatedTagType] = {}  # type: ignore[assignment]
     sex_ratio_samples: FishedSamples | None = None
-    first_year: Annotated[int, Field(ge=1900, le=2100)] = 2000
+    first_year: Annotated[int, Field(ge=1900, le=2100)] = _FIRST_YEAR
     measurement_sd: NonNegative = 0.0
     undated: Proportion = 0.0
     effort: Effort | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not is_number(first_year := value.get("first_year", _FIRST_YEAR)):
+            return value
+        return with_releases_from_files(value, int(first_year))
 
     @property
     def plans(self) -> list[tuple[str, DatedReleases, Any]]:
@@ -73,8 +81,8 @@ class IndividualSettings(TaggingSettings):
     def _within_limits(self) -> Self:
         plans = self.plans
         count = sum(numbers.sum() * len(plan.times or [0]) * len(plan.regions or [0]) for _, plan, numbers in plans)
-        if self.tags and not 1 <= count <= _MAX_FISH:
-            raise SettingError((("tags",), f"releases {count:,} fish. Keep that from 1 to {_MAX_FISH:,}."))
+        if self.tags and not 1 <= count <= limits.FISH:
+            raise SettingError((("tags",), f"releases {count:,} fish. Keep that from 1 to {limits.FISH:,}."))
         years = [self.first_year + time // STEPS_A_YEAR[self.step] for time in (self.span.start, self.span.stop)]
         if not 1800 <= years[0] <= years[1] <= 2200:
             problem = f"has times that fall in the years {years[0]} to {years[1]}, and dates lie from 1800 to 2200."

@@ -8,6 +8,8 @@ from operating_models.tagging.chance import Chance
 from operating_models.tagging.dynamics import Cohorts, returned
 from operating_models.tagging.settings import Releases, TaggingSettings
 from simtest.arrays import Array
+from simtest.files import limits
+from simtest.files.errors import SettingError
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.biology.population import Population
 
@@ -63,6 +65,9 @@ class ReleaseSet:
         self.sorting = joint.sum(axis=0) / joint.sum(axis=(0, 2))[:, None]
         self.lots = cohort, lot_class = np.nonzero(self.sorting)
 
+        if len(cohort) * int(period.max()) * len(model.fleets) > limits.SIMULATED_CELLS:
+            problem = f"with their length classes, need {limits.SIMULATED_CELLS.exceeded}."
+            raise SettingError((("tags", name, "releases"), f"{problem} Use fewer groups or steps, or wider classes."))
         looks = np.column_stack([event[cohort] if by_length else cohort, lot_class])
         _, first, group = np.unique(looks, axis=0, return_index=True, return_inverse=True)
         self.group = group.ravel()
@@ -107,6 +112,9 @@ def _length_classes(model: TaggingSettings, ages: Array, width: float) -> tuple[
     assert model.growth
     curves = [model.growth.of(sex) for sex in SEXES]
     longest = max((curve.mean(ages) + 7 * curve.spread(ages)).max() for curve in curves)
+    if longest / width > limits.LENGTH_CLASSES:
+        problem = f"gives fish of {longest:,.0f} cm, which need {limits.LENGTH_CLASSES.exceeded}."
+        raise SettingError((("growth",), f"{problem} Check its unit, or widen `length_width`."))
     lower = np.arange(0, longest + width, width)
     open_below = np.concatenate([[-np.inf], lower[1:]])
     return lower, np.array([curve.bin_probabilities(ages, open_below, lower + width) for curve in curves])

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from operating_models.tagging.release_files import with_releases_from_files
+from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.settings import (
     MAX_AGE,
@@ -17,6 +19,7 @@ from simtest.files.settings import (
     Proportion,
     Settings,
     Step,
+    Time,
     is_number,
 )
 from simtest.fish.biology.curves import Curve, Ogive, Trend
@@ -26,7 +29,6 @@ from simtest.fish.data.observations import LengthBins, fold
 from simtest.fish.stock.settings import StockBiology
 
 EVERY_FLEET = "*"
-_MAX_CELLS = 20_000_000  # release groups × steps × fleets × regions
 
 Inflation = Annotated[float, Field(ge=1)]
 Problems = Iterator[tuple[KeyPath, str]]
@@ -112,7 +114,7 @@ class Releases(Settings):
     ages: OneOrMore[Age]
     numbers: OneOrMore[Count]
     total: Count | None = None
-    times: OneOrMore[int] | None = None
+    times: OneOrMore[Time] | None = None
     regions: OneOrMore[str] | None = None
     sexed: bool = False
     recorded_by: Literal["age", "length"] = "age"
@@ -224,7 +226,7 @@ class TaggingSettings(KnownBiology):
     type: str = "tagging"
     step: Step
     recovery_period: Duration | None = None
-    end: int | None = None
+    end: Time | None = None
     max_age: Age | None = None
     plus_group: bool = False
     length_bins: LengthBins | None = None
@@ -240,6 +242,10 @@ class TaggingSettings(KnownBiology):
     seeded_tags: OneOrMore[SeededTags] | None = None
     catch: Catch | None = None
     stock: StockBiology | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return with_releases_from_files(value) if isinstance(value, dict) else value
 
     @property
     def oldest_age(self) -> int:
@@ -294,6 +300,9 @@ class TaggingSettings(KnownBiology):
         if (self.tags or self.catch) and not self.fleets:
             yield ("fleets",), "is missing, so nothing would be caught. Add a fleet with its F."
         every = [releases for tag in self.tags.values() for releases in tag.releases or []]
+        times = [time for releases in every for time in releases.times or [0]] or [0]
+        if self.catch and max(times) - min(times) > limits.SPAN:
+            yield ("catch",), f"would cover {limits.SPAN.exceeded}. Times of release count steps, and are not dates."
         if len({releases.recorded_by for releases in every}) > 1:
             yield (("tags",), "has releases recorded by age and others by length. Give all the same `recorded_by`.")
         for name, tag in self.tags.items():
@@ -311,8 +320,11 @@ class TaggingSettings(KnownBiology):
                 if not 1 <= self.period(tag, max(times)) <= self.period(tag, min(times)) <= MAX_AGE:
                     yield ((*path, "times"), f"must lie in the {MAX_AGE:,} steps up to `end`. Change them, or `end`.")
                 groups = len(releases.ages) * len(times) * len(releases.regions or [0])
-                if groups * self.period(tag, min(times)) * len(self.fleets) * max(len(self.regions), 1) > _MAX_CELLS:
-                    yield (path, f"needs over {_MAX_CELLS:,} cells, which is the limit. Use fewer groups or steps.")
+                if (
+                    groups * self.period(tag, min(times)) * len(self.fleets) * max(len(self.regions), 1)
+                    > limits.MODEL_CELLS
+                ):
+                    yield (path, f"needs {limits.MODEL_CELLS.exceeded}. Use fewer groups or steps.")
 
     def _length_problems(self) -> Problems:
         curves = [self.emigration, self.vulnerability.female, self.vulnerability.male]

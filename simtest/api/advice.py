@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from simtest.api.warning import with_warnings
 from simtest.files.document import Document, Source
 from simtest.files.folders import Folder, check_free
 from simtest.jobs.advice.file import read_scenarios
@@ -23,7 +24,5 @@ def refpoints(
 
     results = advise(document, scenarios)
     if out is not None:
-        results.write(out, overwrite)
-        if report:
-            write_page(results)
-    return results
+        results.write(out, overwrite, write_page if report else None)
+    return with_warnings(results)

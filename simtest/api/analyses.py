@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from simtest.api.warning import warn_of, with_warnings
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder, check_free, fresh_folder
@@ -41,10 +42,8 @@ def fit(analysis: Source, out: Folder | None = None, *, report: bool = True, ove
     results = job.fit()
     if out is not None:
         control = mortality_blocks(results.mortality, results.about["step"])
-        results.write(out, overwrite, {"mortality_ss3.txt": control} if control else {})
-        if report:
-            write_page(results)
-    return results
+        results.write(out, overwrite, write_page if report else None, {"mortality_ss3.txt": control} if control else {})
+    return with_warnings(results)
 
 
 def observations(step: str, **data: Any) -> Observations:
@@ -53,6 +52,7 @@ def observations(step: str, **data: Any) -> Observations:
     found = read_data(document)
     document.stop_if_problems()
     assert found is not None
+    warn_of(found.notes)
     return found
 
 
@@ -80,9 +80,10 @@ def convert(
         ):
             raise InputError(f"{out}: holds the file to convert. Give another folder with --out.")
     data, growth = read_any(file, step, recaptures, source)
-    notes = pd.DataFrame([(note.level, note.text) for note in data.notes], columns=["level", "text"])
+    said = list(data.notes)
+    extra = export(data, formats, growth, said) if out is not None else {}
+    notes = pd.DataFrame([(note.level, note.text) for note in said], columns=["level", "text"])
     if out is not None:
-        extra = export(data, formats, growth)
         files = [*(f"{name}.csv" for name in data.tables), "notes.csv", *extra]
         with fresh_folder(out, overwrite, "data", files, step=data.step, source=str(file)[:200]) as folder:
             table = write_data(data, folder)
@@ -91,4 +92,5 @@ def convert(
             write_csv(notes, folder / "notes.csv")
             for name, text in extra.items():
                 (folder / name).write_text(text, encoding="utf-8")
+    warn_of(said)
     return data.frames() | {"notes": notes}

@@ -6,9 +6,11 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from simtest.api.warning import with_warnings
+from simtest.files.disk import locked
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import MANIFEST, Folder, check_free, clear, locked, read_manifest, write_manifest
+from simtest.files.folders import MANIFEST, Folder, check_free, clear, read_manifest, write_manifest
 from simtest.jobs.design.file import Problem
 from simtest.jobs.design.results import DesignResults
 from simtest.jobs.design.search import Search
@@ -51,10 +53,8 @@ def search_designs(
         search.run()
         results = DesignResults.of(search)
         if out is not None:
-            results.write(out, True, search=described)
-            if report:
-                write_page(results)
-    return results
+            results.write(out, True, write_page if report else None, search=described)
+    return with_warnings(results)
 
 
 def _claim(folder: Path, described: dict[str, object], overwrite: bool) -> None:

@@ -1,15 +1,15 @@
 """The shipped experiments and starting points: list them, and make an editable copy."""
 
 import re
-import shutil
 from pathlib import Path
 
 import pandas as pd
 
+from simtest.files.disk import remove, write_atomically, writing
 from simtest.files.document import Document
 from simtest.files.entry_points import shipped_experiments
 from simtest.files.errors import InputError, suggest
-from simtest.files.folders import Folder, writing
+from simtest.files.folders import Folder
 
 
 def _starters() -> dict[str, Path]:
@@ -48,7 +48,12 @@ def init(name: str, out: Folder | None = None) -> pd.DataFrame:
     ]:
         raise InputError(*taken)
     with writing(folder):
-        for file in files:
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source.parent / file, folder / file)
+        try:
+            for file in files:
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(folder / file, (source.parent / file).read_bytes())
+        except OSError:  # Half a copy would stand in the way of the next attempt.
+            for file in files:
+                remove(folder / file)
+            raise
     return pd.DataFrame({"file": [str(folder / file) for file in files]})

@@ -1,5 +1,7 @@
 """The public function for a simulation study that was run elsewhere."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from simtest.files.errors import InputError
@@ -17,9 +19,9 @@ def summarize(
     se: str | None = None,
     lower: str | None = None,
     upper: str | None = None,
-    method: str | None = None,
+    method: str | Sequence[str] | None = None,
     replicate: str | None = None,
-    scenario: str | None = None,
+    scenario: str | Sequence[str] | None = None,
     reference: str | None = None,
     null: float = 0.0,
     level: float = 0.95,
@@ -28,7 +30,8 @@ def summarize(
 ) -> pd.DataFrame:
     """Every performance measure for a table with a row for each fit.
 
-    ``truth`` is a number or a column; the other names are columns. Without ``lower`` and ``upper``, intervals are
+    ``truth`` is a number or a column; the other names are columns, and ``method`` and ``scenario`` may be several.
+    Without ``lower`` and ``upper``, intervals are
     Wald at ``level``. Precision is relative to ``reference``, by default the first method in alphabetical order,
     and needs ``replicate`` to pair the fits.
     """
@@ -37,9 +40,7 @@ def summarize(
             "summarize: give --lower with --upper, a --level between 0 and 1, and '.' or ',' as --decimal."
         )
     named = {
-        "method": method,
         "replicate": replicate,
-        "scenario": scenario,
         "estimate": estimate,
         "se": se,
         "lower": lower,
@@ -47,6 +48,9 @@ def summarize(
         "truth": truth if isinstance(truth, str) else None,
     }
     mapping = {ours: theirs for ours, theirs in named.items() if theirs}
+    for ours, theirs in (("method", method), ("scenario", scenario)):
+        names = [theirs] if isinstance(theirs, str) else dict.fromkeys(theirs or ())
+        mapping |= {f"{ours}_{number}" if number > 1 else ours: name for number, name in enumerate(names, 1)}
     summary = summarise_table(table, mapping, truth, reference, null, level, decimal)
     if out is not None:
         with fresh_folder(out, overwrite, "summary", ["summary.csv"], columns=mapping) as folder:

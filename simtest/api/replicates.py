@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from simtest.api.warning import warn_of
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder, fresh_folder
+from simtest.files.notes import Note, warn
 from simtest.files.tables import write_csv
 from simtest.fish.data.formats.export import export
 from simtest.fish.data.observations import Observations
@@ -42,7 +44,7 @@ def simulate(
     if replicate < 1:
         raise InputError(f"--replicate: is {replicate}. Replicates are numbered from 1.")
     with document.gathering("operating_model"):
-        drawn = Replicate.draw(chosen, None if expected else Streams(plan.settings.seed, replicate))
+        drawn = Replicate.draw(chosen, None if expected else Streams(plan.settings.seed, int(replicate)))
     document.stop_if_problems()
     if out is not None:
         _write(drawn, out, overwrite, formats)
@@ -68,12 +70,16 @@ def replay(
     drawn = past.draw(scenario, replicate, estimator)
     if out is not None:
         _write(drawn, out, overwrite, ())
-    return past.refit(drawn, estimator)
+    again = past.refit(drawn, estimator)
+    for change in past.changes():
+        warn(change)
+    return again
 
 
 def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str]) -> None:
     tables, streams = drawn.tables(), drawn.streams
-    texts = export(drawn.data, formats, getattr(drawn.model, "growth", None))
+    notes: list[Note] = []
+    texts = export(drawn.data, formats, getattr(drawn.model, "growth", None), notes)
     files = [*(f"{name}.csv" for name in tables), "analysis.toml", *texts]
     about = {
         "scenario": drawn.scenario.name,
@@ -88,6 +94,7 @@ def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str
             texts["analysis.toml"] = _analysis(drawn, data_table)
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8")
+    warn_of(notes)
 
 
 def _analysis(drawn: Replicate, data_table: dict[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from simtest.api.warning import with_warnings
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder, read_manifest
 from simtest.jobs.advice.results import StockResults
@@ -29,4 +30,4 @@ def write_report(folder: Folder) -> Results:
     if isinstance(results, StudyResults):
         results.write_tables()
     write_page(results)
-    return results
+    return with_warnings(results)

@@ -1,14 +1,15 @@
 """The public functions of a study: run it, and merge its shards."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from simtest.api.warning import with_warnings
+from simtest.files.disk import locked, write_atomically
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import Folder, check_free, clear, locked, write_manifest
+from simtest.files.folders import Folder, check_free, clear, unfinished, write_manifest
 from simtest.jobs.study.file import read_study
 from simtest.jobs.study.results import StudyResults
 from simtest.monte_carlo.resuming import FILES, run_study
@@ -71,14 +72,14 @@ def merge(
     if any(target.resolve() == path.resolve() for path in shards):
         raise InputError(f"{target}: is one of the shards. Give another folder with --out.")
     check_free(target, overwrite, "study")
-    with locked(target):
+    with locked(target), unfinished(target):
         clear(target)
         first = next(iter(shards.values()))
         kept = {key: first[key] for key in ("study", "versions", "file") if key in first}
         write_manifest(target, "study", files=FILES, shard=None, stopped_at=None, **kept)
         (target / "replicates").mkdir(exist_ok=True)
         for path in chunks:
-            shutil.copyfile(path, target / "replicates" / path.name)
+            write_atomically(target / "replicates" / path.name, path.read_bytes())
         return _finish(StudyResults.open(target), report)
 
 
@@ -87,4 +88,4 @@ def _finish(results: StudyResults, report: bool) -> StudyResults:
     results.write_tables()
     if report:
         write_page(results)
-    return results
+    return with_warnings(results)

@@ -2,8 +2,12 @@
 
 import signal
 import sys
+import warnings
+from typing import Any
 
+from simtest.cli import terminal
 from simtest.files.errors import InputError, SimtestError
+from simtest.files.notes import SimtestWarning
 
 
 def main() -> None:
@@ -12,6 +16,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends at its time limit
+    _hold_our_warnings()
     from simtest.cli.arguments import app
 
     try:
@@ -23,3 +28,21 @@ def main() -> None:
     except SimtestError as error:
         print(error, file=sys.stderr)
         sys.exit(1)
+    except MemoryError:
+        print("There is not enough memory. Use fewer --jobs, or a longer step and fewer groups.", file=sys.stderr)
+        sys.exit(1)
+    finally:
+        terminal.warnings()
+
+
+def _hold_our_warnings() -> None:
+    show = warnings.showwarning
+
+    def hold(message: Warning | str, *arguments: Any, **keywords: Any) -> None:
+        if isinstance(message, SimtestWarning):
+            terminal.pending.append(str(message))
+        else:
+            show(message, *arguments, **keywords)
+
+    warnings.simplefilter("always", SimtestWarning)
+    warnings.showwarning = hold

@@ -11,6 +11,7 @@ import typer
 import simtest
 from simtest.cli import terminal
 from simtest.files.errors import InputError
+from simtest.files.notes import warn
 
 app = typer.Typer(
     help="Test, by simulation, the methods that estimate natural mortality (M). Start with: simtest list",
@@ -26,12 +27,21 @@ def _option(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, show_default=False, **more)
 
 
+def whole(text: str | int) -> int:
+    """Also as R writes it: 1e4."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(text) if str(text).isdecimal() else int(float(text))
+
+
 File = Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped experiment.", show_default=False)]
 Folder = Annotated[Path, typer.Argument(help="A result folder.", show_default=False)]
 Out = Annotated[Path | None, _option("The folder to write. Default: one under results/.", metavar="DIR")]
 Overwrite = Annotated[bool, _option("Replace the results that the folder holds.", "--overwrite")]
 NoReport = Annotated[bool, _option("Skip report.html and its figures.", "--no-report")]
-Replicates = Annotated[int | None, _option("Replicates of each scenario, in place of the file's.")]
+Replicates = Annotated[
+    int | None, _option("Replicates of each scenario, in place of the file's.", parser=whole, metavar="N")
+]
 Seed = Annotated[int | None, _option("The seed, in place of the file's.")]
 Jobs = Annotated[int | None, _option("Worker processes. Default: one for each core.")]
 Scheduler = Annotated[str | None, _option("Use the workers of this Dask scheduler.", metavar="ADDRESS")]
@@ -69,9 +79,15 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _common(
+    context: typer.Context,
     version: Annotated[bool, _option("Show the version.", "--version", callback=_version, is_eager=True)] = False,
 ) -> None:
-    pass
+    command = context.command.get_command(context, context.invoked_subcommand)  # type: ignore[attr-defined]
+    given = [word.partition("=")[0] for word in sys.argv]
+    for option in command.params:
+        name = option.opts[0]
+        if name.startswith("--") and given.count(name) > 1 and not (option.multiple or option.is_flag):
+            warn(f"{name} takes one value, and was given {given.count(name)} times. Only the last was used.")
 
 
 @app.command()
@@ -167,22 +183,29 @@ def convert(
     column: Annotated[
         list[str] | None, _option("Name a column, as in release_date=Tagged. May be repeated.", metavar="OURS=YOURS")
     ] = None,
-    layout: Annotated[str | None, _option("mfcl, ss3, fish or matrix, if it is not recognised.", "--from")] = None,
-    sheet: Annotated[str | None, _option("The Excel sheet.")] = None,
+    layout: Annotated[
+        str | None, _option("mfcl, ss3, mark, fish or matrix, if it is not recognised.", "--from")
+    ] = None,
+    sheet: Annotated[list[str] | None, _option("The sheet of a workbook. Repeat it to stack several.")] = None,
     decimal: Decimal = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd, if the dates do not show it.")] = None,
+    encoding: Annotated[str | None, _option("Such as cp1252 or gbk, if it is guessed wrongly.")] = None,
     formats: Formats = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn another program's file into data tables."""
     if any("=" not in pair for pair in column or ()):
         raise InputError("--column: give our name, '=' and yours, as in --column release_date=Tagged.")
+    columns = dict(pair.split("=", 1) for pair in column or ())
+    if len(columns) < len(set(column or ())):
+        warn("--column gave one of our names to two of your columns. Only the last was used.")
     keys = {
-        "columns": dict(pair.split("=", 1) for pair in column or ()),
+        "columns": columns,
         "format": layout,
         "sheet": sheet,
         "decimal": decimal,
         "date_order": date_order,
+        "encoding": encoding,
     }
     folder, source = (
         _default(out, file, "-data"),
@@ -204,9 +227,9 @@ def summarize(
     se: Annotated[str | None, _column("standard errors")] = None,
     lower: Annotated[str | None, _column("lower ends of intervals")] = None,
     upper: Annotated[str | None, _column("upper ends of intervals")] = None,
-    method: Annotated[str | None, _column("methods")] = None,
+    method: Annotated[list[str] | None, _column("methods. Repeat it for several columns")] = None,
     replicate: Annotated[str | None, _column("replicate numbers")] = None,
-    scenario: Annotated[str | None, _column("scenarios")] = None,
+    scenario: Annotated[list[str] | None, _column("scenarios. Repeat it for several columns")] = None,
     reference: Annotated[str | None, _option("The method to compare with. Default: the first alphabetically.")] = None,
     null: Annotated[float, _option("The null value for power. Default: 0.")] = 0.0,
     level: Annotated[float, _option("The level of Wald intervals. Default: 0.95.")] = 0.95,

@@ -8,6 +8,9 @@ from typing import Any
 
 _MOST_ROWS = 40
 
+pending: list[str] = []
+"""Warnings wait here, so that they come after the tables and do not scroll away."""
+
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = _MOST_ROWS) -> None:
     body = [list(row) for row in rows]
@@ -46,7 +49,14 @@ def _say(text: str) -> None:
     )
 
 
+def warnings() -> None:
+    """Show those that have been given and not yet shown."""
+    while pending:
+        _say(f"Warning: {pending.pop(0)}")
+
+
 def _wrote(folder: Path) -> None:
+    warnings()
     print(f"Results are in {folder}" + f"; open {folder / 'report.html'}" * (folder / "report.html").exists())
 
 
@@ -88,14 +98,6 @@ def study(results: Any) -> None:
     )
     if len(shown) < len(verdicts):
         print("Only each estimator's worst estimands are shown. The rest are in verdicts.csv.")
-    failed = results.failures[results.failures["status"].isin(["error", "not_converged"])]
-    for name, own in failed.groupby("estimator", sort=False):
-        _say(
-            f"Warning: {own['count'].sum():,} fit(s) of {name} failed, such as: {own['cause'].iloc[0]}. See"
-            " failures.csv, or `simtest replay`."
-        )
-    for warning in results.warnings:
-        _say(f"Warning: {warning}")
     _limit_of_advice(verdicts["estimand"])
     steps = " or ".join(sorted(set(results.steps.values()) - {""}))
     print(
@@ -114,8 +116,6 @@ def fit(results: Any) -> None:
     _table(table.columns, table.itertuples(index=False), 100)
     for row in notes[(notes["about"] != "data") & (notes["level"] == "note")].itertuples():
         _say(f"Note ({row.about}): {row.text}")
-    for row in notes[notes["level"] == "warning"].itertuples():
-        _say(f"Warning ({row.about}): {row.text}")
     _wrote(results.folder)
 
 
@@ -124,8 +124,6 @@ def stock(results: Any) -> None:
     if len(path := results.projection[results.projection["quantity"] == "sbr"]):
         table["projected_sbr"] = path.sort_values("time").groupby("scenario")["median"].last()
     _table(["scenario", *table.columns], table.itertuples())
-    for row in results.notes[results.notes["level"] == "warning"].itertuples():
-        _say(f"Warning ({row.scenario}): {row.text}")
     _limit_of_advice(table.columns)
     print(f"Yields are per {results.about['step']}.")
     _wrote(results.folder)
@@ -138,11 +136,6 @@ def design(results: Any) -> None:
     _table(table.columns, table.itertuples(index=False))
     for sentence in results.about["recommendation"]:
         _say(sentence)
-    if flagged := results.designs["prediction_flagged"].sum():
-        _say(
-            f"Warning: {flagged} predicted standard error(s) are not within 20% of the simulated ones. The report flags"
-            " them."
-        )
     _limit_of_advice(results.about["aim"]["estimands"])
     _wrote(results.folder)
 
@@ -153,7 +146,8 @@ def any_results(results: Any) -> None:
 
 def tables(frames: dict[str, Any], folder: Path) -> None:
     for row in frames.pop("notes").itertuples() if "notes" in frames else ():
-        _say(f"Warning: {row.text}" if row.level == "warning" else row.text)
+        if row.level == "note":
+            _say(row.text)
     _table(["table", "rows"], [(f"{name}.csv", len(frame)) for name, frame in frames.items()])
     _wrote(folder)
 
@@ -178,8 +172,9 @@ def replay(result: Any, out: Path | None) -> None:
     table = without_runs(result.estimates)
     _table(table.columns, table.itertuples(index=False), 100)
     for name, messages in result.messages.items():
-        for message in messages:
+        for message in messages if name != "study" or name in set(table["estimator"]) else ():
             print(f"[{name}] {message}")
+    warnings()
     print(f"Its data are in {out}" if out else "Add --out DIR to write its data.")
 
 

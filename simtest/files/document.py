@@ -9,8 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simtest.files import limits
+from simtest.files.disk import reading
 from simtest.files.entry_points import shipped_experiments
 from simtest.files.errors import InputError, KeyPath, SettingError, dotted, suggest
+from simtest.files.notes import Note, warn
 from simtest.files.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,6 +34,8 @@ class Document:
     @classmethod
     def open(cls, source: Source, commands: tuple[str, ...] = ()) -> "Document":
         """Read ``source``. If it is plainly meant for a command outside ``commands``, say which."""
+        if isinstance(source, Mapping):
+            check_size(source, "input")
         document = cls(plain(source)) if isinstance(source, Mapping) else cls._read(_find(Path(source)))
         if commands and document.command not in (None, *commands):
             raise InputError(f"{source if document.path else 'input'}: use `simtest {document.command}` for this.")
@@ -38,11 +43,20 @@ class Document:
 
     @classmethod
     def _read(cls, path: Path) -> "Document":
-        text = read_text(path)
+        notes: list[Note] = []
+        text = read_text(path, notes=notes)
+        if re.search(rf"^[\s\[]*+(?:[\w\"' -]++\.){{{limits.NESTING}}}", text, re.MULTILINE):
+            raise _too_deep(path)
         try:
-            return cls(tomllib.loads(text), path, text)
-        except tomllib.TOMLDecodeError as error:
+            tables = tomllib.loads(text)
+        except RecursionError:
+            raise _too_deep(path) from None
+        except ValueError as error:
             raise InputError(f"{path}: is not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
+        check_size(tables, path)
+        for note in notes:
+            warn(note.text)
+        return cls(tables, path, text)
 
     @property
     def command(self) -> str | None:
@@ -107,6 +121,22 @@ def name_of(path: Path) -> str:
     return (generic and path.resolve().parent.name) or path.stem
 
 
+def check_size(tables: Mapping[str, Any], place: Path | str) -> None:
+    """Everything that reads the tables calls itself once for each level, so go through them here without that."""
+    level: list[Any] = [tables]
+    for _ in range(limits.NESTING + 1):
+        holders = [item for item in level if isinstance(item, Mapping | list | tuple | range)]
+        if sum(map(len, holders)) > limits.VALUES:
+            raise InputError(f"{place}: has {limits.VALUES.exceeded}. Put long lists in data files.")
+        level = [item for one in holders for item in (one.values() if isinstance(one, Mapping) else one)]
+    if level:
+        raise _too_deep(place)
+
+
+def _too_deep(place: Path | str) -> InputError:
+    return InputError(f"{place}: has {limits.NESTING.exceeded}. Look for stray brackets or dots.")
+
+
 def plain(value: Any) -> Any:
     """A copy made of dictionaries, lists and Python numbers, as a TOML file would give."""
     if isinstance(value, Mapping):
@@ -123,8 +153,9 @@ def _split_key(key: str) -> list[str]:
 
 
 def _find(path: Path) -> Path:
-    if path.is_file():
-        return path
+    with reading(path):
+        if path.is_file():
+            return path
     shipped = shipped_experiments()
     if str(path) in shipped:
         return shipped[str(path)]

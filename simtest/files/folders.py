@@ -5,16 +5,18 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from simtest.files.disk import reading, remove, write_atomically, writing
 from simtest.files.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 _FIGURE_LIST = "figures/.written"
+_UNFINISHED = ".unfinished"
 
 Folder = str | os.PathLike[str]
 
@@ -30,20 +32,6 @@ def safe_name(name: str) -> str:
     return f"{kept}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write all of ``content`` or nothing."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink(missing_ok=True)
-
-
 def write_manifest(folder: Path, kind: str, **content: Any) -> None:
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -52,7 +40,7 @@ def write_manifest(folder: Path, kind: str, **content: Any) -> None:
         **content,
     }
     text = json.dumps(manifest, indent=1, default=lambda value: f"<{type(value).__name__}>")
-    write_atomically(folder / MANIFEST, text.encode())
+    write_atomically(folder / MANIFEST, text.encode(), durable=True)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -60,11 +48,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"{folder}: holds no results (there is no {MANIFEST}). Name a folder that simtest wrote.")
     try:
-        manifest = json.loads(path.read_bytes())
+        with reading(path):
+            manifest = json.loads(path.read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
         if not newer and manifest["kind"] == "study" and not manifest["study"]["scenarios"]:
             raise ValueError
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: is damaged, or is not simtest's. Restore it, or use another folder.") from None
     if newer:
         raise InputError(
@@ -76,9 +65,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def contents(folder: Path) -> list[Path]:
     """What a folder holds, apart from hidden files and the folders of shards."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. Give a folder with --out.")
-    return [path for path in folder.iterdir() if not path.name.startswith((".", "shard-"))] if folder.exists() else []
+    try:
+        return [path for path in folder.iterdir() if not path.name.startswith((".", "shard-"))]
+    except FileNotFoundError:
+        return []
+    except NotADirectoryError:
+        raise InputError(f"{folder}: is a file, or lies within one. Give a folder with --out.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used ({error.strerror}). Give another folder with --out.") from None
 
 
 def check_free(folder: Path, overwrite: bool, kind: str) -> None:
@@ -88,7 +82,7 @@ def check_free(folder: Path, overwrite: bool, kind: str) -> None:
     ours = (folder / MANIFEST).is_file() and read_manifest(folder).get("kind") == kind
     if not ours:
         raise InputError(f"{folder}: already holds other files. Give a new or empty folder with --out.")
-    if not overwrite:
+    if not overwrite and not (folder / _UNFINISHED).exists():
         raise InputError(f"{folder}: already holds results. Give another folder with --out, or add --overwrite.")
 
 
@@ -102,7 +96,7 @@ def _ours(folder: Path) -> list[Path]:
 def clear(folder: Path) -> None:
     """Remove what simtest wrote, as its manifest lists it, and nothing that the user put there."""
     for path in _ours(folder):
-        path.unlink()
+        remove(path)
     remove_report(folder)
 
 
@@ -119,20 +113,16 @@ def remove_report(folder: Path) -> None:
     names = listed.read_text().split() if listed.is_file() else []
     figures = [listed.with_name(f"{Path(name).name}.{suffix}") for name in names for suffix in ("png", "pdf")]
     for path in (folder / "report.html", *figures, listed):
-        path.unlink(missing_ok=True)
+        remove(path)
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    """Make ``folder``, and explain a failure to write to it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+def unfinished(folder: Path) -> Iterator[None]:
+    """Mark a folder while it is written, so that after a failure the same command may write it again."""
+    with writing(folder):
+        (folder / _UNFINISHED).touch()
         yield
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or folder}: cannot be written ({error.strerror or error}). Free some disk space, "
-            "close the file in other programs, or give another folder with --out; then run the command again."
-        ) from None
+        remove(folder / _UNFINISHED)
 
 
 @contextmanager
@@ -144,23 +134,7 @@ def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **ma
         raise InputError(
             f"{theirs[0]}: was not written by simtest, and would be replaced. Move it, or give another --out."
         )
-    with writing(folder):
+    with unfinished(folder):
         clear(folder)
         write_manifest(folder, kind, files=files, **manifest)
         yield folder
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system lets go of the lock when a process ends, however it ends."""
-    from filelock import FileLock, Timeout
-
-    with writing(folder):
-        try:
-            lock = FileLock(folder / ".lock").acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"{folder}: another run is writing here. Wait for it, or give another folder with --out."
-            ) from None
-        with lock:
-            yield

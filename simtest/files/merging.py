@@ -1,14 +1,14 @@
 """Scenarios, grids and references: how the tables of a file become one set of tables for each case."""
 
 from collections.abc import Iterator, Mapping
-from itertools import product
+from itertools import count, product
 from math import prod
 from typing import Any
 
+from simtest.files import limits
 from simtest.files.document import Document
 from simtest.files.errors import KeyPath, SettingError, dotted, refuse, suggest
 
-MAX_SCENARIOS = 20_000
 _KINDS = ("schedule", "curve", "distribution")
 
 
@@ -38,6 +38,8 @@ def holds(table: Any, path: KeyPath) -> bool:
 
 def axes(grid: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, list[Any]]]:
     """Each key of a grid, whether or not it is in quotes, with its values."""
+    if len(path) > limits.NESTING:
+        raise SettingError((path[:3], f"has {limits.NESTING.exceeded}. Look for stray dots."))
     if isinstance(grid, dict):
         for key, value in grid.items():
             yield from axes(value, (*path, *key.split(".")))
@@ -59,6 +61,8 @@ def show(value: Any) -> str:
         return "{" + " ".join(f"{key}={show(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + " ".join(map(show, value)) + "]"
+    if isinstance(value, float):
+        return str(float(f"{value:.14g}"))  # without the rounding error of a computed value
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -89,8 +93,8 @@ def cases(document: Document, tables: tuple[str, ...]) -> list[Case]:
         scenarios = {}
     with document.gathering("grid"):
         grid = list(axes(document.tables.get("grid", {})))
-    if max(len(scenarios), 1) * prod(len(values) for _, values in grid) > MAX_SCENARIOS:
-        document.report(("grid",), f"makes over {MAX_SCENARIOS:,} scenarios, which is the limit. Use fewer values.")
+    if max(len(scenarios), 1) * prod(len(values) for _, values in grid) > limits.SCENARIOS:
+        document.report(("grid",), f"makes {limits.SCENARIOS.exceeded}. Use fewer values.")
         grid = []
     starts = [("scenarios", name, key) for name, changes in scenarios.items() for key in changes]
     for path in [*starts, *(("grid", path[0]) for path, _ in grid)]:
@@ -114,8 +118,12 @@ def cases(document: Document, tables: tuple[str, ...]) -> list[Case]:
 def resolve(value: Any, truth: Any, siblings: Mapping[str, Any]) -> Any:
     """Replace each ``"@a.b"`` with that value of ``truth``, and each ``from = "name"`` with that of ``siblings``."""
     problems: list[tuple[KeyPath, str]] = []
+    visits = count()
 
     def visit(item: Any, path: KeyPath, trail: tuple[str, ...]) -> Any:
+        if len(path) + len(trail) > 2 * limits.NESTING or next(visits) > limits.VALUES:
+            limit = limits.VALUES if next(visits) > limits.VALUES else limits.NESTING
+            raise SettingError((path[:1], f"with its copies, has {limit.exceeded}. Give the values themselves."))
         if isinstance(item, dict):
             return {key: visit(inner, (*path, key), trail) for key, inner in item.items()}
         if isinstance(item, list):

@@ -1,7 +1,9 @@
 """What simtest tells a user about a result that it did give."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -10,3 +12,18 @@ class Note:
 
     level: Literal["note", "warning"]
     text: str
+
+
+class SimtestWarning(UserWarning):
+    """Why a result may mislead. The command line prints the same warnings that a Python caller gets."""
+
+
+def warn(text: str) -> None:
+    """Python would show a warning only the first time, and these belong to each result."""
+    warnings.warn_explicit(SimtestWarning(text), SimtestWarning, "simtest", 0)
+
+
+def some(items: Sequence[Any] | Any, most: int = 5) -> str:
+    """The first few items of a list, for a message."""
+    listed = ", ".join(map(str, items[:most]))
+    return f"{listed}, ..." if len(items) > most else listed

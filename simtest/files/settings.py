@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, suggest
 
 T = TypeVar("T")
 
-MAX_AGE = 2_000
+MAX_AGE = int(limits.STEPS)
 """The greatest age, and the longest time at liberty, in steps."""
 
 Step = Literal["month", "quarter", "half-year", "year"]
@@ -19,6 +20,7 @@ STEPS_A_YEAR = {"month": 12, "quarter": 4, "half-year": 2, "year": 1}
 
 Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
 Duration = Annotated[int, Field(ge=1, le=MAX_AGE)]
+Time = Annotated[int, Field(ge=-(10**9), le=10**9)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -54,7 +56,7 @@ class Settings(BaseModel):
         if not isinstance(table, dict):
             return table
         known = {field.alias or name for name, field in cls.model_fields.items()}
-        return {key: item if key in known else _UnknownKey(suggest(key, known)) for key, item in table.items()}
+        return {key: _whole(item) if key in known else _UnknownKey(suggest(key, known)) for key, item in table.items()}
 
     @classmethod
     def parse(cls, table: Any) -> Self:
@@ -64,6 +66,13 @@ class Settings(BaseModel):
         except ValidationError as error:
             found = [problem for detail in error.errors() for problem in _explain(detail, table)]
             raise SettingError(*dict.fromkeys(found)) from None
+
+
+def _whole(value: Any) -> Any:
+    """A whole number as an integer, however it was written: R writes 10,000 as 1e4."""
+    if isinstance(value, list):
+        return [_whole(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 def is_number(value: Any) -> bool:
@@ -77,7 +86,7 @@ _EXPECTED = {
     "float_type": "a number, without quotes",
     "greater_than": "more than {gt:g}",
     "greater_than_equal": "{ge:g} or more",
-    "int_type": "a whole number, without quotes or a decimal point",
+    "int_type": "a whole number, without quotes",
     "less_than": "less than {lt:g}",
     "less_than_equal": "{le:g} or less",
     "list_type": "a list, such as [1, 2]",

@@ -1,5 +1,6 @@
 """Results that are a set of tables: each a DataFrame here, and a CSV file in a result folder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from html import escape
 from pathlib import Path
@@ -42,14 +43,23 @@ class TableResults:
             ) from None
         return cls(about=about, folder=folder, **tables)
 
-    def write(self, out: Folder, overwrite: bool, texts: dict[str, str] | None = None, **manifest: Any) -> None:
-        """``texts`` are other files, by name."""
+    def write(
+        self,
+        out: Folder,
+        overwrite: bool,
+        report: Callable[[Self], None] | None,
+        texts: dict[str, str] | None = None,
+        **manifest: Any,
+    ) -> None:
+        """``report`` writes the report, and ``texts`` are other files, by name."""
         files = [*(f"{name}.csv" for name in self._names()), *(texts or ())]
         with fresh_folder(out, overwrite, self.KIND, files, about=self.about, **manifest) as self.folder:
             for name in self._names():
                 write_csv(getattr(self, name), self.folder / f"{name}.csv")
             for name, text in (texts or {}).items():
                 (self.folder / name).write_text(text, encoding="utf-8")
+            if report:
+                report(self)
 
     @property
     def overview(self) -> pd.DataFrame:
@@ -57,8 +67,13 @@ class TableResults:
         raise NotImplementedError
 
     @property
+    def warnings(self) -> list[str]:
+        """Why these results may mislead."""
+        return []
+
+    @property
     def footnote(self) -> str:
-        return ""
+        return "\n".join(self.warnings)
 
     def __repr__(self) -> str:
         return f"{self.overview.to_string(index=False, float_format='%.4g', na_rep='')}\n{self.footnote}".strip()

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simtest.files.disk import write_atomically
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -25,7 +27,7 @@ def write_csv(frame: "pd.DataFrame", path: Path) -> None:
         if frame[name].dtype.kind not in "biuf":
             safe[name] = frame[name].astype(object).map(protect)
     text = safe.rename(columns=protect).to_csv(index=False, lineterminator="\n")
-    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace"))
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":

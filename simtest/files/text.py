@@ -4,9 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
+from simtest.files import limits
+from simtest.files.disk import reading
 from simtest.files.errors import InputError
-
-MAX_FILE_BYTES = 500_000_000
+from simtest.files.notes import Note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,26 +20,30 @@ _MARKS = (
 
 def check_file(path: Path) -> None:
     """Refuse a file that is absent or beyond the size limit, before any of it is read."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name a file.")
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check its name and its folder.")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB. Tally or split it first.")
+    with reading(path):
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file.")
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such file. Check its name and its folder.")
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise InputError(f"{path}: has {limits.FILE_BYTES.exceeded}. Tally or split it first.")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    check_file(path)
+    with reading(path), path.open("rb") as file:
+        return file.read(most)
+
+
+def read_text(path: Path, encoding: str | None = None, notes: list[Note] | None = None) -> str:
     """The text of a file, with ``\\n`` line ends.
 
     A byte-order mark decides the encoding. Without one, the file is UTF-16 if it looks like it, UTF-8 if it
-    is valid as that, and otherwise in the Windows code page that suits its letters best.
+    is valid as that, and otherwise in the Windows code page that suits its letters best. That guess goes in ``notes``.
     """
-    check_file(path)
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Close it in other programs.") from None
-    chosen = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or encoding or _detect(raw)
+    raw = read_bytes(path)
+    stated = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or encoding
+    chosen = stated or _detect(raw)
     try:
         text = raw.decode(chosen)
     except UnicodeDecodeError as error:
@@ -47,11 +52,20 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             f"{path}, line {line}: is not valid {chosen} text. The file mixes encodings or is cut short. Retype that"
             " line, and save the file as UTF-8."
         ) from None
-    except (LookupError, UnicodeError):
+    except (LookupError, ValueError):
         raise InputError(f"{path}: '{chosen}' is not an encoding. Use one such as 'utf-8' or 'cp1252'.") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file. Save it as text, in UTF-8.")
+    if notes is not None and not stated and not chosen.startswith("utf"):
+        notes.append(_guessed(path, chosen, text))
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _guessed(path: Path, encoding: str, text: str) -> Note:
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:5_000_000])
+    sample = f", which gives '{word[0]}'" if word else ""
+    said = f"{path.name}: is not UTF-8, so its encoding was guessed to be {encoding}{sample}."
+    return Note("warning", f"{said} If that is garbled, save the file as UTF-8, or give a data file's `encoding`.")
 
 
 def _detect(raw: bytes) -> str:

@@ -1,5 +1,6 @@
 """Summarise the results of a simulation study that was run elsewhere."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from simtest.files.errors import InputError, suggest
 from simtest.files.folders import Folder
-from simtest.fish.data.columns import read_table
+from simtest.files.notes import warn
+from simtest.fish.data.columns import Parsed, read_table
 from simtest.fish.data.schema import Column
 from simtest.fish.data.sheets import TableSource
 from simtest.methods.estimates import Status, normal_quantile
@@ -27,9 +29,11 @@ def summarise_table(
     level: float,
     decimal: str | None,
 ) -> pd.DataFrame:
-    """``mapping`` gives the table's own name for each of our columns that it has."""
+    """``mapping`` gives the table's own name for each of our columns that it has. A second column of scenarios is
+    ``scenario_2``, and likewise for methods."""
     columns = [
-        Column(name, "label") if name in _LABELS else Column(name, "number", gaps=name != "truth") for name in mapping
+        Column(name, "label") if name.startswith(_LABELS) else Column(name, "number", gaps=name != "truth")
+        for name in mapping
     ]
     file: Any = table if isinstance(table, pd.DataFrame) else str(table)
     source = TableSource.parse({"file": file, "columns": mapping, "decimal": decimal})
@@ -45,6 +49,11 @@ def summarise_table(
 
     defaults = {"method": "estimator", "scenario": "all", "truth": truth, "se": np.nan}
     frame = pd.DataFrame(defaults | read.columns, index=range(len(read.rows)))
+    for kind in ("method", "scenario"):
+        if len(parts := [name for name in mapping if name.startswith(kind)]) > 1:
+            first, *others = (f"{mapping[name]}=" + frame[name].astype(str) for name in parts)
+            frame[kind] = first.str.cat(others, sep=", ")
+    _warn_of_pooling(read, frame)
     if "replicate" in mapping:
         again = frame.duplicated(["scenario", "method", "replicate"]).to_numpy()
         read.flag(
@@ -72,3 +81,19 @@ def summarise_table(
         samples = {key: Sample(*(fits[c].to_numpy() for c in order)) for key, fits in part.groupby("method")}
         rows += summary_rows(name, mapping["estimate"], samples, reference or first_alphabetically(methods), null)
     return summary_table(row for row in rows if row[3] != "at_bound")
+
+
+def _warn_of_pooling(read: Parsed, frame: pd.DataFrame) -> None:
+    """An unused column that splits the fits of each scenario into a few equal sets is probably one more factor."""
+    for note in read.notes:
+        if note.level == "warning":
+            warn(note.text)
+    if "replicate" in frame:  # Then the fits are known to be different replicates of one scenario.
+        return
+    for cells in read.unused:
+        sizes = frame.assign(level=cells.codes).groupby(["scenario", "method", "level"]).size()
+        is_split = len(sizes) > len(sizes.groupby(["scenario", "method"]))
+        is_replicate = re.search("rep|iter|sim|run|data|seed", cells.header, re.IGNORECASE)
+        if is_split and not is_replicate and sizes.min() >= max(0.8 * sizes.max(), 2):
+            text = f"{read.name}: pooled the fits over the {len(cells.values)} values of the column '{cells.header}'."
+            warn(f"{text} If they are different scenarios or methods, name it with --scenario or --method.")

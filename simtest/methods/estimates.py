@@ -16,6 +16,8 @@ NO_ESTIMAND = "(all)"
 
 NUMBERS = ("estimate", "se", "lower", "upper")
 
+_WARNING = "[warning] "
+
 
 class Status(IntEnum):
     """How a fit went. The first two are usable; the rest carry no estimate."""
@@ -88,6 +90,16 @@ class Fit:
     estimates: Estimates
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+
+
+def with_warning(message: str, warning: str) -> str:
+    """A fit's message is its reason for failing, if it has one, and then what the estimator warned of."""
+    return f"{message} {_WARNING}{warning}".lstrip() if warning else message
+
+
+def split_warning(message: str) -> tuple[str, str]:
+    reason, _, warning = message.partition(_WARNING)
+    return reason.rstrip(), warning
 
 
 def incomparable(model: Any, estimator: Any) -> set[str]:

@@ -8,7 +8,6 @@ import atexit
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -22,7 +21,7 @@ import cloudpickle
 from simtest.files.errors import InputError, SimtestError, describe
 from simtest.methods.batch_fitting import apply
 from simtest.methods.estimates import Estimates
-from simtest.methods.processes import kill_with_children
+from simtest.methods.processes import die_with_children, kill_with_children, wait_for
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 
@@ -79,6 +78,9 @@ class _Child:
             self.process.stdin.close()  # type: ignore[union-attr]
         atexit.unregister(self.stop)
 
+    def _reply(self, limit: float | None) -> Any:
+        return wait_for(lambda moment: self.replies.get(timeout=moment), limit)
+
     def ask(self, recipe: Recipe, jobs: list[Any], limit: float | None) -> Iterator[Estimates | str]:
         """Each job's estimates. The first that fails gives the reason instead, and is the last."""
         assert self.process.stdin
@@ -92,14 +94,14 @@ class _Child:
             with suppress(OSError):
                 pickle.dump(request, self.process.stdin)
                 self.process.stdin.flush()
-            if (trouble := self.replies.get()) is not None:  # Starting up does not count against the limit.
+            if (trouble := self._reply(None)) is not None:  # Starting up does not count against the limit.
                 raise SimtestError(
                     f"The estimator cannot be loaded in a worker: {'it died' if trouble is _GONE else trouble}"
                 )
             for _ in jobs:
                 try:
-                    reply = self.replies.get(timeout=limit)
-                except queue.Empty:
+                    reply = self._reply(limit)
+                except TimeoutError:
                     reply = f"the estimator went over its time limit of {limit:g} s"
                 if reply is _GONE:
                     reply = f"the estimator's process died (exit code {self.process.wait()})"
@@ -123,10 +125,7 @@ def serve() -> None:
     def listen() -> None:
         _pump(incoming, requests)
         time.sleep(1)
-        # The run has gone, and a hung estimator must not outlive it.
-        if sys.platform != "win32":
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(0)
+        die_with_children()  # The run has gone, and a hung estimator must not outlive it.
 
     def send(message: Any) -> None:
         pickle.dump(message, outgoing)

@@ -1,15 +1,9 @@
 """How to build an operating model or an estimator, in a form that can be compared and sent to any worker."""
 
-import ast
-import atexit
-import hashlib
 import inspect
-import shutil
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -17,7 +11,9 @@ from typing import Any
 from simtest.files.document import Document
 from simtest.files.errors import SettingError
 from simtest.files.settings import Settings, is_number
+from simtest.files.text import read_bytes
 from simtest.methods import plugins
+from simtest.methods.user_files import digest, files_named_in, located, unpack, with_paths
 from simtest.methods.user_functions import FunctionEstimator, FunctionModel
 
 
@@ -34,12 +30,15 @@ class Recipe:
 
     @classmethod
     def of(cls, kind: plugins.Kind, table: Any, folder: Path) -> "Recipe":
-        names = {name for text in _strings(table) for name in _files_behind(text, folder)}
-        return cls(kind, table, folder, {name: _digest((folder / name).read_bytes()) for name in sorted(names)})
+        names = sorted(files_named_in(table, folder))
+        return cls(kind, table, folder, {name: digest(read_bytes(located(folder, name))) for name in names})
 
     def packed(self) -> "Recipe":
-        local = [name for name in self.digests if not Path(name).is_absolute()]
-        return replace(self, contents={name: (self.folder / name).read_bytes() for name in local})
+        return replace(self, contents={name: read_bytes(located(self.folder, name)) for name in self.digests})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A path from Windows cannot be unpickled on Linux, so the folder travels as text."""
+        return _unpickled, (self.kind, self.table, str(self.folder), self.digests, self.contents)
 
     @property
     def time_limit(self) -> float | None:
@@ -48,8 +47,8 @@ class Recipe:
 
     def with_full_paths(self) -> Any:
         """The table, with each file's name replaced by where it is on this machine."""
-        folder = _unpack(tuple(self.contents.items())) if self.contents else self.folder
-        return _with_full_paths(self.table, self.digests, folder)
+        here = {name: located(self.folder, name) for name in self.digests}
+        return with_paths(self.table, unpack(tuple(self.contents.items())) if self.contents else here)
 
     def build(self) -> Any:
         table = self.with_full_paths()
@@ -75,6 +74,10 @@ class Recipe:
         return table | ({"(files)": self.digests} if self.digests else {})
 
 
+def _unpickled(kind: plugins.Kind, table: Any, folder: str, *files: Any) -> Recipe:
+    return Recipe(kind, table, Path(folder), *files)
+
+
 def estimator_tables(document: Document, tables: dict[str, Any]) -> dict[str, Any]:
     """The ``[estimators.NAME]`` tables. From Python, a bare function may stand for one."""
     given = tables.get("estimators")
@@ -82,73 +85,6 @@ def estimator_tables(document: Document, tables: dict[str, Any]) -> dict[str, An
         document.report(("estimators",), "is missing. Add a table such as [estimators.cohort], with its `type`.")
         return {}
     return {name: {"type": table} if callable(table) else table for name, table in given.items()}
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _strings(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _strings(item)
-
-
-def _file_part(text: str) -> str:
-    return text.rpartition(":")[0] if ".py:" in text else text
-
-
-def _files_behind(text: str, folder: Path) -> set[str]:
-    """The file that a value names, if it does, and the neighbours that a Python file imports."""
-    found: set[str] = set()
-    waiting = [_file_part(text)] if "." in text or "/" in text else []
-    while waiting:
-        with suppress(OSError, ValueError, SyntaxError):
-            if (name := waiting.pop()) not in found and (folder / name).is_file():
-                found.add(name)
-                if name.endswith(".py"):
-                    waiting += _imported(
-                        ast.parse((folder / name).read_bytes()), Path(_file_part(text)).parent, Path(name)
-                    )
-    return found
-
-
-def _imported(tree: ast.Module, root: Path, file: Path) -> Iterator[str]:
-    """Every file under ``root`` that an import statement could mean."""
-    for node in ast.walk(tree):
-        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
-            level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
-            place = file.parents[level - 1] if 0 < level <= len(file.parents) else root
-            for part in f"{package}.{alias.name}".strip(".").split("."):
-                place /= part
-                yield from (f"{place.as_posix()}.py", f"{place.as_posix()}/__init__.py")
-
-
-def _with_full_paths(value: Any, files: dict[str, str], folder: Path) -> Any:
-    if not files:
-        return value
-    if isinstance(value, dict):
-        return {key: _with_full_paths(item, files, folder) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_full_paths(item, files, folder) for item in value]
-    if isinstance(value, str) and (name := _file_part(value)) in files:
-        return f"{folder / name}{value[len(name) :]}"
-    return value
-
-
-@cache
-def _unpack(contents: tuple[tuple[str, bytes], ...]) -> Path:
-    root = tempfile.mkdtemp(prefix="simtest-")
-    atexit.register(shutil.rmtree, root, ignore_errors=True)
-    folder = Path(root, *["in"] * max(Path(name).parts.count("..") for name, _ in contents))
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in contents:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-        (folder / name).chmod(0o700)
-    return folder
 
 
 def _describe(value: Any) -> Any:
@@ -159,7 +95,7 @@ def _describe(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     name = getattr(value, "__qualname__", type(value).__name__)
-    return f"<{name} {_digest(_fingerprint(value, set()).encode())}>"
+    return f"<{name} {digest(_fingerprint(value, set()).encode())}>"
 
 
 def _fingerprint(value: Any, seen: set[int]) -> str:

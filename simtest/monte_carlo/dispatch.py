@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from simtest.files.errors import SimtestError, describe
+from simtest.files.errors import SimtestError
 from simtest.monte_carlo.plan import EXPECTED, Study
 from simtest.monte_carlo.simulate_and_fit import Task
 from simtest.monte_carlo.store import Store
@@ -63,12 +63,6 @@ def compute(study: Study, store: Store, wanted: range, run: Any, advance: Callab
                     "Workers keep dying, for lack of memory or because the operating model crashes. What was finished"
                     " is kept: run the same command with fewer --jobs to carry on."
                 ) from None
-        except Exception as error:
-            if not type(error).__module__.startswith(("distributed", "concurrent")):
-                raise
-            raise SimtestError(
-                f"The cluster failed ({describe(error)}). What was finished is kept: run the same command to carry on."
-            ) from None
         finally:
             _abandon(results)
 

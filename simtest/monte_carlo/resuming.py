@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from simtest.files.disk import remove
 from simtest.files.errors import InputError
 from simtest.files.folders import MANIFEST, check_free, clear, read_manifest, remove_report, write_manifest
 from simtest.monte_carlo.dispatch import compute, tasks_for
@@ -53,7 +54,7 @@ def run_study(
         if todo:  # What was derived from fewer results must not pass for the summary of these.
             remove_report(folder)
             for name in FILES[1:]:
-                (folder / name).unlink(missing_ok=True)
+                remove(folder / name)
         for count in checkpoints(len(wanted)) if study.settings.stop else [len(wanted)]:
             compute(study, store, wanted[:count], run, advance)
             if study.settings.stop and precise_enough(store, described, wanted.start + count, study.settings.stop):

@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.folders import MANIFEST, read_manifest
+from simtest.files.notes import some
 from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.study_changes import changes, software_changes
 
@@ -14,9 +16,11 @@ Shard = tuple[int, int]
 
 
 def parse_shard(text: str) -> Shard:
-    found = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    found = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", text)
     if not found or not 1 <= int(found[1]) <= int(found[2]):
         raise InputError(f"--shard: is '{text}'. Give I/N with I from 1 to N, such as 3/10.")
+    if int(found[2]) > limits.SHARDS:
+        raise InputError(f"--shard: asks for {limits.SHARDS.exceeded}. Use fewer.")
     return int(found[1]), int(found[2])
 
 
@@ -66,7 +70,7 @@ def chunks_of(shards: dict[Path, dict[str, Any]]) -> list[Path]:
             )
     if absent := [f"{index}/{count}" for index in range(1, count + 1) if index not in seen]:
         problems.append(
-            f"{leader.parent}: missing shard(s) {', '.join(absent)}. Run them with --shard, or name their folders."
+            f"{leader.parent}: missing shard(s) {some(absent, 50)}. Run them with --shard, or name their folders."
         )
     if problems:
         raise InputError(*problems)

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ from simtest.arrays import Array
 from simtest.files.errors import describe
 from simtest.methods.batch_fitting import apply, predict_each
 from simtest.methods.estimates import Estimates
+from simtest.methods.processes import die_with_children, wait_for_death
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 from simtest.methods.user_functions import FunctionEstimator
@@ -54,21 +54,20 @@ def one_thread() -> Any:
 
 
 @cache
-def _die_with_parent() -> None:
+def _die_with(run: int) -> None:
     """A run that is killed cannot stop its workers, so each watches for that itself."""
 
-    def watch(first: int) -> None:
-        while os.getppid() == first:
-            time.sleep(1)
-        os._exit(1)
+    def watch() -> None:
+        wait_for_death(run)
+        die_with_children()
 
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def perform(task: Task) -> tuple[int, list[tuple[str, bytes]]]:
     """The number of fits done, and a file for each scenario and estimator. Only the caller needs a disk."""
-    if task.parent not in (None, os.getpid()):
-        _die_with_parent()
+    if task.parent is not None and task.parent != os.getpid():
+        _die_with(task.parent)
     with one_thread():
         streams = [Streams(task.seed, replicate) for replicate in task.replicates]
         simulated, files = [_simulate(scenario.operating_model, streams) for scenario in task.scenarios], []

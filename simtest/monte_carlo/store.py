@@ -1,5 +1,6 @@
 """A study's estimates on disk: Parquet chunks, each written whole or not at all, with a checksum in its name."""
 
+import hashlib
 import re
 import zlib
 from collections.abc import Iterator
@@ -9,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from simtest.arrays import Array
-from simtest.files.folders import safe_name, write_atomically
+from simtest.files.disk import reading, remove, write_atomically
+from simtest.files.folders import safe_name
 from simtest.methods.estimates import NUMBERS, STATUS_NAMES, Estimates, Status
 
 _NAME = re.compile(r"(?P<owner>[\w-]+\.[\w-]+)\.(?P<first>\d+)-(?P<last>\d+)\.(?P<check>[0-9a-f]{8})\.parquet")
@@ -91,7 +93,15 @@ class Chunk:
 
 
 def _owner(scenario: str, estimator: str) -> str:
-    return f"{safe_name(scenario)}.{safe_name(estimator)}"
+    return _shortened(f"{safe_name(scenario)}.{safe_name(estimator)}")
+
+
+def _shortened(owner: str) -> str:
+    """A whole path has only 260 characters on Windows. A name that was stored at full length is read as this too."""
+    if len(owner) <= 30:
+        return owner
+    scenario, estimator = owner.split(".")
+    return f"{scenario[:10]}.{estimator[:6]}-{hashlib.sha256(owner.encode()).hexdigest()[:12]}"
 
 
 class Store:
@@ -106,11 +116,12 @@ class Store:
 
     def _note(self, path: Path) -> None:
         if named := _NAME.fullmatch(path.name):
-            self._files.setdefault(named["owner"], {})[range(int(named["first"]), int(named["last"]) + 1)] = path
+            span = range(int(named["first"]), int(named["last"]) + 1)
+            self._files.setdefault(_shortened(named["owner"]), {})[span] = path
 
     def write(self, name: str, content: bytes) -> None:
         self.folder.mkdir(exist_ok=True)
-        write_atomically(self.folder / name, content)
+        write_atomically(self.folder / name, content, durable=True)
         self._note(self.folder / name)
 
     def files(self, scenario: str, estimator: str) -> dict[range, Path]:
@@ -125,7 +136,8 @@ class Store:
 
     def content(self, path: Path) -> bytes | None:
         """A chunk's bytes, or None if they are not those that were written."""
-        content = path.read_bytes()
+        with reading(path):
+            content = path.read_bytes()
         if f"{zlib.crc32(content):08x}" == path.name.split(".")[-2]:
             return content
         self.damaged.add(path)
@@ -137,11 +149,11 @@ class Store:
         for files in self._files.values():
             for span, path in list(files.items()):
                 if self.content(path) is None:
-                    files.pop(span).unlink()
+                    remove(files.pop(span))
                     count += 1
         self.damaged.clear()
         for path in self.folder.glob(".*.partial"):
-            path.unlink()
+            remove(path)
         return count
 
     def missing(self, scenario: str, estimator: str, wanted: range) -> list[range]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simtest.arrays import Array
-from simtest.methods.estimates import NO_ESTIMAND, NUMBERS, Status
+from simtest.methods.estimates import NO_ESTIMAND, NUMBERS, Status, split_warning
 from simtest.monte_carlo.measure_table import summary_rows, summary_table
 from simtest.monte_carlo.measures import Sample
 from simtest.monte_carlo.store import Chunk, Store
@@ -22,6 +22,9 @@ NULLS = {"F_multiplier": 1.0}
 """Null values other than zero, unless a study gives its own."""
 
 FAILURE_COLUMNS = ["scenario", "estimator", "status", "cause", "count", "n_attempted", "first_replicate"]
+
+WARNED = "warned"
+"""Stands as the status of a row of failures that counts warnings."""
 
 _IN_MEMORY = 4_000_000  # numbers held for one estimator before they go to disk
 _CAUSES = 200
@@ -48,13 +51,20 @@ class _Gathered:
         self.names |= dict.fromkeys(estimates.names)
         # An estimand that an estimator merely left out of one fit is not a failure of that fit.
         worst = np.where(estimates.status == Status.error, -1, estimates.status).max(axis=1)[:count]
-        for row in np.flatnonzero(worst):
-            cause = (Status(worst[row] % len(Status)).name, estimates.message[row])
-            cause = cause if cause in self.first or len(self.first) < _CAUSES else (cause[0], "other causes")
-            self.failures[cause] += 1
-            self.first.setdefault(cause, chunk.replicates[row])
+        for row in np.flatnonzero((worst != 0) | [bool(message) for message in estimates.message[:count]]):
+            reason, warning = split_warning(estimates.message[row])
+            if worst[row]:
+                self._count((Status(worst[row] % len(Status)).name, reason), chunk.replicates[row])
+            if warning:
+                self._count((WARNED, warning), chunk.replicates[row])
         if sum(block.size for _, block in self._held) > _IN_MEMORY:
             self._flush()
+
+    def _count(self, cause: tuple[str, str], replicate: int) -> None:
+        """``cause`` is a status and its reason."""
+        cause = cause if cause in self.first or len(self.first) < _CAUSES else (cause[0], "other causes")
+        self.failures[cause] += 1
+        self.first.setdefault(cause, replicate)
 
     def _flush(self) -> None:
         spill: Any = self._spill or self._stack.enter_context(_scratch_file(self._folder))

@@ -61,7 +61,9 @@ def differences(old: Any, new: Any, path: KeyPath) -> Iterator[str]:
             yield f"{dotted(path)} was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}"
 
 
-def software_changes(stored: dict[str, str], wanted: dict[str, str] | None = None) -> list[str]:
+def software_changes(
+    stored: dict[str, str], wanted: dict[str, str] | None = None, packages: tuple[str, ...] = ("simtest", "numpy")
+) -> list[str]:
     """Another simtest may fit differently, and another NumPy may draw differently."""
-    now = wanted or {package: version(package) for package in ("simtest", "numpy")}
-    return [f"{p} was version {stored[p]} and is now {now[p]}" for p in ("simtest", "numpy") if stored[p] != now[p]]
+    now = wanted or {package: version(package) for package in packages}
+    return [f"{p} was version {stored[p]} and is now {now[p]}" for p in packages if stored.get(p, now[p]) != now[p]]

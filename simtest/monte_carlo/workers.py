@@ -1,13 +1,18 @@
 """The processes that compute replicates: on this machine, or on a Dask cluster."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from simtest.files import limits
 from simtest.files.errors import InputError
+from simtest.monte_carlo import cluster
 from simtest.monte_carlo.simulate_and_fit import Task, perform
+
+_MOST_ON_WINDOWS = 60  # A process there cannot wait for more at once.
 
 
 @dataclass(frozen=True)
@@ -20,38 +25,25 @@ class Workers:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
             raise InputError(f"--jobs: is {self.jobs}. Give 1 or more, or leave it out to use every core.")
+        if (self.jobs or 0) > limits.JOBS:
+            raise InputError(f"--jobs: asks for {limits.JOBS.exceeded}. Leave it out to use every core.")
 
     @contextmanager
     def started(self) -> Iterator[Any]:
         """Gives a function that performs tasks, and yields their results as they finish."""
+        if self.scheduler is not None:
+            with cluster.connected(self.scheduler) as on_cluster:
+                yield on_cluster
+            return
         from joblib import Parallel, cpu_count, delayed, parallel_config
-        from joblib.parallel import get_active_backend
 
-        def run(tasks: list[Task], jobs: int) -> Iterator[Any]:
-            parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            return parallel(delayed(perform)(task) for task in tasks)
+        jobs = cpu_count() if self.jobs is None or self.jobs == -1 else int(self.jobs)
+        if sys.platform == "win32":
+            jobs = min(jobs, _MOST_ON_WINDOWS)
 
-        if self.scheduler is None:
-            jobs = cpu_count() if self.jobs in (None, -1) else self.jobs
-            with parallel_config("loky", inner_max_num_threads=1):
-                yield lambda tasks: run([replace(t, parent=os.getpid()) for t in tasks], jobs if len(tasks) > 1 else 1)
-        else:
-            with _client(self.scheduler), parallel_config("dask", wait_for_workers_timeout=300):
-                # joblib would run here if the cluster had one thread so far, and leave later workers without tasks.
-                backend = get_active_backend()[0]
-                threads = backend.effective_n_jobs
-                backend.effective_n_jobs = lambda jobs: max(threads(jobs), 64)
-                yield lambda tasks: run(tasks, -1)
+        def here(tasks: list[Task]) -> Iterator[Any]:
+            parallel = Parallel(jobs if len(tasks) > 1 else 1, return_as="generator_unordered", batch_size=1)
+            return parallel(delayed(perform)(replace(task, parent=os.getpid())) for task in tasks)
 
-
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler: needs Dask. Install it with `pip install ".[dask]"` in the checkout.') from None
-    try:
-        return Client(address, timeout=os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "10s"))
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: cannot reach {address} ({error}). Check that `dask scheduler` is running."
-        ) from None
+        with parallel_config("loky", inner_max_num_threads=1):
+            yield here

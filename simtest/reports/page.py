@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
+from io import BytesIO
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simtest.files.folders import figure_path, remove_report, write_atomically, writing
+from simtest.files.disk import write_atomically, writing
+from simtest.files.folders import figure_path, remove_report
 from simtest.reports.style import RC, label_once, one_legend
 
 
@@ -72,10 +74,13 @@ class Page:
         path = figure_path(self.folder, name)
         one_legend(figure, figure.axes)
         label_once(figure)
-        figure.savefig(path, dpi=200, pil_kwargs={"compress_level": 3})
+        png, pdf = BytesIO(), BytesIO()  # Matplotlib itself does not survive a disk that fills.
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
         figure.set_layout_engine("none")
-        figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
-        image, width = base64.b64encode(path.read_bytes()).decode(), round(figure.get_figwidth() * 104)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        write_atomically(path, png.getvalue())
+        write_atomically(path.with_suffix(".pdf"), pdf.getvalue())
+        image, width = base64.b64encode(png.getvalue()).decode(), round(figure.get_figwidth() * 104)
         self.blocks.append(
             {"kind": "figure", "image": image, "width": width, "caption": caption, "file": f"figures/{path.stem}"}
         )

@@ -210,9 +210,9 @@ def _zip_plots(page: Page, results: StudyResults, covered: list[str]) -> None:
 
 
 def _failures(page: Page, results: StudyResults) -> None:
-    page.heading("Failures by cause")
+    page.heading("Failures and warnings by cause")
     if results.failures.empty:
-        page.say("No fit failed, or ended at a bound.")
+        page.say("No fit failed, warned, or ended at a bound.")
         return
     rows = [
         [
@@ -226,7 +226,8 @@ def _failures(page: Page, results: StudyResults) -> None:
         for row in results.failures.head(100).itertuples(index=False)
     ]
     caption = (
-        "Estimates at a bound stay in the summary; the other kinds give none, and are never redrawn. To see one again: "
+        "Fits that warned or ended at a bound stay in the summary. The other kinds give no estimate, and are never"
+        " redrawn. To see one again: "
     )
     caption += "simtest replay FOLDER --scenario NAME --replicate NUMBER." + " The rest are in failures.csv." * (
         len(results.failures) > 100

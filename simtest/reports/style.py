@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart. Markers and dashes repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
@@ -54,9 +55,28 @@ def axes_for(ax: Axes | None) -> tuple[Axes, bool]:
 
 def finish(ax: Axes, alone: bool, **labels: str) -> Axes:
     ax.set(**labels)
-    if alone and ax.get_legend_handles_labels()[0]:
-        ax.legend()
+    if alone and (entries := _entries([ax])):
+        _legend_below(ax, entries)
     return ax
+
+
+def _entries(panels: Iterable[Axes]) -> dict[str, Any]:
+    """A handle for each different label."""
+    return {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+
+
+def _columns(labels: Iterable[str], inches: float) -> int:
+    longest = max(len(line) for label in labels for line in label.splitlines() or [""])
+    return max(min(int(inches / (0.65 + 0.07 * longest)), 5), 1)  # inches for a handle, and for each letter
+
+
+def _legend_below(ax: Axes, entries: dict[str, Any]) -> None:
+    """Under the axis and its label, where it hides no data."""
+    size, inches = ax.xaxis.label.get_fontproperties().get_size_in_points(), ax.bbox.width / ax.figure.dpi
+    below = ax.transAxes + ScaledTranslation(0, -(8 + 2.4 * size) / 72, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    spacing: dict[str, Any] = {"columnspacing": 1.0, "handletextpad": 0.4, "ncols": _columns(entries, inches)}
+    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **place, **spacing)
 
 
 def grid(count: int, columns: int = 3, height: float = 2.3, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -73,16 +93,9 @@ def grid(count: int, columns: int = 3, height: float = 2.3, **shared: Any) -> tu
 
 def one_legend(figure: Figure, panels: Iterable[Axes]) -> None:
     """For the panels that have none of their own."""
-    entries = {
-        label: handle
-        for ax in panels
-        if not ax.get_legend()
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        longest = max(len(line) for label in entries for line in label.splitlines() or [""])
-        fitting = int(figure.get_figwidth() / (0.65 + 0.07 * longest))  # inches for a handle, and for each letter
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=max(min(fitting, 5), 1))
+    if entries := _entries(ax for ax in panels if not ax.get_legend()):
+        columns = _columns(entries, figure.get_figwidth())
+        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def label_once(figure: Figure) -> None:

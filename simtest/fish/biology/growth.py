@@ -165,6 +165,17 @@ class Growth(Settings):
         means = np.mean([self.of(one).mean(ages) for one in ([sex] if sex else SEXES)], axis=0)
         return np.maximum(np.searchsorted(means * (1 - 1e-12), lengths, side="right") - 1, 0)
 
+    def check_unit(self, table: Mapping[str, Array], what: str) -> None:
+        """Refuse a table by length in which most fish are far beyond the longest that the curve gives."""
+        longest = max(self.of(sex).asymptote for sex in SEXES)
+        fish, beyond = _fish_in(table), table["length"] > 1.75 * longest
+        if fish[beyond].sum() > fish.sum() / 2:
+            problem = (
+                f"reaches {longest:.4g} cm, but most of the {what} are {table['length'][beyond].min():g} or longer."
+            )
+            remedy = "They are probably in mm. Give them in cm, or head their column length_mm."
+            raise SettingError((("growth",), f"{problem} {remedy}"))
+
     def ages_of_rows(self, table: Mapping[str, Array], max_age: int, what: str) -> tuple[Array, list[Note]]:
         """Ages for a table by length, and a note on it. A row that is a length class takes its middle."""
         lengths = table["length"] + table.get("length_width", 0.0) / 2
@@ -173,11 +184,21 @@ class Growth(Settings):
             ages = np.where(table["sex"] == sex, self.age_of(lengths, max_age, sex), ages)
         notes = [Note("note", f"Gave the {what} ages {ages.min()} to {ages.max()} from their lengths.")]
         smallest, largest = self.mean(np.array([0, max_age + 1]))
-        if outside := int(((lengths < smallest) | (lengths > largest)).sum()):
-            text = f"{outside:,} of the {len(ages):,} rows of {what} lie outside the growth curve's {smallest:.4g} to "
+        self.check_unit(table, what)
+        if (fish := _fish_in(table))[outside := (lengths < smallest) | (lengths > largest)].any():
+            unit = "fish" if "number" in table or "females" in table else "rows"
+            text = f"{fish[outside].sum():,.10g} of the {fish.sum():,.10g} {unit} in the {what} lie outside the growth "
+            text += f"curve's {smallest:.4g} to "
             text += f"{largest:.4g} cm, and were given age 0 or {max_age}. Check the curve and `max_age`."
             notes.append(Note("warning", text))
         return ages, notes
+
+
+def _fish_in(table: Mapping[str, Array]) -> Array:
+    """The number in each row, or 1 if its rows are not of fish."""
+    if "females" in table:
+        return table["females"] + table["males"]
+    return table.get("number", np.ones(len(table["length"])))
 
 
 def oldest_by_length(max_age: int | None, growth: Growth | None) -> int:

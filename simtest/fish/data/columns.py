@@ -2,23 +2,24 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.errors import InputError, suggest
-from simtest.files.notes import Note
+from simtest.files.notes import Note, some
 from simtest.files.settings import MAX_AGE
 from simtest.fish.data import spellings
+from simtest.fish.data.cells import Cells, HeaderScore, Sheet, header_key
+from simtest.fish.data.conventions import date_order, decimal_mark
 from simtest.fish.data.observations import fold
 from simtest.fish.data.schema import Column
-from simtest.fish.data.sheets import Cells, HeaderScore, Sheet, TableSource, header_key, read_sheet
+from simtest.fish.data.sheets import TableSource, read_sheet
 
 _LISTED = 10  # rows named for each kind of problem
-_OPEN = re.compile(r"\s*\d{1,2}\D{1,3}\d{1,2}\D")  # a date that starts with two small numbers
 _NUMERIC = ("count", "positive", "steps", "time", "number", "end", "part")
 
 
@@ -31,6 +32,9 @@ class Parsed:
     rows: Array
     notes: list[Note] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    cells: dict[str, Cells] = field(default_factory=dict)
+    """Each column as it was written."""
+    unused: list[Cells] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
@@ -60,24 +64,43 @@ class Parsed:
     def some_rows(self, chosen: Array) -> str:
         """``rows 4, 9, ...``, for a note."""
         rows = self.rows[chosen]
-        return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)}"
+        return f"row{'s' * (len(rows) > 1)} {some(rows)}"
+
+    def keep(self, rows: Array) -> None:
+        self.rows, self.columns = self.rows[rows], {name: column[rows] for name, column in self.columns.items()}
+
+    def say(self, level: Literal["note", "warning"], text: str) -> None:
+        self.notes.append(Note(level, f"{self.name}: {text}"))
 
 
 def _keys(column: Column, source: TableSource) -> list[str]:
-    """The headers under which a column is sought."""
+    """The headers under which a column is sought. The user may give it none, with an empty name."""
     if column.name in source.columns:
-        return [header_key(source.columns[column.name])]
+        return [header_key(source.columns[column.name])] if source.columns[column.name] else []
+    return _not_taken((header_key(column.name), *column.aliases), source)
+
+
+def _not_taken(keys: Sequence[str], source: TableSource) -> list[str]:
     taken = {header_key(theirs) for theirs in source.columns.values()}
-    return [key for key in (header_key(column.name), *column.aliases) if key not in taken]
+    return [key for key in keys if key not in taken]
 
 
 def header_score(source: TableSource, *layouts: Sequence[Column]) -> HeaderScore:
-    wanted = {key for columns in layouts for column in columns for key in _keys(column, source)}
+    wanted = {key for columns in layouts for column in columns for key in (*_keys(column, source), *column.fallbacks)}
     return lambda cells: len(wanted.intersection(map(header_key, cells[:3000])))
 
 
+def candidates(sheet: Sheet, source: TableSource, column: Column) -> list[Cells]:
+    """The columns of the sheet that could be this one."""
+    keys = _keys(column, source)
+    if found := [cells for cells in sheet.columns if header_key(cells.header) in keys]:
+        return found
+    fallback = None if column.name in source.columns else sheet.column(*_not_taken(column.fallbacks, source))
+    return [fallback] if fallback else []
+
+
 def has_column(sheet: Sheet, source: TableSource, column: Column) -> bool:
-    return any(header_key(cells.header) in _keys(column, source) for cells in sheet.columns)
+    return bool(candidates(sheet, source, column))
 
 
 def read_table(source: TableSource, folder: Path, name: str, columns: Sequence[Column]) -> Parsed:
@@ -91,17 +114,25 @@ def not_empty(table: Parsed) -> Parsed:
     return table
 
 
-def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column]) -> Parsed:
-    """Find ``columns`` in ``sheet`` and read them. An optional column that is wholly empty counts as absent."""
+def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column], lenient: bool = False) -> Parsed:
+    """Find ``columns`` in ``sheet`` and read them. An optional column that is wholly empty counts as absent.
+
+    If ``lenient``, a cell that cannot be read counts as empty wherever a cell may be, with a note.
+    """
     parsed = Parsed(sheet.place, {}, sheet.rows, list(sheet.notes))
     found = _match(sheet, source, columns, parsed)
     parsed.stop_if_problems()
-    mark = source.decimal or _decimal_mark(sheet, {column: c for column, c in found.items() if column.kind in _NUMERIC})
-    order = source.date_order or _date_order(sheet, [c for column, c in found.items() if column.kind == "date"])
+    mark = source.decimal or decimal_mark(sheet, {column: c for column, c in found.items() if column.kind in _NUMERIC})
+    order = source.date_order or date_order(sheet, [c for column, c in found.items() if column.kind == "date"])
     for column, cells in found.items():
         missing = np.fromiter(map(spellings.is_missing, cells.values), bool, len(cells.values))
         if column.required or not missing[cells.codes].all():
-            parsed.columns[column.name] = _read_column(column, cells, missing, mark, order, parsed)
+            column = replace(column, incidental=True) if lenient and column.gaps else column
+            parsed.cells[column.name] = cells
+            parsed.columns[column.name] = _read_column(column, cells, missing, mark, order, source, parsed)
+            if column.name.endswith("length") and "mm" in header_key(cells.header).split("_"):
+                parsed.columns[column.name] /= 10
+                parsed.say("note", f"turned {cells.header} from mm into cm.")
     parsed.stop_if_problems()
     return parsed
 
@@ -115,7 +146,7 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
             )
     found = {}
     for column in columns:
-        matches = [cells for cells in sheet.columns if header_key(cells.header) in _keys(column, source)]
+        matches = candidates(sheet, source, column)
         wanted = source.columns.get(column.name, column.name)
         if len(matches) > 1 and column.incidental:
             continue
@@ -126,13 +157,13 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
             )
         elif matches:
             found[column] = matches[0]
-        elif column.required or column.name in source.columns:
+        elif column.required or source.columns.get(column.name):
             parsed.problems.append(
                 f"{sheet.place}: has no column '{wanted}'; its header reads: {', '.join(headers[:20])[:300]}. "
                 f'Rename one, or name yours with `columns = {{ {column.name} = "..." }}`.'
             )
-    used = {cells.header for cells in found.values()}
-    if unused := [header for header in headers if header not in used]:
+    parsed.unused = [c for c in sheet.columns if c.header and not any(c is used for used in found.values())]
+    if unused := [cells.header for cells in parsed.unused]:
         absent = [column.name for column in columns if column not in found]
         slips = [f"'{h}': {hint}" for h in unused if (hint := suggest(h, absent, cutoff=0.75)).startswith("Did")]
         text = " ".join([f"{parsed.name}: did not use the column(s) {', '.join(unused)}.", *slips])
@@ -140,19 +171,24 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
     return found
 
 
-def _read_column(column: Column, cells: Cells, missing: Array, mark: str, order: str, parsed: Parsed) -> Array:
+def _read_column(
+    column: Column, cells: Cells, missing: Array, mark: str, order: str, source: TableSource, parsed: Parsed
+) -> Array:
     empty_cell = f"{cells.header} is empty. Fill it in, or remove the row."
     if column.kind == "label":
         parsed.flag(missing[cells.codes] & (not column.gaps), empty_cell)
         return np.where(missing, "", _labels(cells.values))[cells.codes]
 
+    codes = source.sex_of_code
     readers: dict[str, tuple[Callable[[Any], Any], Any, Any]] = {
-        "sex": (spellings.sex, "", object),
+        "sex": (lambda cell: spellings.sex(cell, codes), "", object),
         "date": (lambda cell: spellings.date(cell, order), None, "datetime64[D]"),
+        "month": (spellings.month, np.nan, float),
     }
     read, empty, dtype = readers.get(column.kind, (lambda cell: _quantity(column, cell, mark), np.nan, float))
     values, faults = [], {}
     for code, (cell, absent) in enumerate(zip(cells.values, missing, strict=True)):
+        absent = absent or (column.kind == "date" and spellings.is_unknown(cell))
         try:
             values.append(empty if absent else read(cell))
         except ValueError as error:
@@ -164,10 +200,11 @@ def _read_column(column: Column, cells: Cells, missing: Array, mark: str, order:
     if not column.incidental:
         parsed.flag(faulty, lambda item: faults[int(cells.codes[item])])
     elif faulty.any():
-        text = f"{parsed.name}: took {faulty.sum():,} unusable cell(s) of {cells.header} as empty"
-        parsed.notes.append(Note("note", f"{text} ({parsed.some_rows(faulty)})."))
+        parsed.say(
+            "note", f"took {faulty.sum():,} unusable cell(s) of {cells.header} as empty ({parsed.some_rows(faulty)})."
+        )
     result = np.array(values, dtype=dtype)[cells.codes]
-    return np.nan_to_num(result).astype(int) if column.kind in ("steps", "time") else result
+    return np.nan_to_num(result).astype(int) if column.kind in ("steps", "time") and not column.gaps else result
 
 
 def _labels(values: list[Any]) -> Array:
@@ -199,69 +236,3 @@ def _quantity(column: Column, cell: Any, mark: str) -> float:
     if abs(value) > limit:
         raise ValueError(f"is over the limit of {limit:,}. Check its unit")
     return value
-
-
-def _first_row(sheet: Sheet, cells: Cells, value: Any) -> str:
-    row = sheet.rows[np.argmax(cells.codes == cells.values.index(value))]
-    return f"{sheet.place}, row {row}: {cells.header} '{spellings.text_of(value)}'"
-
-
-def _decimal_mark(sheet: Sheet, columns: dict[Column, Cells]) -> str:
-    """The mark that the numbers themselves show, or else the only one that the delimiter allows."""
-    votes = {".": 0, ",": 0}
-    doubtful = []
-    for column, cells in columns.items():
-        is_count = column.kind == "count" and column.name not in ("age", "weight")
-        marked = [v for v in cells.values if isinstance(v, str) and ("," in v or "." in v) and v.strip() != "."]
-        unclear = [value for value in marked if spellings.is_ambiguous(value)]
-        for value in marked[:2000]:
-            if len(marks := spellings.decimal_marks(value)) == 1:
-                votes[marks] += 1
-        if sheet.delimiter in (",", None):
-            unclear = [value for value in unclear if "," in value and sheet.delimiter is None]
-        if unclear and is_count and _groups_thousands(cells, unclear):
-            votes["." if "," in unclear[0] else ","] += 1
-        else:
-            doubtful += [(cells, value) for value in unclear if is_count or "," in value or sheet.delimiter == ";"]
-    if any(votes.values()):
-        return "." if votes["."] >= votes[","] else ","
-    if doubtful:
-        raise InputError(
-            f"{_first_row(sheet, *doubtful[0])} could be a decimal or a number in the thousands, and nothing "
-            'else in the file decides it. Give the decimal mark: `decimal = "."` or `decimal = ","`.'
-        )
-    return "."
-
-
-def _groups_thousands(cells: Cells, unclear: list[str]) -> bool:
-    """A program that writes ``20`` would write the decimal 1.3 as ``1.3``, so its ``1.300`` is thirteen hundred."""
-    rest = [text for v in cells.values if not spellings.is_ambiguous(v) and (text := spellings.text_of(v))]
-    small_and_whole = bool(rest) and all(text.isdigit() and len(text) <= 3 for text in rest)
-    return small_and_whole and any(v.strip().endswith("0") for v in unclear)
-
-
-def _date_order(sheet: Sheet, columns: list[Cells]) -> str:
-    """Day or month first, or for 05-04-03 perhaps the year: whichever reads the most dates."""
-
-    def attempt(cell: str, order: str) -> Any:
-        try:
-            return spellings.date(cell, order)
-        except ValueError:
-            return None
-
-    open_ = {
-        spellings.without_time(v): (c, v) for c in columns for v in c.values if isinstance(v, str) and _OPEN.match(v)
-    }
-    orders = ["dmy", "mdy", *["ymd"] * all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in open_)]
-    readings = {order: [attempt(text, order) for text in open_] for order in orders}
-    failures = {order: dates.count(None) for order, dates in readings.items()}
-    best = [order for order in orders if failures[order] == min(failures.values())]
-    for where, *dates in zip(open_.values(), *(readings[order] for order in best), strict=True):
-        if len(set(dates)) > 1:
-            first = " or its ".join({"d": "day", "m": "month", "y": "year"}[order[0]] for order in best)
-            keys = " or ".join(f'`date_order = "{order}"`' for order in best)
-            raise InputError(
-                f"{_first_row(sheet, *where)} could have its {first} first, and the other dates do not decide it. Say"
-                f" which: {keys}."
-            )
-    return best[0]

@@ -1,4 +1,4 @@
-"""Delimited text to cells: row by row for any file, and all at once for a long one with nothing odd in it."""
+"""Delimited text to cells: row by row for any file, and all at once for a long one."""
 
 import csv
 import re
@@ -7,15 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from simtest.arrays import Array
 from simtest.files.errors import InputError
-from simtest.fish.data.schema import MAX_ROWS
-
-Coded = list[tuple[list[str], Array]]
-"""For each column, its different values and each row's position among them."""
-
-USUAL = "#~"
-"""A row whose first cell sorts after this is neither blank nor a comment."""
+from simtest.fish.data.cells import Cells, Sheet, check_size, to_width
 
 _LONG = 1_000_000  # characters, below which importing Arrow takes longer than it saves
 
@@ -43,30 +36,49 @@ def split(text: str, delimiter: str, place: str) -> Iterator[tuple[int, list[str
     raise InputError(f"{place}, row {start}: a quote is never closed, or the file is cut short. Repair this row.")
 
 
-def regular_columns(text: str, delimiter: str, first: int, width: int) -> Coded | None:
-    """The rows from line ``first`` on, if there are many and each is one line of ``width`` cells. Otherwise None."""
-    if len(text) < _LONG or delimiter == " " or ' "' in text:
+def at_once(text: str, delimiter: str, place: str, first: int, header: list[str]) -> Sheet | None:
+    """The rows from line ``first`` on, if there are many and each is one line. Otherwise None."""
+    if len(text) < _LONG or delimiter == " " or f'{delimiter} "' in text or '\n "' in text or '  "' in text:
         return None
-    body = text.split("\n", first - 1)[-1].rstrip("\n")
-    if (rows := body.count("\n") + 1) > MAX_ROWS:
-        return None
+    lines, width = text.rstrip("\n").split("\n")[first - 1 :], len(header)
+    numbers = first + np.flatnonzero(np.fromiter(map(len, lines), int, len(lines)))
+    lines = list(filter(None, lines))
+    check_size(place, len(lines), width)
+    short = []
+    for index in np.flatnonzero([line.count(delimiter) != width - 1 for line in lines]).tolist():
+        line = lines[index]
+        if len(line) > csv.field_size_limit():
+            return None
+        cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
+        if len(cells) < width:
+            lines[index] += delimiter * (width - len(cells))
+            short.append(index)
+        elif len(cells) > width:
+            if '"' in line or (fitted := to_width(cells, width)) is None:
+                return None
+            lines[index] = delimiter.join(fitted)
 
     import pyarrow as pa
     from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
     names = list(map(str, range(width)))
+    lines.append(delimiter.join(names))  # As in ``split``, an extra row shows up a quote that never closes.
+    body = "\n".join(lines).encode()
+    del lines
     try:
-        # As in ``split``, an extra row shows up a quote that never closes.
         table = read_csv(
-            pa.BufferReader(f"{body}\n{delimiter.join(names)}".encode()),
+            pa.BufferReader(body),
             ReadOptions(column_names=names, use_threads=False),
             ParseOptions(delimiter=delimiter, newlines_in_values=True),
             ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != rows + 1:
+    if len(table) != len(numbers) + 1:
         return None
-    coded = (column.combine_chunks().dictionary_encode() for column in table[:rows].columns)
-    columns = [(column.dictionary.to_pylist(), np.array(column.indices)) for column in coded]
-    return columns if min(columns[0][0]) > USUAL else None
+    coded = (column.combine_chunks().dictionary_encode() for column in table[:-1].columns)
+    columns = [
+        Cells(name, column.dictionary.to_pylist(), np.array(column.indices))
+        for name, column in zip(header, coded, strict=True)
+    ]
+    return Sheet(place, columns, numbers, short=numbers[short])

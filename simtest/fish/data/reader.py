@@ -13,18 +13,20 @@ from simtest.files.notes import Note
 from simtest.files.settings import Age, Settings, Step
 from simtest.files.text import check_file
 from simtest.fish.biology.growth import Growth, oldest_by_length
-from simtest.fish.data import selection
+from simtest.fish.data import calendar, selection, sizes
+from simtest.fish.data.cells import Sheet
 from simtest.fish.data.columns import Parsed, has_column, header_score, not_empty, parse
-from simtest.fish.data.formats import fish, matrix, mfcl, sexed_fish, ss3
+from simtest.fish.data.formats import sexed_fish
 from simtest.fish.data.formats.source import TagSource
+from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
 from simtest.fish.data.observations import LengthBins, Observations, distinct
+from simtest.fish.data.plausibility import oddities
 from simtest.fish.data.schema import NEED_AGE_OR_LENGTH, TABLES, TAG_TABLES, Column
-from simtest.fish.data.sheets import Sheet, TableSource, read_sheet
+from simtest.fish.data.sheets import Labels, TableSource, read_sheet
+from simtest.fish.data.strays import deal_with_strays
 from simtest.fish.data.tags import Tags
 
 T = TypeVar("T")
-
-_BY_SUFFIX = {".tag": "mfcl", ".ss": "ss3", ".dat": "ss3", ".ss_new": "ss3"}
 
 
 def _date_or_time(value: Any) -> dt.date | int:
@@ -50,7 +52,7 @@ class DataSettings(Settings):
     catch: TableSource | None = None
     effort: TableSource | None = None
     length_bins: LengthBins | None = None
-    fleets: dict[str, selection.Labels] = {}
+    fleets: dict[str, Labels] = {}
     select: selection.Selection | None = None
     end: Annotated[dt.date | int, PlainValidator(_date_or_time)] | None = None
     tag_type_from: Literal["programme", "region"] | None = None
@@ -88,19 +90,16 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
         found = attempt(read_tags, settings.tags, folder, settings.step, end)
         tags = found[0] if found else None
     elif settings.releases and settings.recaptures:
-        releases = attempt(_read_table, "releases", settings.releases, folder, fish.RELEASED)
-        recaptures = attempt(_read_table, "recaptures", settings.recaptures, folder, (fish.TAG, *fish.RECAPTURED))
-        if releases and recaptures:
-            lenient = {"bad_rows": "leave_out"} if settings.recaptures.bad_rows == "leave_out" else {}
-            tags = attempt(
-                _join, releases, recaptures, settings.releases.model_copy(update=lenient), settings.step, end
-            )
+        tags = attempt(read_two_tables, settings.releases, settings.recaptures, folder, settings.step, end)
     if tags and settings.undated_recaptures:
-        undated = attempt(_read_table, "undated_recaptures", settings.undated_recaptures, folder)
+        undated = attempt(_read_table, "undated_recaptures", settings.undated_recaptures, folder, settings.step)
         if undated:
             attempt(tags.add_undated, undated)
     names = [name for name in TABLES if name not in TAG_TABLES and getattr(settings, name)]
-    others = {name: attempt(_read_other, name, getattr(settings, name), folder, settings.length_bins) for name in names}
+    others = {
+        name: attempt(_read_other, name, getattr(settings, name), folder, settings.step, settings.length_bins)
+        for name in names
+    }
     if problems:
         raise InputError(*problems)
 
@@ -108,57 +107,10 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
     notes = [note for table in others.values() if table for note in table.notes]
     if tags:
         _prepare(tags, settings)
-        tables, notes = tags.tables() | tables, tags.notes + tags.checks() + notes
+        tables, notes = tags.tables() | tables, tags.notes + oddities(tags) + notes
     for table in (tables[name] for name in ("seeded_tags", "catch", "effort") if name in tables):
         table["fleet"] = selection.pooled(table["fleet"], settings.fleets)
     return Observations(settings.step, tables, settings.length_bins, tuple(notes))
-
-
-def tag_format(source: TagSource) -> str | None:
-    """The format, as far as the user or the file's name tells it."""
-    return source.format or (_BY_SUFFIX.get(Path(source.file).suffix.lower()) if isinstance(source.file, str) else None)
-
-
-def read_tags(
-    source: TagSource, folder: Path, step: Step | None, end: dt.date | int | None = None
-) -> tuple[Tags, Step]:
-    """Releases and recaptures from one file. Only an assessment file can tell the step itself."""
-    if (kind := tag_format(source)) in ("mfcl", "ss3"):
-        if unusable := [key for key in ("sheet", "columns", "where") if getattr(source, key)]:
-            raise InputError(
-                f"{source.path(folder)}: is no table, so `{unusable[0]}` does not apply. Choose releases with `select`."
-            )
-        return (mfcl if kind == "mfcl" else ss3).read(source.path(folder), source, step)
-    assert step
-    per_fish = (*fish.RELEASED, *fish.RECAPTURED)
-    sheet = read_sheet(
-        source, folder, "tags", lambda row: max(header_score(source, per_fish)(row), matrix.score(source, row))
-    )
-    looks_like_matrix = sum(matrix.period_of(cells.header) is not None for cells in sheet.columns) > 1
-    if kind == "matrix" or (kind is None and looks_like_matrix and not has_column(sheet, source, fish.TAG)):
-        return matrix.read(sheet, source), step
-    table = not_empty(parse(sheet, source, per_fish))
-    tags = fish.tally_tags(table, None, source, step, end)
-    tags.notes[:0] = table.notes
-    return tags, step
-
-
-def _join(releases: Parsed, recaptures: Parsed, source: TagSource, step: Step, end: dt.date | int | None) -> Tags:
-    if ("tag" in releases) != ("tag" in recaptures):
-        raise InputError(
-            f"{recaptures.place}: one of this and {releases.name} has a row a fish, and the other is tallied. Make them"
-            " alike."
-        )
-    not_empty(releases)
-    if "tag" in releases:
-        tags = fish.tally_tags(releases, recaptures, source, step, end)
-    else:
-        if "step_offset" in releases and source.step_offset is not None:
-            raise InputError(f"{releases.place}: has a column step_offset, so the key does not apply. Remove one.")
-        tags = Tags.join(_whole_ages(releases), recaptures)
-        tags.place_in_step(0, 1, source.step_offset)
-    tags.notes[:0] = releases.notes + recaptures.notes
-    return tags
 
 
 def _prepare(tags: Tags, settings: DataSettings) -> None:
@@ -174,6 +126,7 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
         selection.select(tags, settings.select, settings.step)
     if settings.end is not None and not tags.ended:
         selection.end_study(tags, settings.end, settings.step)
+    deal_with_strays(tags, settings.step)
     if settings.fleets:
         selection.pool_fleets(tags, settings.fleets)
     if key := settings.tag_type_from:
@@ -187,61 +140,49 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
         tags.notes.append(Note("note", f"That leaves {tags.totals()}."))
 
 
-def _read_table(name: str, source: TableSource, folder: Path, per_fish: Sequence[Column] = ()) -> Parsed:
-    """A table in its usual layout, or with one row a fish if its header looks more like that."""
-    sheet = read_sheet(source, folder, name, header_score(source, TABLES[name], per_fish))
+def _read_table(name: str, source: TableSource, folder: Path, step: Step) -> Parsed:
+    """A table in its usual layout; or for sex ratios, with one row a fish if its header looks more like that."""
+    columns = TABLES[name]
+    sheet = read_sheet(source, folder, name, header_score(source, columns, sexed_fish.SEXED * (name == "sex_ratio")))
+    if name == "sex_ratio" and _is_by_fish(sheet, source):
+        columns = sexed_fish.SEXED
+    for column in columns:
+        if column.name == "time":
+            calendar.add_time(sheet, source, column, calendar.PLAIN, step)
+    return parse(sheet, source, columns)
 
-    def lacking(sheet: Sheet, columns: Sequence[Column]) -> int:
+
+def _is_by_fish(sheet: Sheet, source: TableSource) -> bool:
+    def lacking(columns: Sequence[Column]) -> int:
         strangers = set(source.columns) - {column.name for column in columns}
         return len(strangers) + sum(column.required and not has_column(sheet, source, column) for column in columns)
 
-    by_fish = (
-        per_fish
-        and lacking(sheet, per_fish) < lacking(sheet, TABLES[name])
-        and any(has_column(sheet, source, c) for c in per_fish if c.required)
-    )
-    return parse(sheet, source, per_fish if by_fish else TABLES[name])
+    return has_column(sheet, source, sexed_fish.SEX) and lacking(sexed_fish.SEXED) < lacking(TABLES["sex_ratio"])
 
 
-def _read_other(name: str, source: TableSource, folder: Path, bins: LengthBins | None) -> Parsed:
-    table = not_empty(_read_table(name, source, folder, sexed_fish.SEXED if name == "sex_ratio" else ()))
+def _read_other(name: str, source: TableSource, folder: Path, step: Step, bins: LengthBins | None) -> Parsed:
+    table = not_empty(_read_table(name, source, folder, step))
     if name in NEED_AGE_OR_LENGTH and "age" not in table and "length" not in table:
         raise InputError(f"{table.place}: has no column 'age' or 'length'. Add one, or name yours with `columns`.")
-    table = sexed_fish.tally_sexes(table, bins) if "sex" in table else table
+    if "sex" in table:
+        table = sexed_fish.tally_sexes(table, bins, "length" in source.columns and "age" not in source.columns)
+    else:
+        sizes.need_every_size(table)
+        if name == "sex_ratio":
+            sizes.impossible_lengths(table, table["females"] + table["males"])
     if name != "sex_ratio" or "age" not in table or not (table["age"] % 1).any():  # A sex ratio may be of any age.
-        table = _whole_ages(table)
+        sizes.round_ages_down(table, table.columns.get("number"))
     if name == "seeded_tags":
         table.flag(table["returned"] > table["seeded"], "more were returned than seeded. Correct the row.")
         table.stop_if_problems()
-    read = (
-        f"{table['females'].sum():,.10g} females and {table['males'].sum():,.10g} males in "
-        if name == "sex_ratio"
-        else ""
-    )
-    table.notes.append(Note("note", f"{table.name}: read {read}{len(table.rows):,} rows."))
-    if (
-        name == "sex_ratio"
-        and bins
-        and "age" not in table
-        and np.any(np.diff(np.unique(table["length"])) < 0.999 * bins.width)
-    ):
-        table.notes.append(
-            Note(
-                "warning",
-                f"{table.name}: some lengths are less than {bins.width:g} cm apart, so their classes overlap. Check"
-                " `length_bins`.",
-            )
-        )
-    return table
-
-
-def _whole_ages(table: Parsed) -> Parsed:
-    if "age" in table:
-        if (fractional := table["age"] % 1 > 0).any():
-            table.notes.append(
-                Note("note", f"{table.name}: rounded the age down to whole steps in {table.some_rows(fractional)}.")
-            )
-        table.columns["age"] = np.floor(table["age"]).astype(int)
+    if name != "sex_ratio":
+        table.say("note", f"read {len(table.rows):,} rows.")
+        return table
+    fish = f"{table['females'].sum():,.10g} females and {table['males'].sum():,.10g} males"
+    table.say("note", f"read {fish} in {len(table.rows):,} rows.")
+    if bins and "age" not in table and np.any(np.diff(np.unique(table["length"])) < 0.999 * bins.width):
+        text = f"some lengths are less than {bins.width:g} cm apart, so their classes overlap."
+        table.say("warning", f"{text} Check `length_bins`.")
     return table
 
 

@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["label", "sex", "date", "count", "positive", "steps", "time", "number", "end", "part"]
+Kind = Literal["label", "sex", "date", "month", "count", "positive", "steps", "time", "number", "end", "part"]
 """An ``end`` of an interval is a number that may be infinite. A ``part`` of a step is from 0 to under 1."""
-
-MAX_ROWS = 5_000_000
-MAX_GROUPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +12,7 @@ class Column:
     """``gaps``: cells may be empty. ``measured``: it varies between replicates of one design.
 
     ``incidental``: most analyses do without it, so a cell that cannot be read counts as empty, with a note.
+    ``aliases`` are other headers for it, and ``fallbacks`` are tried in turn only if it has none of those.
     """
 
     name: str
@@ -24,6 +22,7 @@ class Column:
     measured: bool = False
     aliases: tuple[str, ...] = ()
     incidental: bool = False
+    fallbacks: tuple[str, ...] = ()
 
 
 def _optional(name: str, kind: Kind, gaps: bool = False) -> Column:
@@ -34,7 +33,9 @@ def _measured(name: str, kind: Kind = "count") -> Column:
     return Column(name, kind, measured=True)
 
 
-AGE, LENGTH = _optional("age", "count"), Column("length", "positive", required=False, aliases=("length_cm",))
+OTHER_LENGTHS = ("fork_length", "fork_length_cm", "length_mm", "fork_length_mm")
+AGE = _optional("age", "count", gaps=True)
+LENGTH = Column("length", "positive", False, True, aliases=("length_cm",), fallbacks=OTHER_LENGTHS)
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "releases": (
@@ -52,6 +53,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _measured("number"),
         _optional("step_offset", "part"),
         _optional("step_offset_sd", "part"),
+        _optional("pooled_from", "steps"),
     ),
     "recaptures": (
         Column("group", "label"),

@@ -3,22 +3,17 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from simtest.arrays import Array
 from simtest.files.errors import SettingError, suggest
 from simtest.files.notes import Note
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, OneOrMore, Settings, Step, is_number
+from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Settings, Step, is_number
 from simtest.fish.data.observations import distinct, fold, positions
-from simtest.fish.data.spellings import text_of
+from simtest.fish.data.sheets import Labels
 from simtest.fish.data.tags import Tags, share_in_period
-
-Labels = OneOrMore[Annotated[str, BeforeValidator(lambda value: text_of(value) if is_number(value) else value)]]
-"""Names or numbers. ``"4-10"`` stands for every number from 4 to 10."""
-
 
 _SEX = {"f": "female", "m": "male"}
 
@@ -33,7 +28,7 @@ class Range(Settings):
 
 
 class Selection(Settings):
-    """A release group is kept if it meets every condition."""
+    """A release group is kept if it meets every condition. ``"4-10"`` stands for every number from 4 to 10."""
 
     group: Labels | None = None
     event: Labels | None = None
@@ -48,24 +43,13 @@ class Selection(Settings):
 
 
 def _matching(labels: list[str], wanted: str) -> list[str]:
-    span = re.fullmatch(r"(\d+)\s*-\s*(\d+)", wanted.strip())
+    span = re.fullmatch(r"(\d{1,18})\s*-\s*(\d{1,18})", wanted.strip())
     in_span = (
-        (lambda label: label.isdecimal() and int(span[1]) <= int(label) <= int(span[2])) if span else lambda _: False
+        (lambda label: label.isdecimal() and len(label) < 19 and int(span[1]) <= int(label) <= int(span[2]))
+        if span
+        else lambda _: False
     )
     return [label for label in labels if fold(label) == fold(wanted) or in_span(label)]
-
-
-def _keep(tags: Tags, groups: Array, why: str) -> None:
-    rows = groups[tags.recaptures["group"]]
-    released, recaptured = tags.releases["number"][~groups].sum(), tags.recaptures["number"][~rows].sum()
-    text = f"Left out {(~groups).sum():,} groups ({released:,.10g} released, {recaptured:,.10g} recaptured) {why}."
-    tags.notes += [Note("note", text)] * (not groups.all())
-    tags.releases = {name: column[groups] for name, column in tags.releases.items()}
-    tags.recaptures = {name: column[rows] for name, column in tags.recaptures.items()}
-    tags.recaptures["group"] = (np.cumsum(groups) - 1)[tags.recaptures["group"]]
-    if tags.lengths:
-        tags.lengths = {name: column[groups[tags.lengths["group"]]] for name, column in tags.lengths.items()}
-        tags.lengths["group"] = (np.cumsum(groups) - 1)[tags.lengths["group"]]
 
 
 def select(tags: Tags, selection: Selection, step: Step) -> None:
@@ -76,7 +60,11 @@ def select(tags: Tags, selection: Selection, step: Step) -> None:
         column = tags.releases.get("time" if key == "year" else key)
         if column is None:
             raise SettingError(
-                (("select", key), f"the releases have no {key}. Select by {', '.join(set(everything) - {'number'})}.")
+                (
+                    ("select", key),
+                    f"the releases have no {key}. Select by"
+                    f" {', '.join(sorted(set(everything) & set(Selection.model_fields)))}.",
+                )
             )
         if isinstance(wanted, Range):
             values = column // STEPS_A_YEAR[step] if key == "year" else column
@@ -93,7 +81,7 @@ def select(tags: Tags, selection: Selection, step: Step) -> None:
             chosen, has = positions(column, labels) >= 0, f"are {', '.join(distinct(column)[:10])}"
         if not chosen.any():
             raise SettingError((("select", key), f"leaves no releases: those left {has}. Widen it."))
-        _keep(tags, chosen, f"whose {key} was not selected")
+        tags.keep(chosen, f"whose {key} was not selected")
 
 
 def end_study(tags: Tags, end: dt.date | int, step: Step) -> None:
@@ -122,12 +110,13 @@ def end_study(tags: Tags, end: dt.date | int, step: Step) -> None:
         )
     # Where liberty is counted from the day of release, the last whole step of it ends within the step before.
     to_end = end - time + 1 - (tags.releases["step_offset"] > 0 if "next_step" in tags.recaptures else 0)
-    _keep(tags, to_end >= 1, "released after the end of the study")
+    tags.keep(to_end >= 1, "released after the end of the study")
     period = np.minimum(to_end[to_end >= 1], tags.releases.get("recovery_period", MAX_AGE + 1))
     tags.releases["recovery_period"] = period
     group, number = tags.recaptures["group"], tags.recaptures["number"]
     share = share_in_period(tags.recaptures["liberty"], period[group], tags.releases["time"][group], number)
-    text = f"The study ends with time {end}. Left out {round(number @ (1 - share), 4):,.10g} later recapture(s)."
+    text = f"The study ends with time {end}. Left out {round(number @ (1 - share), 4):,.10g} later recapture(s)"
+    text += f" ({tags.where_recaptured(share == 0)})." if (share == 0).any() else "."
     tags.notes.append(Note("note", text))
     tags.recaptures["number"] = number * share
     tags.recaptures = {name: column[share > 0] for name, column in tags.recaptures.items()}

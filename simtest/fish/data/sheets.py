@@ -1,48 +1,45 @@
-"""A user's table as cells: from delimited text, an Excel sheet or a DataFrame, wherever its header is."""
+"""A user's table as cells: from delimited text, a workbook or a DataFrame."""
 
-import re
-import zipfile
-import zlib
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
 from functools import partial
-from itertools import chain, count, islice
+from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, model_validator
 
 from simtest.arrays import Array
-from simtest.files.errors import InputError, suggest
-from simtest.files.notes import Note
-from simtest.files.settings import OneOrMore, Settings
-from simtest.files.text import check_file, read_text
-from simtest.fish.data.delimited import USUAL, Coded, regular_columns, split
+from simtest.files.errors import InputError, SettingError, suggest
+from simtest.files.notes import Note, some
+from simtest.files.settings import OneOrMore, Settings, is_number
+from simtest.files.text import read_bytes, read_text
+from simtest.fish.data import workbooks
+from simtest.fish.data.cells import SEARCHED_ROWS, Cells, HeaderScore, Sheet, check_size, collect, header_key
+from simtest.fish.data.delimited import at_once, split
 from simtest.fish.data.observations import fold
-from simtest.fish.data.schema import MAX_ROWS
-from simtest.fish.data.spellings import text_of
+from simtest.fish.data.spellings import number, text_of
 
-Row = tuple[int, Sequence[Any]]
-"""A row's number as an editor or a spreadsheet shows it, and its cells."""
+Labels = OneOrMore[Annotated[str, BeforeValidator(lambda value: text_of(value) if is_number(value) else value)]]
+"""Names or numbers."""
 
-HeaderScore = Callable[[Sequence[Any]], int]
-"""How much a row looks like the header that is being sought."""
-
-_SEARCHED_ROWS = 50
-_MAX_COLUMNS = 2_500
 _DELIMITERS = ",;\t| "
+_NOT_TABLES = {
+    b"\x1f\x8b": "is compressed, as R's own data files are. Unpack it, or save the table with write.csv()",
+    b"<": "is a web page or XML, whatever its name. Open it in a spreadsheet, and save it as .xlsx or .csv",
+}
 
 
 class TableSource(Settings):
     """Where a table is and, only if the file cannot tell, how to read it. A bare path stands for ``file``."""
 
     file: Any
-    sheet: str | None = None
+    sheet: Labels | None = None
     columns: dict[str, str] = {}
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     encoding: str | None = None
+    sex_codes: dict[Literal["female", "male", "unknown"], Labels] = {}
     where: dict[str, OneOrMore[Any]] = {}
     """Keeps only the rows that have one of the given values in each of these columns."""
 
@@ -53,52 +50,25 @@ class TableSource(Settings):
             raise ValueError(f"is {file!r}. Give the name of a file, in quotes.")
         return table
 
+    @model_validator(mode="after")
+    def _one_sex_a_code(self) -> Self:
+        if len(self.sex_of_code) < sum(len(set(map(fold, codes))) for codes in self.sex_codes.values()):
+            raise SettingError((("sex_codes",), "gives one code to two sexes. List each once."))
+        return self
+
+    @property
+    def sex_of_code(self) -> dict[str, str]:
+        return {fold(code): sex.replace("unknown", "") for sex, codes in self.sex_codes.items() for code in codes}
+
     def path(self, folder: Path) -> Path:
         return folder / str(self.file).replace("\\", "/")
-
-
-@dataclass
-class Cells:
-    """A column, held as its different values and each row's index into them, so that each is parsed once."""
-
-    header: str
-    values: list[Any]
-    codes: Array
-
-    def only(self, rows: Array) -> "Cells":
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Cells(self.header, [self.values[code] for code in used], codes)
-
-
-@dataclass
-class Sheet:
-    """The columns under a header. ``place`` names the file, and the sheet in it, for messages."""
-
-    place: str
-    columns: list[Cells]
-    rows: Array
-    delimiter: str | None = None
-    short: list[int] = field(default_factory=list)
-    """The rows that have fewer cells than the header."""
-
-    notes: list[Note] = field(default_factory=list)
-
-    def keep(self, rows: Array, why_not: str) -> None:
-        self.notes.append(Note("note", f"{Path(self.place).name}: left out {(~rows).sum():,} row(s) {why_not}."))
-        self.rows, self.columns = self.rows[rows], [column.only(rows) for column in self.columns]
-
-
-def header_key(cell: Any) -> str:
-    """The form in which headers are compared: ``Tag Type``, ``tag.type`` and ``tag_type`` are one."""
-    return re.sub(r"[\W_]+", "_", str(cell if cell is not None else "").casefold()).strip("_")
 
 
 def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore) -> Sheet:
     """Read the table ``name``. Its header is the first of the top rows with the best ``score``."""
     sheet = open_sheet(source, folder, name, score)
     for header, wanted in source.where.items():
-        cells = next((cells for cells in sheet.columns if header_key(cells.header) == header_key(header)), None)
-        if cells is None:
+        if (cells := sheet.column(header_key(header))) is None:
             raise InputError(
                 f"{sheet.place}: `where` names no column. {suggest(header, [c.header for c in sheet.columns])}"
             )
@@ -107,40 +77,59 @@ def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore)
             if fold(text_of(value)) not in values:
                 raise InputError(f"{sheet.place}: no row has '{value}' as its {header}. {suggest(str(value), values)}")
         kept = np.isin(values, [fold(text_of(value)) for value in wanted])[cells.codes]
-        sheet.keep(kept, f"whose {header} is not {' or '.join(map(str, wanted))}")
+        why = f"whose {header} is not {' or '.join(map(str, wanted))}"
+        sheet.notes.append(Note("note", f"{sheet.name}: left out {_amount(sheet, source, ~kept)} {why}."))
+        sheet.keep(kept)
     return sheet
+
+
+def _amount(sheet: Sheet, source: TableSource, rows: Array) -> str:
+    """So many rows, and the fish in them if a column counts those."""
+    counts = [
+        sheet.column(header_key(source.columns.get(name, name))) for name in ("number", "count", "females", "males")
+    ]
+    with suppress(ValueError):
+        if own := [cells.only(rows) for cells in counts if cells]:
+            total = sum(np.array([number(v, source.decimal or ".") for v in c.values])[c.codes].sum() for c in own)
+            return f"{rows.sum():,} row(s), of {total:,.10g} fish,"
+    return f"{rows.sum():,} row(s)"
+
+
+def is_workbook(path: Path) -> bool:
+    return read_bytes(path, 4) in (workbooks.ZIP, workbooks.OLD_EXCEL)
 
 
 def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore, only_top: bool = False) -> Sheet:
     """The table before any ``where``. If only its header is wanted, ``only_top`` saves reading a long file."""
     if not isinstance(source.file, str):
         return _from_frame(source.file, name)
-    path, most = source.path(folder), _SEARCHED_ROWS if only_top else None
-    check_file(path)
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PK\x03\x04":
-        try:
-            return _from_workbook(path, source.sheet, name, score, most)
-        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, ValueError):
-            raise InputError(f"{path}: is damaged, or is not an Excel workbook. Save it as .xlsx or .csv.") from None
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path}: is an old (.xls) or encrypted Excel file. Save it as .xlsx or .csv.")
-    text = read_text(path, source.encoding)
+    path = source.path(folder)
+    if is_workbook(path):
+        return workbooks.read(path, source.sheet, name, score, 4 * SEARCHED_ROWS if only_top else None)
+    for start, problem in _NOT_TABLES.items():
+        if read_bytes(path, 2).startswith(start):
+            raise InputError(f"{path}: {problem}.")
+    return _from_text(path, source.encoding, score, only_top)
+
+
+def _from_text(path: Path, encoding: str | None, score: HeaderScore, only_top: bool) -> Sheet:
+    notes: list[Note] = []
+    text = read_text(path, encoding, notes)
 
     def best_row(delimiter: str) -> int:
         try:
-            return max((score(cells) for _, cells in islice(split(text, delimiter, ""), _SEARCHED_ROWS)), default=0)
+            rows = filter(any, (cells for _, cells in split(text, delimiter, "")))
+            return max(map(score, islice(rows, SEARCHED_ROWS)), default=0)
         except InputError:
             return max((score(line.split(delimiter)) for line in text[:10_000].split("\n")), default=0)
 
     delimiter = max(_DELIMITERS, key=best_row)
-    rows = islice(split(text, delimiter, str(path)), most)
-    sheet = _collect(str(path), rows, score, None if only_top else partial(regular_columns, text, delimiter))
-    sheet.delimiter = delimiter
+    rows = islice(split(text, delimiter, str(path)), 4 * SEARCHED_ROWS if only_top else None)
+    sheet = collect(str(path), rows, score, None if only_top else partial(at_once, text, delimiter, str(path)))
+    sheet.delimiter, sheet.notes = delimiter, notes + sheet.notes
     # Some programs leave off the empty cells at the end of a row. Where only a few rows are short, suspect damage.
-    if (short := sheet.short) and not only_top:
-        if short == [sheet.rows[-1]] and not text.endswith("\n"):
+    if len(short := sheet.short) and not only_top:
+        if short[0] == sheet.rows[-1] and not text.endswith("\n"):
             raise InputError(
                 f"{path}, row {short[0]}: stops part of the way along. The file is cut short: copy it again."
             )
@@ -148,125 +137,26 @@ def open_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore,
             raise InputError(
                 f"{path}, row {short[0]}: has too few cells, and spaces cannot show which is empty. Write NA."
             )
-        listed = ", ".join(map(str, short[:5])) + ", ..." * (len(short) > 5)
-        said = (
-            f"{path.name}: {len(short):,} row(s) ({listed}) stop before the last column. The rest was taken as empty."
-        )
-        sheet.notes.append(Note("warning", said))
+        said = f"{path.name}: {len(short):,} row(s) ({some(short)}) stop before the last column."
+        sheet.notes.append(Note("warning", f"{said} The rest was taken as empty."))
     return sheet
-
-
-def _from_workbook(path: Path, wanted: str | None, name: str, score: HeaderScore, most: int | None) -> Sheet:
-    import warnings
-
-    from openpyxl import load_workbook
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore", category=UserWarning):
-        book = load_workbook(file, read_only=True, data_only=True)
-        for page in book.worksheets:
-            page.reset_dimensions()  # Some programs record a wrong size, which would hide rows.
-        pages = [page for page in book.worksheets if header_key(page.title) == header_key(wanted or name)]
-        if wanted and not pages:
-            raise InputError(f"{path}: has no sheet '{wanted}'. {suggest(wanted, book.sheetnames)}")
-        if not pages:
-            tops = (islice(page.iter_rows(values_only=True), _SEARCHED_ROWS) for page in book.worksheets)
-            scores = [max(map(score, top), default=0) for top in tops]
-            pages = [page for page, found in zip(book.worksheets, scores, strict=True) if found >= 0.75 * max(scores)]
-        if len(pages) > 1:
-            titles = ", ".join(page.title for page in pages)
-            raise InputError(f"{path}: the {name} could be on any of the sheets {titles}. Name one with `sheet`.")
-        place = f"{path}, sheet '{pages[0].title}'"
-        return _collect(place, islice(enumerate(pages[0].iter_rows(values_only=True), 1), most), score)
 
 
 def _from_frame(frame: Any, name: str) -> Sheet:
     import pandas as pd
 
-    if len(frame) > MAX_ROWS:
-        raise InputError(f"the {name} DataFrame: has over {MAX_ROWS:,} rows, which is the limit. Tally it first.")
+    place = f"the {name} DataFrame"
+    check_size(place, *frame.shape)
+    if frame.index.names == [None] and not frame.index.equals(pd.RangeIndex(len(frame))) and "" not in frame:
+        frame = frame.rename_axis("")  # It may hold the years of a matrix, as R's row names do.
     frame = frame.reset_index(drop=all(level is None or level in frame for level in frame.index.names))
     columns = []
     for header, column in frame.items():
-        codes, values = pd.factorize(column)
+        try:
+            codes, values = pd.factorize(column)
+        except TypeError:  # Its cells are lists or the like.
+            codes, values = pd.factorize(column.astype(str))
         columns.append(Cells(str(header), [*values.tolist(), None], np.where(codes < 0, len(values), codes)))
-    return Sheet(f"the {name} DataFrame", columns, np.arange(1, len(frame) + 1))
-
-
-def _filled(cells: Sequence[Any]) -> int:
-    """The number of cells up to the last one that holds anything."""
-    last = len(cells)
-    while last and (cells[last - 1] is None or not str(cells[last - 1]).strip()):
-        last -= 1
-    return last
-
-
-def _collect(
-    place: str, rows: Iterator[Row], score: HeaderScore, at_once: Callable[[int, int], Coded | None] | None = None
-) -> Sheet:
-    """``at_once`` may give the whole body, from the number of its first row and its width."""
-    top = [row for row in islice(rows, _SEARCHED_ROWS) if _filled(row[1])]
-    if not top:
+    if not columns:
         raise InputError(f"{place}: is empty. Give it a header and rows.")
-    at = max(range(len(top)), key=lambda index: score(top[index][1]))
-    header = list(top[at][1])[: _filled(top[at][1])]
-    if len(header) > _MAX_COLUMNS:
-        raise InputError(f"{place}: has over {_MAX_COLUMNS:,} columns, which is the limit. Remove those not needed.")
-    if _has_row_names(len(top[at][1]), [cells for _, cells in top[at + 1 :]]):
-        header.insert(0, "")
-
-    names, body, comments = ["" if cell is None else str(cell).strip() for cell in header], top[at + 1 :], 0
-    if coded := at_once and body and at_once(body[0][0], len(names)):
-        columns = [Cells(name, *column) for name, column in zip(names, coded, strict=True)]
-        sheet = Sheet(place, columns, body[0][0] + np.arange(len(columns[0].codes)))
-    else:
-        sheet, comments = _row_by_row(place, names, chain(body, rows))
-    if at or comments:
-        sheet.notes.append(Note("note", f"{Path(place).name}: skipped {at + comments} line(s) of title or comment."))
-    return sheet
-
-
-def _row_by_row(place: str, header: list[str], body: Iterator[Row]) -> tuple[Sheet, int]:
-    """The sheet, and the number of comments in it."""
-    width = len(header)
-    seen: list[dict[Any, int]] = [defaultdict(count().__next__) for _ in header]  # numbers each new value
-    codes: list[list[Array]] = [[np.empty(0, np.int32)] for _ in header]
-    numbers: list[int] = []
-    comments, short = 0, []
-    while block := list(islice(body, 500)):  # Few enough to stay in the cache, and to keep the garbage collector idle.
-        kept = []
-        for number, cells in block:
-            if len(cells) == width and type(cells[0]) is str and cells[0] > USUAL:  # the usual row, quickly
-                kept.append(cells)
-                numbers.append(number)
-                continue
-            filled = _filled(cells)
-
-            if filled > width:
-                raise InputError(
-                    f"{place}, row {number}: has {filled} cells under a header of {width}. "
-                    "Remove the extra ones, or put quotes round a value that holds the separator."
-                )
-            if filled == 1 and width > 1 and str(cells[0]).startswith("#"):
-                comments += 1
-            elif filled:
-                if len(cells) < width:
-                    short.append(number)
-                kept.append(cells if len(cells) == width else [*cells, *[None] * width][:width])
-                numbers.append(number)
-        if len(numbers) > MAX_ROWS:
-            raise InputError(f"{place}: has over {MAX_ROWS:,} rows, which is the limit. Tally it first.")
-        for known, parts, column in zip(seen, codes, zip(*kept, strict=True), strict=False):
-            parts.append(np.fromiter(map(known.__getitem__, column), np.int32, len(column)))
-
-    columns = [
-        Cells(name, list(known), np.concatenate(parts)) for name, known, parts in zip(header, seen, codes, strict=True)
-    ]
-    return Sheet(place, columns, np.array(numbers, dtype=int), short=short), comments
-
-
-def _has_row_names(header_cells: int, rows: list[Sequence[Any]]) -> bool:
-    """R's ``write.table`` starts each row with its number, and gives that column no header."""
-    if not rows or any(len(cells) != header_cells + 1 for cells in rows) or not any(_filled(c) == len(c) for c in rows):
-        return False
-    firsts = [str(cells[0]) for cells in rows]
-    return all(first.isdigit() for first in firsts) and len(set(firsts)) == len(firsts)
+    return Sheet(place, columns, np.arange(1, len(frame) + 1))

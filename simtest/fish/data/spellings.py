@@ -7,20 +7,23 @@ import datetime as dt
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 from simtest.files.tables import unprotect
+from simtest.fish.data.observations import fold
 
 _TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d.*$")
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "."}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", ".", "\\n", "0000-00-00"}
+_UNKNOWN = {"?", "??", "unk", "unkn", "unknown", "not known", "not recorded", "no date", "missing", "nd", "n.d."}
 
-_SEXES = {
-    "female": ("f", "female", "females", "fem", "♀", "hembra", "femelle", "femea"),
-    "male": ("m", "male", "males", "♂", "macho"),
-    "": ("u", "i", "?", "unknown", "unk", "unsexed", "undetermined", "indeterminate", "immature", "both"),
+_SEXES = {  # in English, Spanish, French, Portuguese, Italian, German, Indonesian, Chinese, Japanese and Korean
+    "female": "f|female|females|fem|♀|hembra|hembras|femelle|femelles|femea|femmina|weiblich|betina|雌|メス|암컷",
+    "male": "m|male|males|mal|♂|macho|machos|maschio|mannlich|jantan|雄|オス|수컷",
+    "": "u|i|j|unsexed|not sexed|undetermined|not determined|undet|indeterminate|indet|ind|indeterminado|indetermine|"
+    "immature|imm|inmaduro|juvenile|juv|both",
 }
-_SEX_OF = {spelling: sex for sex, spellings in _SEXES.items() for spelling in spellings}
 
 _MONTHS = (  # The first letters of their names in English, Spanish, French and Portuguese.
     "jan ene", "feb fev", "mar", "apr abr avr", "may mai", "jun juin",
@@ -50,16 +53,37 @@ def is_missing(cell: Any) -> bool:
     return cell is None or str(cell).strip().casefold() in _MISSING
 
 
+def is_unknown(cell: Any) -> bool:
+    """Whether a cell says that there is a value, and that nobody knows it."""
+    return str(cell).strip().casefold() in _UNKNOWN
+
+
 def _unaccented(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFD", text.casefold()) if not unicodedata.combining(c))
 
 
-def sex(cell: Any) -> str:
-    """``female``, ``male``, or an empty string for a fish that was not sexed."""
-    try:
-        return _SEX_OF[_unaccented(text_of(cell)).removesuffix(".")]
-    except KeyError:
-        raise ValueError("is not a known spelling of a sex. Write F, M or U; codes such as 1 and 2 vary") from None
+_SEX_OF = {_unaccented(word): sex for sex, words in _SEXES.items() for word in words.split("|")}
+
+
+def sex(cell: Any, codes: Mapping[str, str]) -> str:
+    """``female``, ``male``, or an empty string for a fish that was not sexed. ``codes`` are the user's own."""
+    text = text_of(cell)
+    word = _unaccented(text).removesuffix(".")
+    if fold(text) in codes:
+        return codes[fold(text)]
+    if word in _SEX_OF or is_unknown(cell):
+        return _SEX_OF.get(word, "")
+    remedy = "Codes vary, so say what yours mean, as in `sex_codes = { male = 1, female = 2, unknown = [0, 9] }`"
+    raise ValueError(f"is not a known spelling of a sex. {remedy}")
+
+
+def month(cell: Any) -> int:
+    """From its number or its name."""
+    text = fold(_unaccented(text_of(cell)))
+    found = int(text) if re.fullmatch(r"\d\d?", text) else _MONTH_OF.get(text[:4]) or _MONTH_OF.get(text[:3])
+    if not found or found > 12:
+        raise ValueError("is not a month. Give a number from 1 to 12")
+    return found
 
 
 def decimal_marks(cell: Any) -> str:
@@ -81,7 +105,7 @@ def number(cell: Any, mark: str) -> float:
         digits = re.sub(r"[, '’]" if mark == "." else r"[. '’]", "", text).replace(",", ".")
         value = float(digits) if re.match(r"[+-]?\.?\d", digits) else math.nan
     elif not isinstance(cell, str | bool) and hasattr(cell, "__float__"):
-        value = float(cell)
+        value = float(cell) if abs(cell) < 1e300 else math.nan
     if not math.isfinite(value):
         raise ValueError(f"is not a number (the decimal mark is '{mark}'). Correct it")
     return value

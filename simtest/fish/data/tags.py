@@ -1,17 +1,16 @@
 """Releases and their recaptures, joined and checked."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.errors import InputError
-from simtest.files.notes import Note
+from simtest.files.notes import Note, some
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.observations import positions
-from simtest.fish.data.schema import MAX_GROUPS
-
-_BEYOND_CHANCE = 3.0  # standard errors
 
 UNDATED = -1
 """The liberty of a recapture at an unknown time, until the tables are made."""
@@ -30,10 +29,14 @@ def unique_rows(*columns: Array) -> tuple[Array, Array]:
 
 @dataclass
 class Tags:
-    """One row of ``releases`` a group. In ``recaptures``, ``group`` is the index of that row."""
+    """One row of ``releases`` a group. In ``recaptures``, ``group`` is the index of that row.
+
+    Both have a column ``row``, which says where in its file to look, and ``files`` names those two files.
+    """
 
     releases: dict[str, Array]
     recaptures: dict[str, Array]
+    files: tuple[str, str]
     notes: list[Note] = field(default_factory=list)
     ended: bool = False
     """Whether the end of the study has been applied already."""
@@ -78,13 +81,15 @@ class Tags:
                 releases.problems.append(f"{releases.place}: needs a step_offset, since the recaptures have next_step.")
         releases.stop_if_problems(recaptures)
 
-        tags = cls(merged, {**recaptures.columns, "group": index})
+        caught = recaptures.columns | {"group": index, "row": recaptures.rows}
+        tags = cls(merged | {"row": releases.rows[first]}, caught, (releases.name, recaptures.name))
         tags.notes.append(Note("note", f"{releases.name} and {recaptures.name}: read {tags.totals()}."))
         if len(first) < len(group):
-            repeats = releases.some_rows(first[group] != np.arange(len(group)))
+            again = first[group] != np.arange(len(group))
+            repeats = f"{releases.some_rows(again)} ({releases['number'][again].sum():,.10g} fish)"
             tags.notes.append(Note("warning", f"{releases.name}: added {repeats} to earlier rows of the same group."))
         if repeated := tags.add_up_recaptures():
-            tags.notes.append(Note("note", f"{recaptures.name}: added {repeated:,} repeated row(s) to their like."))
+            tags.notes.append(Note("note", f"{recaptures.name}: added {repeated} to their like."))
         return tags
 
     def add_undated(self, table: Parsed) -> None:
@@ -92,7 +97,7 @@ class Tags:
         table.flag(index < 0, lambda i: f"group '{table['group'][i]}' is not among the releases. Correct it.")
         table.stop_if_problems()
         more = {"group": index, "liberty": np.full(len(index), UNDATED), "next_step": np.zeros(len(index))}
-        rows = table.columns | more
+        rows = table.columns | more | {"row": table.rows}
         self.recaptures = {name: np.concatenate([column, rows[name]]) for name, column in self.recaptures.items()}
         self.notes += [*table.notes, Note("note", f"{table.name}: read {table['number'].sum():,.10g} recaptures.")]
         self.add_up_recaptures()
@@ -107,53 +112,51 @@ class Tags:
         released, recaptured = self.releases["number"].sum(), self.recaptures["number"].sum()
         return f"{len(self.releases['number']):,} groups, {released:,.10g} released and {recaptured:,.10g} recaptured"
 
-    def add_up_recaptures(self) -> int:
-        """Leave one row for each group, fleet and liberty that has recaptures. Returns the rows merged."""
+    def keep(self, groups: Array, why: str, level: Literal["note", "warning"] = "note") -> None:
+        """Leave out the other groups, and say so."""
+        rows = groups[self.recaptures["group"]]
+        released, recaptured = self.releases["number"][~groups].sum(), self.recaptures["number"][~rows].sum()
+        if not groups.all():
+            amount = f"{(~groups).sum():,} groups ({released:,.10g} released, {recaptured:,.10g} recaptured)"
+            self.notes.append(Note(level, f"Left out {amount} {why}."))
+        self.releases = {name: column[groups] for name, column in self.releases.items()}
+        self.recaptures = {name: column[rows] for name, column in self.recaptures.items()}
+        self.recaptures["group"] = (np.cumsum(groups) - 1)[self.recaptures["group"]]
+        if self.lengths:
+            self.lengths = {name: column[groups[self.lengths["group"]]] for name, column in self.lengths.items()}
+            self.lengths["group"] = (np.cumsum(groups) - 1)[self.lengths["group"]]
+
+    def where_released(self, groups: Array) -> str:
+        return f"{self.files[0]}, row {some(self.releases['row'][groups])}"
+
+    def where_recaptured(self, rows: Array) -> str:
+        return f"{self.files[1]}, row {some(self.recaptures['row'][rows])}"
+
+    def add_up_recaptures(self) -> str:
+        """Leave one row for each group, fleet and liberty that has recaptures. Returns how much was merged, if any."""
         first, cell = unique_rows(*(self.recaptures[name] for name in ("group", "fleet", "liberty")))
         counts = [name for name in ("number", "next_step") if name in self.recaptures]
         totals = {name: np.bincount(cell, self.recaptures[name]).astype(float) for name in counts}
         merged = {name: column[first] for name, column in self.recaptures.items()} | totals
+        if "next_step" in merged:  # A message about a late recapture must name the row that is late.
+            later = self.recaptures["next_step"] > 0
+            merged["row"][cell[later]] = self.recaptures["row"][later]
+        added = self.recaptures["number"].sum() - self.recaptures["number"][first].sum()
         self.recaptures = {name: column[totals["number"] > 0] for name, column in merged.items()}
-        return len(cell) - len(first)
+        return f"{len(cell) - len(first):,} repeated row(s), of {added:,.10g} fish," if len(cell) > len(first) else ""
 
     def recaptured(self) -> Array:
         """The total for each group."""
         return np.bincount(self.recaptures["group"], self.recaptures["number"], len(self.releases["number"]))
 
-    def checks(self) -> list[Note]:
-        """What is unusual, though allowed."""
-        recaptured, notes = self.recaptured(), []
-        if none := int((recaptured == 0).sum()):
-            notes.append(Note("note", f"{none:,} group(s) have no recaptures. They are kept: that is information too."))
-        if len(self.recaptures["liberty"]) > 20 and self.recaptures["liberty"].max() <= 0:
-            text = (
-                "Every recapture is dated in the step of its release. If the dates were lost, these data cannot show M."
-            )
-            notes.append(Note("warning", text))
-        if (over := recaptured > self.releases["number"] * (1 + 1e-9)).any():
-            names = ", ".join(self.releases["group"][over][:5]) + ", ..." * int(over.sum() > 5)
-            text = f"{over.sum():,} group(s) have more recaptures than releases ({names}). They are kept."
-            notes.append(Note("warning", f"{text} Releases that were scaled, or recaptures raised, can cause this."))
-        return notes + self._trend_in_undated()
-
-    def _trend_in_undated(self) -> list[Note]:
-        """The estimators take a recapture to be as likely to lack its date at any time. This tests for a trend."""
-        undated, number = self.recaptures["liberty"] == UNDATED, self.recaptures["number"]
-        if "time" not in self.releases or not undated.any():
-            return []
-        time, share = self.releases["time"][self.recaptures["group"]], np.average(undated, weights=number)
-        later = time - np.average(time, weights=number)
-        score, variance = number @ (later * undated), share * (1 - share) * (number @ later**2)
-        if abs(score) <= _BEYOND_CHANCE * np.sqrt(variance) + 1e-6:
-            return []
-        trend, direction = ("more", "high") if score > 0 else ("less", "low")
-        text = f"Recaptures of later releases {trend} often lack a date, and the models take that share to be steady."
-        return [Note("warning", f"{text} So M is probably too {direction}. Find the dates, or fit periods apart.")]
-
     def tables(self) -> dict[str, dict[str, Array]]:
-        recaptures = {**self.recaptures, "group": self.releases["group"][self.recaptures["group"]]}
+        releases, recaptures = (
+            {name: column for name, column in table.items() if name != "row"}
+            for table in (self.releases, self.recaptures)
+        )
+        recaptures["group"] = releases["group"][recaptures["group"]]
         dated = recaptures["liberty"] != UNDATED
-        tables = {"releases": self.releases, "recaptures": {name: column[dated] for name, column in recaptures.items()}}
+        tables = {"releases": releases, "recaptures": {name: column[dated] for name, column in recaptures.items()}}
         if not dated.all():
             tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in ("group", "fleet", "number")}
         if self.lengths and len(self.lengths["group"]):
@@ -174,5 +177,5 @@ def share_in_period(liberty: Array, period: Array, time: Array, number: Array) -
 
 
 def check_groups(count: int, place: str) -> None:
-    if count > MAX_GROUPS:
-        raise InputError(f"{place}: has over {MAX_GROUPS:,} release groups, which is the limit. Pool some of them.")
+    if count > limits.GROUPS:
+        raise InputError(f"{place}: has {limits.GROUPS.exceeded}. Pool some of them.")

@@ -61,6 +61,9 @@ class History(Settings):
                 " 2, 3-5, 6+."
             )
 
+        if np.ptp(table["time"]) >= len(table.rows):
+            gap = np.diff(known := np.unique(table["time"])).argmax()
+            raise InputError(f"{table.place}: needs one row for each time and fleet; check {known[gap] + 1}.")
         times = np.arange(table["time"].min(), table["time"].max() + 1)
         fleet = positions(table["fleet"], stock.fleets) if "fleet" in table else np.zeros(len(table.rows), dtype=int)
         table.flag(fleet < 0, lambda i: f"'{table['fleet'][i]}' is not one of the stock's fleets. Correct it.")

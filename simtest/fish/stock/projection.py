@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.settings import Level, NonNegative, OneOrMore, Settings
 from simtest.fish.stock.equilibrium import Equilibrium
@@ -39,6 +40,17 @@ class Projection(Settings):
         )
         if not self.years and not self.history:
             raise SettingError((("years",), "is 0 and there is no history, so there is nothing to project. Give more."))
+        steps, paths = self.years * steps_a_year, self.replicates if self.recruitment_sd else 1
+        sizes = {
+            "years × steps × replicates × (fleets + 3)": steps * paths * (len(fleets) + 3),
+            "years × steps × ages × sexes × fleets": steps * model.stock.F.size,
+            "replicates × ages × sexes": paths * 2 * len(model.stock.ages),
+        }
+        refuse(
+            (("years",), f"{product} makes {limits.SIMULATED_CELLS.exceeded}. Use fewer years or replicates.")
+            for product, size in sizes.items()
+            if size > limits.SIMULATED_CELLS
+        )
         season = (first + np.arange(self.years * steps_a_year)) % steps_a_year
         effort = np.array([np.resize(self.effort.get(name, [1.0]), steps_a_year)[season] for name in fleets])
         return effort.T[:, :, None, None] * model.stock.F

@@ -33,5 +33,9 @@ class StockResults(TableResults):
         )
 
     @property
+    def warnings(self) -> list[str]:
+        return [f"{row.scenario}: {row.text}" for row in self.notes.itertuples() if row.level == "warning"]
+
+    @property
     def footnote(self) -> str:
-        return F_IS_HELD
+        return "\n".join([*self.warnings, F_IS_HELD])

@@ -10,11 +10,13 @@ from simtest.files.errors import InputError
 from simtest.files.folders import Folder
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import Growth
+from simtest.fish.data import calendar
 from simtest.fish.data.columns import has_column, header_score
-from simtest.fish.data.formats import fish, matrix, sexed_fish
+from simtest.fish.data.formats import fish, sexed_fish, tag_files
+from simtest.fish.data.formats.recognising import tag_format
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import Observations
-from simtest.fish.data.reader import DataSettings, read_observations, read_tags, tag_format
+from simtest.fish.data.reader import DataSettings, read_observations
 from simtest.fish.data.schema import TABLES
 from simtest.fish.data.sheets import TableSource, open_sheet
 
@@ -31,12 +33,8 @@ def read_any(
         table = (
             document.tables.get("data", {}) if is_analysis else _data_table(document.tables["source"], step, recaptures)
         )
-        if "tags" in table and not is_analysis and tag_format(TagSource.parse(table["tags"])) in ("mfcl", "ss3"):
-            tags, found = read_tags(TagSource.parse(table["tags"]), Path(), table["step"])
-            data = Observations(found, tags.tables(), notes=(*tags.notes, *tags.checks()))
-        else:
-            settings = DataSettings.parse(table)
-            data, growth = (read_observations(settings, document.folder if is_analysis else Path()), settings.growth)
+        settings = DataSettings.parse(table)
+        data, growth = read_observations(settings, document.folder if is_analysis else Path()), settings.growth
     document.stop_if_problems()
     return data, growth
 
@@ -44,10 +42,14 @@ def read_any(
 def _data_table(source: dict[str, Any], step: str | None, recaptures: Folder | None) -> dict[str, Any]:
     """The ``[data]`` table that reads one file, whichever kind of data it holds."""
     tags = TagSource.parse(source)
-    if tag_format(tags) in ("mfcl", "ss3"):
-        return {"step": step, "tags": source}
+    kind = tag_format(tags, Path())
+    if kind in ("mfcl", "ss3"):
+        return {"step": step or tag_files.read_tags(tags, Path(), None)[1], "tags": source}
     if step is None:
-        raise InputError(f"{tags.file}: a table does not say what the time step should be. Give it with --step.")
+        name = tags.file if isinstance(tags.file, str) else "the DataFrame"
+        raise InputError(f"{name}: does not say what the time step should be. Give it with --step.")
+    if kind == "mark":
+        return {"step": step, "tags": source}
     common = {key: value for key, value in source.items() if key in TableSource.model_fields}
     if recaptures is not None:
         late = {column.name for column in (*fish.RECAPTURED, *TABLES["recaptures"])} - {"group", "number"}
@@ -55,9 +57,10 @@ def _data_table(source: dict[str, Any], step: str | None, recaptures: Folder | N
         rest = {key: value for key, value in tags.columns.items() if key in late or key in ("tag", "group", "number")}
         second = common | {"file": str(recaptures), "columns": rest, "sheet": None, "where": {}}
         return {"step": step, "releases": source | {"columns": early}, "recaptures": second}
-    named = header_score(tags, fish.RELEASED, fish.RECAPTURED, sexed_fish.SEXED, TABLES["sex_ratio"])
-    sheet = open_sheet(tags, Path(), "tags", lambda row: max(named(row), matrix.score(tags, row)), only_top=True)
+    named = header_score(tags, sexed_fish.SEXED, TABLES["sex_ratio"])
+    sheet = open_sheet(tags, Path(), "tags", lambda row: max(named(row), tag_files.score(tags, row)), only_top=True)
     has_sexes = any(has_column(sheet, tags, column) for column in (sexed_fish.SEX, *TABLES["sex_ratio"][2:4]))
-    if has_sexes and tags.format is None and not has_column(sheet, tags, fish.RELEASE_DATE):
+    is_of_tags = has_column(sheet, tags, fish.RELEASE_DATE) or sheet.column(*calendar.headers(calendar.RELEASE, "year"))
+    if has_sexes and tags.format is None and not is_of_tags:
         return {"step": step, "sex_ratio": common}
     return {"step": step, "tags": source}

@@ -10,7 +10,8 @@ from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
 from simtest.fish.data.reader import DataSettings, missing_files, read_observations
 from simtest.jobs.analysis.results import FitResults
-from simtest.methods.estimates import Estimates, Fit
+from simtest.methods.batch_fitting import listening
+from simtest.methods.estimates import Estimates, Fit, split_warning
 from simtest.methods.isolation import apply_guarded
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe, estimator_tables
@@ -65,13 +66,20 @@ def read_data(document: Document) -> Observations | None:
 
 def _fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
     """One estimator's failure does not cost the others their results."""
-    try:
-        if recipe.time_limit and not hasattr(estimator, "time_limit") and not hasattr(estimator, "model_fields_set"):
-            found = Fit(apply_guarded(recipe, [data], [Streams(1, 1)], together=False))
-        else:
-            found = estimator.fit(data)
-    except (Exception, SystemExit) as error:
-        found = Fit(Estimates.failed([describe(error)]))
-    if (message := found.estimates.message[0]) and not found.notes:
-        found.notes.append(Note("warning", f"The fit failed: {message}"))
+    with listening() as heard:
+        try:
+            if (
+                recipe.time_limit
+                and not hasattr(estimator, "time_limit")
+                and not hasattr(estimator, "model_fields_set")
+            ):
+                found = Fit(apply_guarded(recipe, [data], [Streams(1, 1)], together=False))
+            else:
+                found = estimator.fit(data)
+        except (Exception, SystemExit) as error:
+            found = Fit(Estimates.failed([describe(error)]))
+    reason, warning = split_warning(found.estimates.message[0])
+    if reason and not found.notes:
+        found.notes.append(Note("warning", f"The fit failed: {reason}"))
+    found.notes += [Note("warning", f"The estimator warned: {text}") for text in (warning, *heard) if text]
     return found

@@ -73,8 +73,8 @@ class FitResults(TableResults):
         return without_runs(self.estimates)
 
     @property
-    def footnote(self) -> str:
-        return "\n".join(f"{row.about}: {row.text}" for row in self.notes.itertuples() if row.level == "warning")
+    def warnings(self) -> list[str]:
+        return [f"{row.about}: {row.text}" for row in self.notes.itertuples() if row.level == "warning"]
 
 
 def _side_by_side(estimates: pd.DataFrame, likelihood: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.document import Document
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
-from simtest.files.merging import MAX_SCENARIOS, Case, axes, cases, nest, show
+from simtest.files.merging import Case, axes, cases, nest, show
 from simtest.files.settings import NonNegative, OneOrMore, Positive, Settings
 from simtest.jobs.design.costs import Costs
 from simtest.jobs.study.file import TABLES, make_study
@@ -129,10 +130,8 @@ class Problem:
         with document.gathering("design"):
             self.settings = settings = DesignSettings.parse(document.tables.get("design", {}))
             self.estimator = self._estimator()
-            if prod(map(len, settings.choices.values())) * len(self.cases) > MAX_SCENARIOS:
-                raise SettingError(
-                    (("choices",), f"make over {MAX_SCENARIOS:,} cases, which is the limit. Offer fewer options.")
-                )
+            if prod(map(len, settings.choices.values())) * len(self.cases) > limits.SCENARIOS:
+                raise SettingError((("choices",), f"make {limits.SCENARIOS.exceeded}. Offer fewer options."))
         self.study = make_study(document, self.cases, options)
         document.stop_if_problems()
 

@@ -70,5 +70,11 @@ class DesignResults(TableResults):
         return self.ranking.head(10)[columns].astype({"cost": int})
 
     @property
+    def warnings(self) -> list[str]:
+        flagged = self.designs["prediction_flagged"].sum()
+        text = f"{flagged} predicted standard error(s) are not within 20% of the simulated ones. The report flags them."
+        return [text] if flagged else []
+
+    @property
     def footnote(self) -> str:
-        return self.recommendation
+        return "\n".join([self.recommendation, *self.warnings])

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simtest.files.folders import locked, safe_name
+from simtest.files.disk import locked
+from simtest.files.folders import safe_name
 from simtest.jobs.design.allocation import reallocate
 from simtest.jobs.design.evidence import Evidence
 from simtest.jobs.design.file import Candidate, Problem

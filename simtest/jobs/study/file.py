@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from simtest.files import limits
 from simtest.files.document import Document
 from simtest.files.errors import SettingError, SimtestError, describe, suggest
 from simtest.files.merging import Case, cases, resolve
@@ -56,6 +57,8 @@ def make_study(
         )
     if settings.stop and settings.stop.measure not in MEASURES:
         document.report(("study", "stop", "measure"), f"is no measure. {suggest(settings.stop.measure, MEASURES)}")
+    if settings.replicates * len(found) * len(names) > limits.FITS:
+        document.report(("study", "replicates"), f"makes {limits.FITS.exceeded}. Ask for fewer.")
     about = {"file": str(document.path.resolve())} if document.path else {}
     return Study(settings.name or document.name, settings, scenarios, about=about)
 

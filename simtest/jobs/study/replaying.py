@@ -20,9 +20,10 @@ from simtest.methods.estimates import Estimates, incomparable
 from simtest.methods.processes import interrupted_after
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
+from simtest.methods.user_files import located
 from simtest.monte_carlo.plan import Scenario, Study, StudySettings
 from simtest.monte_carlo.simulate_and_fit import one_thread
-from simtest.monte_carlo.study_changes import changes
+from simtest.monte_carlo.study_changes import changes, software_changes
 
 
 @dataclass
@@ -43,13 +44,14 @@ class PastRun:
     folder: Path
     stored: dict[str, Any]
     study: Study
+    versions: dict[str, str]
 
     @classmethod
     def open(cls, folder: Path, source: Source | None) -> "PastRun":
         manifest = read_manifest(folder)
         if manifest["kind"] != "study":
             raise InputError(f"{folder}: holds no study. Name a folder that `simtest run` wrote.")
-        return cls(folder, manifest["study"], _restore(manifest, source, str(folder)))
+        return cls(folder, manifest["study"], _restore(manifest, source, str(folder)), manifest["versions"])
 
     def draw(self, scenario: str | None, replicate: int | None, estimator: str | None) -> Replicate:
         """By default the first replicate that failed, or else the first."""
@@ -71,14 +73,22 @@ class PastRun:
                 return row.scenario, row.first_replicate
         return scenario, self.stored["first"]
 
+    def changes(self) -> list[str]:
+        """Why a replicate may not come out as it did in the run."""
+        now = self.study.description() | {key: self.stored[key] for key in ("replicates", "seed")}
+        software = software_changes(self.versions, packages=("simtest", "numpy", "scipy", "statsmodels"))
+        consequence = "so the data or the estimates may differ from the run's"
+        return [f"since the run, {difference}" for difference in changes(self.stored, now)] + [
+            f"since the run, {difference}, {consequence}" for difference in software
+        ]
+
     def refit(self, drawn: Replicate, estimator: str | None) -> Replay:
         assert drawn.streams
         found, messages = {}, {}
         for name in [estimator] if estimator else drawn.scenario.estimators:
             found[name], messages[name] = _fit_and_listen(drawn, name)
-        now = self.study.description() | {key: self.stored[key] for key in ("replicates", "seed")}
-        if differences := changes(self.stored, now):
-            messages["study"] = [f"warning: since the run, {difference}" for difference in differences]
+        if differences := self.changes():
+            messages["study"] = [f"warning: {difference}" for difference in differences]
         table = estimates_table(found)
         table.insert(2, "truth", table["estimand"].map(drawn.truth))
         for name in found:
@@ -114,7 +124,7 @@ def _restore(manifest: dict[str, Any], source: Source | None, place: str) -> Stu
     def recipe(kind: Any, table: dict[str, Any]) -> Recipe:
         if str(table["type"]).startswith("<"):
             raise InputError(f"{place}: was run with Python objects. Replay it from Python, passing the same `study`.")
-        if absent := [name for name in table.get("(files)", ()) if not (home / name).is_file()]:
+        if absent := [name for name in table.get("(files)", ()) if not located(home, name).is_file()]:
             raise InputError(f"{home / absent[0]}: was used by this run, and is gone. Name the study with --study.")
         return Recipe.of(kind, {key: value for key, value in table.items() if not key.startswith("(")}, home)
 

@@ -3,20 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from simtest.files.disk import writing
 from simtest.files.errors import InputError, suggest
-from simtest.files.folders import read_manifest, writing
+from simtest.files.folders import read_manifest
 from simtest.files.tables import write_csv
 from simtest.jobs.study.verdicts import judge
 from simtest.methods.estimates import NUMBERS, STATUS_NAMES
 from simtest.monte_carlo.shards import share_of
 from simtest.monte_carlo.store import Store
-from simtest.monte_carlo.store_summary import summarise
+from simtest.monte_carlo.store_summary import WARNED, summarise
 
 DRAWN = 1000
 """The most replicates of a scenario that a figure shows."""
@@ -89,13 +91,19 @@ class StudyResults:
 
     @property
     def warnings(self) -> list[str]:
-        """For each estimator whose estimands match no true value, as a misspelt name would cause."""
+        """Fits that failed or warned, and estimands that match no true value, as a misspelt name would cause."""
+        said, more = [], "See failures.csv, or `simtest replay`."
+        for what, statuses in (("failed", ["error", "not_converged"]), ("warned", [WARNED])):
+            for name, own in self.failures[self.failures["status"].isin(statuses)].groupby("estimator", sort=False):
+                attempted = self.summary[self.summary["estimator"] == name].groupby("scenario")["n_attempted"].max()
+                count = f"{own['count'].sum():,} of {attempted.sum():,} fit(s) of {name} {what}"
+                said.append(f"{count}, such as: {own['cause'].iloc[0].rstrip('.')}. {more}")
         having = {
             name: set(self.summary.loc[self.summary["measure"] == name, "estimator"]) for name in ("mean", "truth")
         }
         names = self.summary.groupby("estimator")["estimand"].unique()
         remedy = "so there is no bias or coverage. `simtest simulate` writes the true values' names to truth.csv."
-        return [
+        return said + [
             f"No estimand of {e} ({', '.join(names[e][:5])}) has a true value, {remedy}"
             for e in sorted(having["mean"] - having["truth"])
         ]
@@ -145,7 +153,9 @@ class StudyResults:
                 write_csv(getattr(self, name), self.folder / f"{name}.csv")
 
     def __repr__(self) -> str:
-        return f"Study '{self.manifest['study']['name']}'\n{self.verdicts.to_string(index=False, float_format='%.3f')}"
+        table = [self.verdicts.to_string(index=False, float_format="%.3f")] if len(self.verdicts) else []
+        return "\n".join([f"Study '{self.manifest['study']['name']}'", *table, *self.warnings])
 
     def _repr_html_(self) -> str:
-        return self.verdicts.to_html(index=False, float_format="%.3f", na_rep="")
+        table = self.verdicts.to_html(index=False, float_format="%.3f", na_rep="")
+        return table + "".join(f"<p>{escape(warning)}</p>" for warning in self.warnings)

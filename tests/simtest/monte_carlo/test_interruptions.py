@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import SIMTEST, cli, need, wait_until, write
+from tests.support import SIMTEST, cli, need, refusal, run, small_study, wait_until, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -130,3 +130,32 @@ def test_dask_with_no_shared_files_and_a_worker_killed(gate, tmp_path):
         for member in cluster:
             member.kill()
             member.wait()
+
+
+class Unloadable:
+    def __reduce__(self):
+        return int, ("only on the machine that made it",)
+
+    def __call__(self, data):
+        return {"M": 0.3}
+
+
+def test_a_cluster_with_no_workers_or_that_cannot_load_a_task(monkeypatch):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("simtest.monte_carlo.cluster.PATIENCE", 1)
+    with LocalCluster(
+        0,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        threads_per_worker=1,
+    ) as local:
+        said = refusal(run, small_study(), "out", scheduler=local.scheduler_address)
+        assert ("no workers" in said, "disk" in said) == (True, False)
+        local.scale(1)
+        local.wait_for_workers(1)
+        study = small_study() | {"estimators": {"mine": Unloadable()}}
+        assert "cannot load its task: ValueError" in refusal(run, study, scheduler=local.scheduler_address)
+        assert run(small_study(), "out", scheduler=local.scheduler_address).progress == (20, 20)

@@ -5,30 +5,35 @@ from pathlib import Path
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
-from simtest.fish.biology.growth import Growth
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.formats.tokens import Tokens, labels, numbered, one_line
-from simtest.fish.data.observations import Observations, positions
-from simtest.fish.data.tags import Tags, check_groups, unique_rows
+from simtest.fish.data.formats.tokens import Tokens, labels
+from simtest.fish.data.tags import Tags, check_groups
 
-_MAX_BINS = 2_000
 _SEX_FLAGS = (0, 2, 3, 4)
 
 
-def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
-    tokens = Tokens(path, source.encoding)
+def fits(tokens: Tokens) -> bool:
+    try:
+        return bool(_lay_out(tokens))
+    except InputError:
+        return False
+
+
+def _lay_out(tokens: Tokens) -> tuple[Array, Array, int]:
+    """Where each release starts, its number of recapture rows, and the number of flags that each has."""
     head = tokens.values[:4]
     if len(head) < 4 or not (np.all(head[[0, 2, 3]] > 0) and head[1] >= 0 and head[0] % 1 == head[2] % 1 == 0):
         raise tokens.error(
             0, "a .tag file starts with its groups, first length, number of bins and bin width. Check the file."
         )
-    events, first_length, bins, width = int(head[0]), head[1], int(head[2]), head[3]
+    events, bins = int(head[0]), int(head[2])
     check_groups(events, tokens.place)
-    if bins > _MAX_BINS:
-        raise tokens.error(2, f"has {bins:,} length bins, and the limit is {_MAX_BINS:,}. Check the first line.")
+    if bins > limits.LENGTH_CLASSES:
+        raise tokens.error(2, f"has {limits.LENGTH_CLASSES.exceeded}. Check the first line.")
     if len(tokens) < 4 + events:
         raise tokens.error(
             len(tokens), f"ends before the row counts of its {events:,} groups. It is cut short: copy it again."
@@ -41,14 +46,20 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     flags = next((count for count in _SEX_FLAGS if starts_with(count)[-1] == len(tokens)), None)
     if flags is None:
         raise _miscounted(tokens, starts_with(0))
-    starts = starts_with(flags)[:-1]
+    return starts_with(flags)[:-1], rows, flags
+
+
+def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
+    tokens = Tokens(path, source.encoding)
+    starts, rows, flags = _lay_out(tokens)
+    events, first_length, bins, width = len(starts), tokens.values[1], int(tokens.values[2]), tokens.values[3]
     header = tokens.table(starts, "region", "year", "month")
     released = tokens.table((starts[:, None] + 3 + flags + np.arange(bins)).ravel(), "number")["number"]
     event = np.arange(events).repeat(rows)
     within = np.arange(len(event)) - (np.cumsum(rows) - rows)[event]
     caught = tokens.table(starts[event] + 3 + flags + bins + 5 * within, "length", "fishery", "year", "month", "number")
 
-    length_class = np.floor((caught["length"] - first_length) / width + 1e-9).astype(int)
+    length_class = np.floor((caught["length"] - first_length) / width + 1e-9).clip(-1, bins).astype(int)
     months = [table["year"] * 12 + table["month"] - 1 for table in (header, caught)]
     for table in (header, caught):
         table.flag((table["month"] < 1) | (table["month"] > 12), "the month is not from 1 to 12. Correct it.")
@@ -78,6 +89,8 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     cell = event * bins + length_class
     cells = np.union1d(np.flatnonzero(released), cell[caught["number"] > 0])
     check_groups(len(cells), tokens.place)
+    if not len(cells):
+        raise InputError(f"{path}: releases no fish. Check the file.")
     of, lower = cells // bins, first_length + cells % bins * width
     releases = {
         "group": np.array([f"{e + 1}_{length:g}" for e, length in zip(of, lower, strict=True)], dtype=object),
@@ -88,6 +101,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         "region": labels(header["region"])[of],
         "event": labels(of + 1),
         "number": released[cells],
+        "row": header.rows[of],
     }
     if any(programme := _programmes(tokens, starts)):
         releases["programme"] = programme[of]
@@ -100,17 +114,16 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         "fleet": labels(caught["fishery"]),
         "liberty": liberty,
         "number": caught["number"],
+        "row": caught.rows,
     }
-    tags = Tags(releases, {name: column[some] for name, column in recaptures.items()}, notes)
+    tags = Tags(releases, {name: column[some] for name, column in recaptures.items()}, (path.name, path.name), notes)
     # The file's own period is the longest that divides the step and all the intervals between its dates.
     in_step, every_month = 12 // STEPS_A_YEAR[step], np.concatenate(months).astype(int)
     period = int(np.gcd.reduce([in_step, *np.unique(every_month - every_month.min())]))
     tags.place_in_step(months[0][of] % in_step // period, in_step // period, source.step_offset)
     text = f"{path.name}: read {events:,} releases, which by length class make {tags.totals()}."
     repeated = tags.add_up_recaptures()
-    notes.insert(
-        0, Note("note", f"{text} Added up {repeated:,} repeated row(s); {(~some).sum():,} row(s) held no fish.")
-    )
+    notes.insert(0, Note("note", f"{text} Added {repeated} to their like." if repeated else text))
     return tags, step
 
 
@@ -156,62 +169,3 @@ def _sexes(tokens: Tokens, source: TagSource, flags: Array, notes: list[Note]) -
         )
         return np.full(len(flags), "", dtype=object)
     return np.where(flags.sum(axis=1) == 1, np.array(order, dtype=object)[flags.argmax(axis=1)], "")
-
-
-def write(data: Observations, growth: Growth | None) -> str:
-    """Fish known by age get the mean length halfway through that age. The tag type stands as the programme."""
-    releases, recaptures = data.tables["releases"], data.tables["recaptures"]
-    count, steps = len(releases["number"]), STEPS_A_YEAR[data.step]
-    if "length" in releases:
-        lengths = releases["length"]
-    elif growth and "age" in releases:
-        lengths = growth.mean(releases["age"] + 0.5)
-    else:
-        raise InputError(
-            "--format mfcl: a .tag file holds lengths, and these releases have none. Give the model a `growth` curve."
-        )
-    width = float(releases["length_width"].min()) if "length_width" in releases else 1.0
-    first = lengths.min() if "length_width" in releases else np.floor(lengths.min())
-    length_class = np.floor((lengths - first) / width + 1e-9).astype(int)
-
-    blank = np.full(count, "", dtype=object)
-    time, sex, region = (
-        releases.get("time", np.zeros(count, int)),
-        releases.get("sex", blank),
-        releases.get("region", blank),
-    )
-    programme = releases.get("programme", releases["tag_type"])
-    leaders, event = unique_rows(releases.get("event", blank), releases["tag_type"], programme, time, region, sex)
-    time = time + (2000 * steps if time.min() < 1000 * steps else 0)
-    fishery, fisheries = numbered(recaptures["fleet"])
-    area, areas = numbered(region)
-    group = positions(recaptures["group"], releases["group"])
-
-    def date(at: int) -> str:
-        return f"{at // steps} {at % steps * (12 // steps) + {12: 1, 4: 2, 2: 3, 1: 6}[steps]}"
-
-    rows: list[list[str]] = [[] for _ in leaders]
-    for row in np.flatnonzero(recaptures["number"]):
-        g = group[row]
-        when = date(time[g] + recaptures["liberty"][row])
-        rows[event[g]].append(
-            f"{first + length_class[g] * width:g} {fishery[row]} {when} {recaptures['number'][row]:.15g}"
-        )
-    lines = [
-        f"# Written by simtest, with a time step of one {data.step}.",
-        f"# Fisheries: {fisheries}",
-        f"# Regions: {areas}",
-    ]
-    lines += ["# SEXES female male"] * bool(any(sex))
-    lines += ["# RELEASE GROUPS    STARTING LENGTH    NUMBER INTERVALS    INTERVAL LENGTH"]
-    lines += [f"{len(leaders)} {first:g} {length_class.max() + 1} {width:g}", "#", "# TAG RECOVERIES"]
-    lines += ["# " + " ".join(str(n + 1) for n in range(len(rows))), " ".join(str(len(own)) for own in rows)]
-    for number, (g, own) in enumerate(zip(leaders, rows, strict=True)):
-        flags = f" {int(sex[g] != 'male')} {int(sex[g] != 'female')}" if any(sex) else ""
-        released = np.bincount(
-            length_class[event == number], releases["number"][event == number], length_class.max() + 1
-        )
-        lines += ["#", f"# {number + 1} - RELEASE REGION    YEAR    MONTH    Tag_program {one_line(programme[g])}"]
-        lines += [f"{area[g]} {date(time[g])}{flags}", " ".join(f"{n:.15g}" for n in released)]
-        lines += ["#", "# LENGTH RELEASE    FISHERY    RECAP YEAR    RECAP MONTH    NUMBER", *own]
-    return "\n".join(lines) + "\n"

@@ -5,7 +5,7 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
-from simtest.fish.data.formats import dates
+from simtest.fish.data import dates
 
 _ENOUGH_FISH = 30
 _LEAST_LAG = 0.08  # of a step

@@ -9,7 +9,7 @@ from simtest.fish.data.sheets import TableSource
 
 
 class TagSource(TableSource):
-    format: Literal["mfcl", "ss3", "fish", "matrix"] | None = None
+    format: Literal["mfcl", "ss3", "mark", "fish", "matrix"] | None = None
     tag_type: str = "tag"
     """For a file that names none."""
     fleet: str = "all"
@@ -22,4 +22,6 @@ class TagSource(TableSource):
     step_offset: Annotated[float, Field(ge=0, lt=1)] | None = None
     """How far through the file's own period of release the fish were tagged, where it has no dates."""
     length_width: Positive | None = None
+    several_recaptures: Literal["first", "last"] = "first"
+    """Which one counts, for a fish that was caught more than once."""
     bad_rows: Literal["stop", "leave_out"] = "stop"

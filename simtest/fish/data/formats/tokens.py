@@ -28,6 +28,7 @@ class Tokens:
                 self.comments.append((len(self.words), comment))
         numbers = {word: _number(word) for word in set(self.words)}
         self.values = np.array([numbers[word] for word in self.words], dtype=float)
+        self.values[np.abs(self.values) > 1e100] = np.nan
 
     def __len__(self) -> int:
         return len(self.words)
@@ -47,7 +48,11 @@ class Tokens:
         for offset, name in enumerate(names):
             if name:
                 values, free = table[name], name in ("number", "age", "length")
-                wrong = ~(np.abs(values) < 1e12) | ((values < 0) & (name != "year")) | ((values % 1 > 0) & (not free))
+                wrong = (
+                    ~(np.abs(values) < (1e12 if free else 1e9))
+                    | ((values < 0) & (name != "year"))
+                    | ((values % 1 > 0) & (not free))
+                )
                 kind = "number, 0 or more" if free else "whole number, 0 or more"
                 table.flag(
                     wrong,
@@ -60,7 +65,7 @@ class Tokens:
 
 
 def _number(word: str) -> float:
-    return float(word) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", word) else np.nan
+    return float(word) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word, re.ASCII) else np.nan
 
 
 def labels(numbers: Array) -> Array:
@@ -73,9 +78,9 @@ def one_line(text: str) -> str:
 
 
 def numbered(names: Array) -> tuple[Array, str]:
-    """A number from 1 for each label, and a key to them. Labels that are all numbers keep their own."""
+    """A number from 1 for each label, and a key to them. Labels that are all such numbers keep their own."""
     different = distinct(names)
-    if all(name.isdecimal() for name in different):
+    if all(re.fullmatch(r"[1-9]\d{0,2}", name) for name in different):
         return names.astype(int), "as in the data"
     key = ", ".join(f"{number} = {one_line(name) or 'all'}" for number, name in enumerate(different, 1))
     return positions(names, different) + 1, key

@@ -33,6 +33,26 @@ SECTION = """\
 2 2003 4 1 1
 """
 HEADER = "2000 2003 4 3 3 3 3 2 1 2 20 2 2\n1 -1 1 1 0 TRAWL\n1 1 2 1 0 7 1 2 3 4\n-9999 0 0 0 0\n"
+WHOLE_FILE = f"""\
+2000 2003 4 3 3 3 3 2 1 1 20 1 2
+1 -1 1 1 0 trawl
+3 1 1 2 0 survey
+2001 1 1 1.5e-005 0.01
+-9999 0 0 0 0
+1 1 0 0
+2 0 0 0
+2001 7 2 3.5 0.2
+-9999 1 1 1 1
+0 0 1 # discards, mean weights, population bins
+1
+-1 0.001 0 0 0 0 1
+-1 0.001 0 0 0 0 1
+2 20 30
+2001 7 1 0 0 25 1 5
+-9999 0 0 0 0 0 0 0
+0 0 0 0 # ages, mean sizes, environment, size frequencies
+{SECTION}0 0 999
+"""
 
 
 def totals(tables):
@@ -74,11 +94,12 @@ def test_a_bad_tag_file(old, new, said):
 @pytest.mark.parametrize(
     "text",
     [
+        WHOLE_FILE + "2000 2003 # a second data set, as in a file that the program wrote",
         HEADER + SECTION + "0 0 999\nENDDATA\n",
         HEADER + SECTION + "0 999\n",
         HEADER + SECTION.replace("1\n2 3 1 8", "2\n2 3 1 8 0") + "1 1 2 0.001\n2001 1 1 0 30 0.4 0.6\n0 999\n",
     ],
-    ids=["3.30", "3.24", "minimum recaptures and morphs"],
+    ids=["whole", "3.30", "3.24", "minimum recaptures and morphs"],
 )
 def test_stock_synthesis_in_true_years(text):
     tables = simtest.convert(write("data.ss", text))
@@ -94,6 +115,7 @@ def test_stock_synthesis_in_true_years(text):
     ("text", "said"),
     [
         (HEADER + "0 0 0 999\n", "has no tag data"),
+        (WHOLE_FILE.replace(SECTION, "0 "), "its tag switch is 0"),
         (HEADER + SECTION[:-12], "cut short"),
         (
             HEADER + SECTION.replace("2 2003 4", "2 2001 4") + "0 0 999",

@@ -76,12 +76,7 @@ def test_day_and_month_are_decided_by_the_file_or_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("row", "said"),
-    [
-        ("6,2005-05-01,50,dart,2005-04-01,PS,", "recaptured before its release"),
-        ("6,2005-05-01,,dart,,,", "with no length"),
-        ("6,,50,dart,,,", "with no release date"),
-    ],
+    ("row", "said"), [("6,2005-05-01,,dart,,,", "with no length"), ("6,,50,dart,,,", "with no release date")]
 )
 def test_a_bad_fish_stops_the_read_or_is_left_out_aloud(row, said):
     assert "fish.csv, row 7: tag '6' is a fish" in (message := refusal(read, FISH + row + "\n"))
@@ -89,6 +84,12 @@ def test_a_bad_fish_stops_the_read_or_is_left_out_aloud(row, said):
     lenient = read(FISH + row + "\n", bad_rows="leave_out")
     assert_tallied(lenient)
     assert any(said in note.text and "row 7" in note.text for note in lenient.notes)
+
+
+def test_a_recapture_before_its_release_stops_the_read_or_loses_its_date():
+    text = FISH + "6,2005-01-20,50,dart,2004-04-01,PS,\n"
+    assert "row 7: tag '6' is a fish that was recaptured before its release" in refusal(read, text)
+    assert read(text, bad_rows="leave_out").undated_recaptures["number"].tolist() == [1]
 
 
 def test_a_recapture_with_no_date_is_still_a_recapture():
@@ -104,8 +105,8 @@ def test_the_place_of_a_release_in_its_step_is_kept():
 
 def test_a_repeated_fish_counts_once_and_a_reused_number_is_an_error():
     assert_tallied(read(FISH + FISH.splitlines()[1] + "\n"))
-    assert "row 7: tag '1' is a fish whose number is also in another row" in refusal(
-        read, FISH + "1,2007-01-01,80,dart,,,\n"
+    assert "row 7: tag '3' is a fish whose number is also in another row" in refusal(
+        read, FISH + "3,2007-01-01,80,dart,,,\n"
     )
 
 

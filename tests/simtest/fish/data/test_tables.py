@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import simtest
+from simtest.files import limits
 from simtest.files.tables import protect, unprotect
 from simtest.fish.data import columns, delimited, sheets, spellings
 from simtest.fish.data.observations import fold
@@ -153,7 +154,7 @@ def test_any_grouped_number_reads_back(whole, hundredths, marks):
         ("B,seine,0,1\n", "B,sei", "row 4: stops part of the way along"),
         ("B,Long line,1", 'B,"Long line,1', "row 3: a quote is never closed"),
         ("B,Long line,1,3\nB,seine", 'B,"Long line,1,3\nB,seine"', "row 3: a quote is never closed"),
-        ("liberty", "time", "has no column 'liberty'"),
+        ("liberty", "delay", "has no column 'liberty'"),
     ],
 )
 def test_a_bad_row_is_reported_by_file_and_row(old, new, said):
@@ -192,18 +193,23 @@ def test_a_misspelt_optional_column_gets_a_warning():
 CELL = st.one_of(st.sampled_from(["a", "B", "é", '"a,b"', '"a""b"']), st.text('a1", #\né', max_size=3))
 
 
-@settings(max_examples=300)
-@given(st.lists(st.tuples(CELL, CELL).map(",".join), min_size=1, max_size=3))
+@settings(max_examples=400)
+@given(st.lists(st.lists(CELL, max_size=3).map(",".join), min_size=1, max_size=4))
 def test_a_long_file_reads_as_it_would_row_by_row(lines):
-    text = "\n".join(["A title", "x,y", *lines])
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "_LONG", 0)
-        assert delimited.regular_columns("x,y\na,b", ",", 2, 2)
-        coded = delimited.regular_columns(text, ",", 3, 2)
-    if coded:
-        quick = zip(*([values[code].lstrip(" ") for code in codes] for values, codes in coded), strict=True)
-        slow = [(row, tuple(cell.lstrip(" ") for cell in cells)) for row, cells in delimited.split(text, ",", "")]
-        assert list(enumerate(quick, 3)) == [row for row in slow[2:] if row[1]]
+    write("long.csv", "\n".join(["A title", "x,y", "a,b", *lines, ""]))
+
+    def cells(long_from):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(delimited, "_LONG", long_from)
+            try:
+                sheet = sheets.open_sheet(
+                    sheets.TableSource(file="long.csv"), Path(), "", lambda row: row == ["x", "y"]
+                )
+            except simtest.InputError as error:
+                return str(error)
+        return sheet.rows.tolist(), [[column.values[code].strip() for code in column.codes] for column in sheet.columns]
+
+    assert cells(0) == cells(10**6)
 
 
 @settings(max_examples=200)
@@ -214,7 +220,7 @@ def test_labels_take_their_first_spelling(cells):
 
 
 def test_too_many_rows_are_refused(monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_ROWS", 2)
+    monkeypatch.setattr(limits, "ROWS", limits.Limit(2, "rows"))
     assert "which is the limit" in refusal(read)
 
 
