@@ -34,7 +34,7 @@ def deal_with_strays(tags: Tags, step: Step) -> None:
         return
     is_open, live = "recovery_period" not in tags.releases, tags.releases["number"] > 0
     ends = (time if is_open else time + tags.releases["recovery_period"] - 1)[live]
-    if not len(ends) or (not is_open and np.ptp(ends) > 1):
+    if not len(ends) or (not is_open and (np.ptp(ends) > 1 or "pooled_from" in tags.releases)):
         return
     horizon = max(ends.max(), when[some].max()) if is_open else ends.min()
     last = _last_usual_time(tags, when[some], liberty[some], number[some], time, horizon, steps, is_open)
