@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from estimators.attrition import effort, equations, fishing
+from estimators.attrition import effort, fishing
 from estimators.attrition.fishing import Effect
 from estimators.attrition.fitted_F import FittedF
-from estimators.attrition.groups import pool, quantile
-from estimators.attrition.layout import between, lay_out
-from estimators.attrition.recaptures import Recaptures
 from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.derivatives import stack
 from estimators.fitting.model import Derived, Model
+from estimators.tags import equations
+from estimators.tags.data import TagData
+from estimators.tags.groups import pool, quantile
+from estimators.tags.layout import between, lay_out
 from estimators.tags.rates import Rates
+from estimators.tags.recaptures import Recaptures, is_poisson
 from simtest.arrays import Array
 from simtest.files import limits
 from simtest.files.errors import SettingError, refuse
@@ -75,7 +77,7 @@ class Assembly:
         sliced = None if key else settings.release_ages(batch, self.data, self.notes)
         self.has_ages = key is not None or sliced is not None
         ages = np.zeros(len(self.data.rows), dtype=int) if sliced is None else sliced
-        self.groups = pool(self.data, self.releases, key or ages, _most_cells(settings, self.design), self.notes)
+        self.groups = pool(self._followed(), self.releases, key or ages, self._most_cells_by_row(), self.notes)
         self.oldest_tagged = self.groups.age_quantile(0.999) if key else int(ages.max())
         first, last = self.groups.time.min(), self.groups.time.max()
         if last - first > limits.SPAN:
@@ -83,6 +85,19 @@ class Assembly:
             raise SettingError((("tags",), f"{problem} Correct those times, which count steps and are not dates."))
         self.times = np.arange(first, (self.groups.time + self.groups.cells).max())
         settings.check_times(self.times[0], self.times[-1], self.design.step)
+
+    def _most_cells_by_row(self) -> Array:
+        most = np.full(len(self.data.rows), _most_cells(self.settings, self.design))
+        if "pooled_from" not in self.releases:
+            return most
+        return np.clip(self.releases["pooled_from"][self.data.rows], 1, most)
+
+    def _followed(self) -> TagData:
+        """Fish that were caught at some time or later were, until that time, not seen."""
+        if "pooled_from" not in self.releases:
+            return self.data
+        why = "in the step that pools all later ones. Fish were followed only until then, which does not bias M"
+        return self.data.until(self._most_cells_by_row(), why, self.notes)
 
     def model(self, release: str | None) -> Model:
         settings, data, groups = self.settings, self.data, self.groups
@@ -106,7 +121,13 @@ class Assembly:
         for block in blocks:
             fish = block.fish
             M_in_period, unseen_F = self._M_in_period(model, fish.time), self._unseen_F(fish.age, fish.time)
-            step = equations.one_step(fish, population, M_in_period, F.in_situations(fish), unseen_F, rates)
+            # Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
+            female, fishing_now = fish.female(fish.at_age(population.proportion_female)), F.in_situations(fish)
+            sexes = [
+                equations.Sex(share, fish.at_age(M) * M_in_period, fishing_now)
+                for share, M in ((female, population.M_female), (1 - female, population.M_male))
+            ]
+            step = equations.one_step(fish, sexes, unseen_F, rates)
             chances.append((block.groups, equations.recapture_chances(block, step, rates)))
 
         def usual_F(ages: Array) -> Any:
@@ -116,7 +137,7 @@ class Assembly:
             return F.usual(ages, times) + self._unseen_F(ages, times[:, None]).mean(axis=0)
 
         settings.add_sex_ratios(model, self.batch, population, usual_F)
-        model.terms.insert(0, Recaptures(groups, rates, chances, self._is_poisson()))
+        model.terms.insert(0, Recaptures(groups, rates, chances, is_poisson(groups, settings.likelihood, self.notes)))
         model.details += F.reported(self.times, unmixed, float(groups.events.offset.mean()))
         self._report_periods(model)
         return model
@@ -176,16 +197,6 @@ class Assembly:
         for fleet in self.settings.fishing.known.values():
             total += between(fleet.F.at_age(every_age, self.settings.growth), age) * fleet.trend(time)
         return total
-
-    def _is_poisson(self) -> bool:
-        groups, asked = self.groups, self.settings.likelihood
-        overfull = groups.counts.sum(axis=(1, 3)) + groups.undated.sum(axis=1) > groups.released * (1 + 1e-9)
-        problem = f"{overfull[0].sum()} group(s) have more recaptures than releases, which a multinomial cannot give."
-        if overfull.any() and asked == "multinomial":
-            raise SettingError((("likelihood",), f'{problem} Use "poisson".'))
-        if overfull.any() and asked is None:
-            self.notes.append(Note("note", f"Used the Poisson likelihood: {problem}"))
-        return asked == "poisson" or bool(overfull.any())
 
     def _first_guess(self, model: Model, rates: Rates) -> Array:
         """F for each fleet, as the share that it caught times the Z that the mean time at liberty implies."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.attrition.groups import Groups
+from estimators.tags.groups import Groups
 from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Table, positions
@@ -21,13 +21,14 @@ def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, note
     first = groups.time.min()
     times = np.arange(first, (groups.time + groups.cells).max())
     step = (groups.time[:, None] - first + np.arange(groups.counts.shape[3])).ravel()
+    amount = table["effort"] if kind == "effort" else table["number" if "number" in table else "weight"]
+    if kind == "catch" and "weight" in table:  # Only each fleet's changes matter, and not its unit.
+        amount = np.where(np.isnan(amount), table["weight"], amount)
     inside = (times[0] <= table["time"]) & (table["time"] <= times[-1])
     found: dict[str, Multiplier] = {}
     for g, fleet in enumerate(fleets):
         own = inside & (positions(table["fleet"], [fleet]) == 0)
-        amount = np.bincount(
-            table["time"][own] - first, table["effort" if kind == "effort" else "number"][own], len(times)
-        )
+        amount = np.bincount(table["time"][own] - first, amount[own], len(times))
         if not amount.any():
             notes.append(Note("warning", f"The {kind} has nothing for {fleet} at times {times[0]} to {times[-1]}."))
             continue

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from estimators.attrition.fishing import Axis, Effect, check_coefficients
-from estimators.attrition.layout import Situations, between
 from estimators.fitting.derivatives import Expression, concatenate, stack
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Model
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
+from estimators.tags.layout import Situations, between
 from simtest.arrays import Array
 
 _LOG_RANGE = (-20.0, 4.0)

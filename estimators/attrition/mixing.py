@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.attrition.recaptures import Recaptures
 from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.comparing import Shift, shifts
 from estimators.fitting.diagnostics import continuing_from
 from estimators.fitting.optimiser import minimise
 from estimators.fitting.solving import Solved, dispersion_by_source, information_by_source, parameters_used
+from estimators.tags.recaptures import Recaptures
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Estimates, Fit, normal_quantile

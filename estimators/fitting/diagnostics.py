@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.fitting.model import Model, Row
 from estimators.fitting.optimiser import Solution, minimise
-from estimators.fitting.solving import Solved, goodness_of_fit, information_by_source, parameters_used
+from estimators.fitting.solving import Solved, goodness_of_fit, parameters_used
 from estimators.fitting.variation import set_variation
 from simtest.arrays import Array
 from simtest.files.notes import Note
@@ -40,7 +40,7 @@ def describe(solved: Solved, searched: int) -> Fit:
 def _likelihood_rows(solved: Solved, searched: int) -> list[Row]:
     model = solved.model
     point = model.point(solved.best.theta)
-    used = parameters_used(information_by_source(model, solved.best.theta), model.box(1).scale)
+    used = parameters_used(model.information_by_source(solved.best.theta), model.box(1).scale)
     goodness = goodness_of_fit(model, point, used)
     rows: list[Row] = []
     for source, value in model.parts(point).items():
@@ -135,6 +135,8 @@ def continuing_from(model: Model, solved: Solved) -> Array:
     """Give a like model the weights of a single fit. Returns a start for it, from that fit where they agree."""
     model.dispersion = solved.model.dispersion
     set_variation(model, solved.model.variation)
+    theirs = {name: solved.model.tape.constant(leaf) for name, leaf in solved.model.tuned.items()}
+    model.tape = model.tape.replacing({leaf: theirs[name][:, : leaf.size] for name, leaf in model.tuned.items()})
     fitted = dict(zip((slot.names for slot in solved.model.parameters.slots), solved.best.theta[0], strict=True))
     usual = zip(model.parameters.slots, model.parameters.column("start", 1)[0], strict=True)
     return np.array([[fitted.get(slot.names, start) for slot, start in usual]])
@@ -185,4 +187,16 @@ def _rows(name: str, grid: Array, model: Model, best: Solution, rows: Array) -> 
         }
         for item, at in enumerate(grid.tolist())
         for (kind, label), values in series.items()
+    ]
+
+
+def correlation_rows(solved: Solved) -> list[Row]:
+    """Between each two of the estimands that have profiles of their own: the parameters, and a few others."""
+    model, found = solved.model, solved.found
+    usable = [column for column in model.profiled.tolist() if solved.estimates.se[0, column] > 0]
+    slope = found.slope[0][:, usable] / found.se[0, usable]
+    correlation = slope.T @ found.covariance[0, : len(slope), : len(slope)] @ slope
+    return [
+        {"parameter": model.names[usable[i]], "other": model.names[usable[j]], "correlation": correlation[i, j]}
+        for i, j in combinations(range(len(usable)), 2)
     ]

@@ -81,12 +81,17 @@ class LikelihoodEstimator(Estimator):
         """The estimator that predicts this one's standard errors from noise-free ``data``, as cheaply as it can."""
         return self.model_copy(update={"intervals": "wald", "restarts": 0})
 
+    def optimum(self, batch: Batch) -> tuple[Model, Solution, list[Solution], Array | None]:
+        """The model with its final weights, its best fit, each attempt at that, and perhaps the information there."""
+        model = self.model(batch)
+        best, attempts = optimise(model, self.restarts, self.seed)
+        best, information = reweigh(model, best, self.overdispersion)
+        return model, best, attempts, information
+
     def solve(self, batch: Batch, details: bool = False) -> Solved:
         with np.errstate(all="ignore"):
-            model = self.model(batch)
+            model, best, attempts, information = self.optimum(batch)
             model.derived += model.details if details else []
-            best, attempts = optimise(model, self.restarts, self.seed)
-            best, information = reweigh(model, best, self.overdispersion)
             found = assess(model, best.theta, information)
             solved = Solved(model, best, attempts, found, judge(model, best, found))
             self._add_intervals(solved)

@@ -13,6 +13,7 @@ from estimators.fitting.optimiser import Box, Evaluation
 from estimators.fitting.parameters import Parameters
 from simtest.arrays import Array
 from simtest.files.notes import Note
+from simtest.methods import progress
 
 Row = dict[str, Any]
 Resampled = dict[Expression, Any]
@@ -50,6 +51,10 @@ class Term:
 
     def pearson(self, point: Point) -> tuple[Array, Array] | None:
         """For counts: Pearson's χ², and the number of independent cells that it sums."""
+        return None
+
+    def own_dispersion(self, point: Point) -> Array | None:
+        """How many times too precise the term takes its data to be, if χ² is not the way to tell."""
         return None
 
     def values_behind_sigma(self) -> int:
@@ -106,6 +111,12 @@ class Model:
     """Whether to use the expected information at a bound, where the observed Hessian of sparse counts misleads."""
     few_cells: bool = False
     """Whether to allow for the error in an overdispersion that rests on few counts, as Student's t does."""
+    is_large: bool = False
+    """Whether it has so many parameters that standard errors come from the expected information."""
+    tuned: dict[str, Expression] = field(default_factory=dict)
+    """Data that a fit sets for itself, by name, and that a like model should take over from it."""
+    builder: Any = None
+    """Whatever built it, if a fit needs more of that than its terms and estimands."""
     tape: Tape = field(default_factory=Tape)
 
     def point(self, theta: Array, rows: Array | None = None) -> Point:
@@ -152,6 +163,7 @@ class Model:
                 value[part] += weight * point.value(term_value)
             if matrix is not None:
                 self._add_information(point, self.terms, matrix[part])
+        progress.step(value[0])
         return Evaluation(value, gradient, matrix)
 
     def information(self, theta: Array, terms: Sequence[Term] | None = None) -> Array:
@@ -161,11 +173,22 @@ class Model:
             self._add_information(point, self.terms if terms is None else terms, matrix[part])
         return matrix
 
+    def information_by_source(self, theta: Array) -> dict[str, Array]:
+        matrices = {term.source: np.zeros((*theta.shape, theta.shape[1])) for term in self.terms}
+        for part, point in self._passes(theta, np.arange(len(theta)), True):
+            for term, own, block in self._information_blocks(point, self.terms):
+                matrices[term.source][part, own, own] += block
+        return {source: np.nan_to_num(matrix, posinf=0, neginf=0) for source, matrix in matrices.items()}
+
     def _add_information(self, point: Point, terms: Sequence[Term], matrix: Array) -> None:
+        for _, own, block in self._information_blocks(point, terms):
+            matrix[:, own, own] += block
+
+    def _information_blocks(self, point: Point, terms: Sequence[Term]) -> Iterable[tuple[Term, slice, Array]]:
         owner = {score: term for term in terms for score in term.scores}
         for score, change in point.changes(list(owner)):
             jacobian, own = by_replicate(change), slice(score.slots.start, score.slots.stop)
-            matrix[:, own, own] += self._weight(owner[score], point)[:, None, None] * (jacobian @ jacobian.mT)
+            yield owner[score], own, self._weight(owner[score], point)[:, None, None] * (jacobian @ jacobian.mT)
 
     def trusting_less(self) -> "Model | None":
         """The model without the information that ``untrusted`` marks, if it has any."""

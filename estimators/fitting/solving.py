@@ -26,7 +26,8 @@ class Solved:
 def optimise(model: Model, restarts: int, seed: int) -> tuple[Solution, list[Solution]]:
     """The best result from the usual start and from ``restarts`` jittered ones, and each attempt."""
     box, start = model.box(model.replicates), model.parameters.column("start", model.replicates)
-    tolerance = 1e-4 if random_effects(model) else TOLERANCE  # The first fit only serves to estimate their variance.
+    is_first = random_effects(model) or model.is_large  # This fit then only serves to estimate variances.
+    tolerance = 1e-4 if is_first else TOLERANCE
     attempts = [minimise(model.evaluate, start, box, tolerance=tolerance)]
     for shift in np.random.default_rng(seed).normal(0, 0.5, (restarts, start.shape[1])) * box.scale:
         jittered = box.lower + np.abs(start + shift - box.lower)
@@ -47,14 +48,6 @@ def goodness_of_fit(model: Model, point: Point, used: dict[str, Array]) -> dict[
     return totals
 
 
-def information_by_source(model: Model, theta: Array) -> dict[str, Array]:
-    matrices = {}
-    for source in dict.fromkeys(term.source for term in model.terms):
-        matrix = model.information(theta, [term for term in model.terms if term.source == source])
-        matrices[source] = np.nan_to_num(matrix, posinf=0, neginf=0)
-    return matrices
-
-
 def parameters_used(information: dict[str, Array], scale: Array) -> dict[str, Array]:
     """How many parameters' worth of the fit each source determines: tr(its information / all information).
 
@@ -73,7 +66,7 @@ def reweigh(model: Model, best: Solution, overdispersion: bool) -> tuple[Solutio
     """
     if not (overdispersion or random_effects(model)):
         return best, None
-    information, box = information_by_source(model, best.theta), model.box(model.replicates)
+    information, box = model.information_by_source(best.theta), model.box(model.replicates)
     if overdispersion:
         model.dispersion = dispersion_by_source(model, model.point(best.theta), parameters_used(information, box.scale))
     weights = {source: model.dispersion.get(source, np.ones(1))[:, None, None] for source in information}
@@ -97,6 +90,8 @@ def dispersion_by_source(model: Model, point: Point, used: dict[str, Array]) -> 
             inflation *= (stdtrit(np.maximum(freedom, 2), 0.975) / 1.96) ** 2
         dispersion[source] = np.where((freedom > 0.5) & (inflation > 1) & np.isfinite(inflation), inflation, 1.0)
     for term in model.terms:
+        if (own := term.own_dispersion(point)) is not None:
+            dispersion[term.source] = np.fmax(own, 1.0)
         if count := term.values_behind_sigma():
             dispersion[term.source] = count / np.fmax(count - used[term.source] - 2, 1)
     return dispersion

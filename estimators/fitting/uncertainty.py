@@ -32,7 +32,7 @@ class Uncertainty:
 def assess(model: Model, theta: Array, information: Array | None = None) -> Uncertainty:
     """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions."""
     box = model.box(len(theta))
-    information = None if model.variation else information
+    information = None if model.variation and not model.is_large else information
     _, gradient, fresh = model.evaluate(theta, np.arange(len(theta)), information is None)
     information = _finite_or_identity(fresh if fresh is not None else np.asarray(information))
 
@@ -43,7 +43,11 @@ def assess(model: Model, theta: Array, information: Array | None = None) -> Unce
     steep = np.eye(theta.shape[1]) - flat
 
     # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
-    hessian = information.copy() if model.variation else _observed_hessian(model, theta, gradient, unit, box)
+    hessian = (
+        information.copy()
+        if model.variation or model.is_large
+        else _observed_hessian(model, theta, gradient, unit, box)
+    )
     finite = np.isfinite(hessian).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(steep @ (_finite_or_identity(hessian) * scaling) @ steep + flat)
     is_minimum = np.asarray(finite & (values > 0).all(axis=1))

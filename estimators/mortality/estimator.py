@@ -20,7 +20,7 @@ from simtest.files.notes import Note
 from simtest.files.settings import Age
 from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES, oldest_by_length
-from simtest.fish.biology.mortality import HarleyMaunder
+from simtest.fish.biology.mortality import HarleyMaunder, Values
 from simtest.fish.biology.parameters import MAX_M, Fraction, Parameter, Rate, Spread
 from simtest.fish.biology.population import AT_AGE, Biology, Population
 from simtest.fish.data.observations import Batch, Observations, Table
@@ -36,6 +36,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
 
     AGE_WEIGHTS: ClassVar[AgeWeights] = "sliced"
     """The method's own, for sex ratios by length."""
+    IGNORABLE: ClassVar[tuple[str, ...]] = ("sex_ratio", "mortality_estimates", "effort")
 
     growth: AnyGrowth | None = None
     max_age: Age | None = None
@@ -138,11 +139,13 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         sampled_to: int = 0,
         followed_to: int = 0,
         sexed: bool = False,
+        growth_at: Callable[[Values], Any] | None = None,
     ) -> tuple[Model, Population]:
         """A model of other studies' M, to which a subclass adds its terms and the sex ratios; and its population.
 
         ``declared`` are the subclass's parameters; its fish are released up to the age ``sampled_to``, and its
-        terms need M up to ``followed_to``. ``sexed`` says whether any of them are of known sex.
+        terms need M up to ``followed_to``. ``sexed`` says whether any of them are of known sex. ``growth_at`` gives the
+        growth curve from the parameters' values, if it is estimated.
         """
         tables = self._auxiliary_tables(batch, notes)
         biological = self._biological_parameters("sex_ratio" in tables)
@@ -162,7 +165,8 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         reported = in_data if self.max_age is None else self.max_age
         with within("stock"):
             stock = self.stock and self.stock.arrays(growth=self.growth, maturity=self.maturity)
-        population = self.population(values, max(reported, followed_to, in_data, stock.ages[-1] if stock else 0))
+        biology = self.model_copy(update={"growth": growth_at(values)}) if growth_at else self
+        population = biology.population(values, max(reported, followed_to, in_data, stock.ages[-1] if stock else 0))
 
         if studies:
             M, se = batch.stack("mortality_estimates", "M"), studies.get("se", np.full(len(study_ages), np.nan))
@@ -172,7 +176,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
             text = f"Reference points take spawning potential as {' × '.join(stock.components)}. {F_IS_HELD}"
             notes.append(Note("note", text))
         if self.sexes_differ:
-            model.derived.append(Derived(["M_difference"], self.sex_difference(values), (-MAX_M, MAX_M), True))
+            model.derived.append(Derived(["M_difference"], biology.sex_difference(values), (-MAX_M, MAX_M), True))
         for quantity in AT_AGE:
             names = [f"{quantity}.{age}" for age in range(reported + 1)]
             model.derived.append(Derived(names, getattr(population, quantity)[: reported + 1], (0, MAX_M)))
@@ -191,7 +195,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         return parameters
 
     def _auxiliary_tables(self, batch: Batch, notes: list[Note]) -> dict[str, Table]:
-        choices = ["sex_ratio", "mortality_estimates", "effort"]
+        choices = self.IGNORABLE
         unknown = [name for name in self.ignore if name not in choices and not name.startswith("tags.")]
         refuse(
             (("ignore",), f"'{name}' is no source of data. {suggest(name, [*choices, 'tags.NAME'])}")

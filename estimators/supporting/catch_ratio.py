@@ -32,6 +32,8 @@ class CatchRatio(LikelihoodEstimator):
 
     def build(self, batch: Batch, release: str | None) -> Model:
         releases, catch, notes = (self.table(batch.design, "releases"), self.table(batch.design, "catch"), list[Note]())
+        if "number" not in catch or np.isnan(catch["number"]).any():
+            raise SettingError((("type",), "catch_ratio needs every catch as a `number` of fish. Add those."))
         check_named("reference", [self.reference], catch["fleet"], "a fleet with a catch")
         check_named("reference_reporting", list(self.reference_reporting), releases["tag_type"], "a tag type")
         others = [fleet for fleet in distinct(catch["fleet"]) if fold(fleet) != fold(self.reference)]

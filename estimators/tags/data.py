@@ -1,7 +1,7 @@
 """Releases and recaptures as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,6 +111,16 @@ class TagData:
             return time, releases["recovery_period"][self.rows]
         last_release = time[self.released.any(axis=0)].max(initial=time.min())
         return time, np.maximum(max((time[self.group] + self.liberty).max(), last_release) - time + 1, 1)
+
+    def until(self, cells: Array, why: str, notes: list[Note]) -> "TagData":
+        """Without the recaptures that come after so many calendar steps of each group."""
+        is_late, is_last = self.liberty >= cells[self.group], self.liberty + 1 == cells[self.group]
+        late, next_step = self.recaptured * is_late, self.next_step
+        if next_step is not None:
+            late, next_step = late + next_step * is_last, next_step * ~(is_late | is_last)
+        if late[0].any():
+            notes.append(Note("note", f"Left out {late[0].sum():,.10g} recapture(s) {why}."))
+        return replace(self, recaptured=self.recaptured - late, next_step=next_step)
 
     def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
         """Pool groups that agree in ``keys``: one group of each pool, each group's pool, and the numbers released."""

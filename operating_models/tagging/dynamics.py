@@ -49,7 +49,9 @@ def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, los
     regions, ages = list(model.regions), cohorts.ages
     fleets = model.fleets.values()
 
-    F = fishing_at_age(model, ages) * np.stack([fleet.trend(cohorts.times) for fleet in fleets], axis=-1)
+    F = model.own_fishing(ages, cohorts.times)
+    if F is None:
+        F = fishing_at_age(model, ages) * np.stack([fleet.trend(cohorts.times) for fleet in fleets], axis=-1)
     if tagged and model.mixing.type == "decay" and model.mixing.timescale:
         initial = np.array([model.mixing.initial_for(name) for name in model.fleets])
         F = F * (1 + (initial - 1) * np.exp(-np.arange(cohorts.steps) / model.mixing.timescale)[:, None])

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from operating_models.tagging.release_files import with_releases_from_files
+from simtest.arrays import Array
 from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.settings import (
@@ -251,6 +252,10 @@ class TaggingSettings(KnownBiology):
     def oldest_age(self) -> int:
         return oldest_by_length(self.max_age, self.growth)
 
+    def own_fishing(self, ages: Array, times: Array) -> Array | None:
+        """A model with its own kind of fishing gives F at these ages and times: (2, *ages.shape, fleets)."""
+        return None
+
     def period(self, tag: TagType, time: int) -> int:
         """The number of steps for which recaptures are collected after a release at ``time``."""
         to_end = MAX_AGE + 1 if self.end is None else self.end - time + 1
@@ -259,7 +264,7 @@ class TaggingSettings(KnownBiology):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         refuse([*self._name_problems(), *self._tag_problems(), *self._length_problems()])
-        if not (self.tags or self.sex_ratio_samples or self.mortality_estimates):
+        if not (self.tags or self.sex_ratio_samples or self.mortality_estimates or self.type == "population"):
             raise ValueError("generates no data. Add `tags`, `sex_ratio_samples` or `mortality_estimates`.")
         return self
 

@@ -26,11 +26,13 @@ _NEXT = """
 """
 
 
-def fit(analysis: Source, out: Folder | None = None, *, report: bool = True, overwrite: bool = False) -> FitResults:
+def fit(
+    analysis: Source, out: Folder | None = None, *, report: bool = True, overwrite: bool = False, progress: bool = True
+) -> FitResults:
     """Fit an analysis: a TOML file, the name of a shipped one, or the same tables as a dictionary.
 
     In a dictionary, a DataFrame may stand for any data file, and ``Observations`` for the whole ``data`` table.
-    Nothing is written without ``out``.
+    Nothing is written without ``out``. With ``progress``, a long fit shows how it is getting on.
     """
     document = Document.open(analysis, ("fit",))
     job = Analysis.read(document)
@@ -39,7 +41,7 @@ def fit(analysis: Source, out: Folder | None = None, *, report: bool = True, ove
             check_free(Path(out), overwrite, FitResults.KIND)
     document.stop_if_problems()
 
-    results = job.fit()
+    results = job.fit(progress)
     if out is not None:
         control = mortality_blocks(results.mortality, results.about["step"])
         results.write(out, overwrite, write_page if report else None, {"mortality_ss3.txt": control} if control else {})

@@ -20,6 +20,8 @@ class TableResults:
     KIND: ClassVar[str]
     TEXT: ClassVar[tuple[str, ...]]
     """The columns that hold text, even where it looks like a number."""
+    OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    """The tables that have no file if they have no rows."""
 
     about: dict[str, Any] = field(kw_only=True)
     folder: Path | None = field(default=None, kw_only=True)
@@ -30,12 +32,15 @@ class TableResults:
 
     @classmethod
     def open(cls, folder: Path) -> Self:
-        if not (about := read_manifest(folder).get("about")):
+        manifest = read_manifest(folder)
+        if not (about := manifest.get("about")):
             raise InputError(f"{folder}: is unfinished. Run the same `simtest {cls.KIND}` command again to carry on.")
+        absent = [name for name in cls.OPTIONAL if f"{name}.csv" not in manifest.get("files", ())]
         try:
-            tables = {
+            tables = {name: pd.DataFrame({"estimator": []}) for name in absent} | {
                 name: read_csv(folder / f"{name}.csv", (*cls.TEXT, *about.get("text_columns", ())))
                 for name in cls._names()
+                if name not in absent
             }
         except (OSError, ValueError) as error:
             raise InputError(
@@ -52,9 +57,10 @@ class TableResults:
         **manifest: Any,
     ) -> None:
         """``report`` writes the report, and ``texts`` are other files, by name."""
-        files = [*(f"{name}.csv" for name in self._names()), *(texts or ())]
+        names = [name for name in self._names() if name not in self.OPTIONAL or len(getattr(self, name))]
+        files = [*(f"{name}.csv" for name in names), *(texts or ())]
         with fresh_folder(out, overwrite, self.KIND, files, about=self.about, **manifest) as self.folder:
-            for name in self._names():
+            for name in names:
                 write_csv(getattr(self, name), self.folder / f"{name}.csv")
             for name, text in (texts or {}).items():
                 (self.folder / name).write_text(text, encoding="utf-8")

@@ -24,7 +24,9 @@ def estimates_table(found: Mapping[str, Estimates]) -> pd.DataFrame:
 
 
 def without_runs(estimates: pd.DataFrame) -> pd.DataFrame:
-    """The estimates without the long runs of M and F at age."""
+    """The estimates without the long runs of values at each age and time."""
     return estimates[
-        ~estimates["estimand"].str.fullmatch(r"M_(female|male|combined)\.\d+|F(_trend|_mixing)?\..+\.-?\d+")
+        ~estimates["estimand"].str.fullmatch(
+            r"M_(female|male|combined)\.\d+|F(_trend|_mixing)?\..+\.-?\d+|(S|recruits|F|depletion)\.-?\d+"
+        )
     ]

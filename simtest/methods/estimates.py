@@ -121,6 +121,6 @@ def normal_quantile(level: float) -> float:
 
 
 def split_index(estimand: str) -> tuple[str, int] | None:
-    """``M_female.20`` is the item 20 of the family ``M_female``."""
-    found = re.fullmatch(r"([^.]+)\.(\d+)", estimand)
-    return (found[1], int(found[2])) if found and found[1].startswith("M") else None
+    """``M_female.20`` is the item 20 of the family ``M_female``. A stock's quantities through time are families too."""
+    found = re.fullmatch(r"(M[^.]*|S|recruits|F|depletion)\.(-?\d+)", estimand)
+    return (found[1], int(found[2])) if found else None

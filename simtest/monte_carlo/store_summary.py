@@ -121,7 +121,8 @@ def summarise(store: Store, study: dict[str, Any], stop: int | None = None) -> "
                 if len(results.names) > 1:
                     results.names.pop(NO_ESTIMAND, None)
                 failures += [
-                    (scenario, name, *c, n, len(results), results.first[c]) for c, n in results.failures.most_common()
+                    (scenario, name, *c, n, len(results), results.first[c])
+                    for c, n in sorted(results.failures.most_common(), key=lambda item: item[0][0] == WARNED)
                 ]
             by_estimator: dict[str, dict[str, list[Any]]] = {
                 name: {e: [] for e in g.names} for name, g in gathered.items()

@@ -210,7 +210,7 @@ def _zip_plots(page: Page, results: StudyResults, covered: list[str]) -> None:
 
 
 def _failures(page: Page, results: StudyResults) -> None:
-    page.heading("Failures and warnings by cause")
+    page.heading("Failures by cause")
     if results.failures.empty:
         page.say("No fit failed, warned, or ended at a bound.")
         return

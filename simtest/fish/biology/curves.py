@@ -23,6 +23,7 @@ _FORMS: dict[frozenset[str], Axis] = {
     frozenset({"coefficient", "exponent"}): "length",
     frozenset({"asymptote", "rate", "length0"}): "length",
     frozenset({"rise"}): "age",
+    frozenset({"peak", "plateau", "sd_below", "sd_above"}): "length",
 }
 
 
@@ -31,11 +32,22 @@ def expit(x: Any) -> Any:
     return 0.5 + 0.5 * np.tanh(0.5 * x)
 
 
+def logistic(x: Any, half: Any, most: Any) -> Any:
+    """Through 50% at ``half`` and 95% at ``most``."""
+    return expit(np.log(19) * (x - half) / (most - half))
+
+
+def dome(x: Any, peak: Any, plateau: Any, sd_below: Any, sd_above: Any) -> Any:
+    """1 from the ``peak`` to the end of the ``plateau`` after it, with a normal limb on each side."""
+    below, above = np.maximum(peak - x, 0) / sd_below, np.maximum(x - peak - plateau, 0) / sd_above
+    return np.exp(-(np.square(below) + np.square(above)) / 2)
+
+
 class Curve(Settings):
     """A non-negative quantity at age or length.
 
     It is a number; points joined by straight lines, flat beyond them; a logistic curve through 50% and 95%;
-    a power of length; a saturating curve in length; or a compound ``rise`` with each step of age.
+    a power of length; a saturating curve or a dome in length; or a compound ``rise`` with each step of age.
     """
 
     HIGHEST: ClassVar[float] = np.inf
@@ -55,6 +67,10 @@ class Curve(Settings):
     rate: Positive | None = None
     length0: float | None = None
     rise: Annotated[float, Field(ge=0, le=10)] | None = None
+    peak: float | None = None
+    plateau: NonNegative | None = None
+    sd_below: Positive | None = None
+    sd_above: Positive | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -81,7 +97,7 @@ class Curve(Settings):
         highest = np.inf if self.coefficient or self.rise else max(self.values or [self.asymptote or 1])
         if highest > self.HIGHEST:
             raise ValueError(f"reaches {highest:g}, which is impossible. Keep it from 0 to {self.HIGHEST:g}.")
-        if (logistic := self._logistic) and logistic[0] == logistic[1]:
+        if (ends := self._logistic) and ends[0] == ends[1]:
             raise ValueError("has 50% and 95% at the same place. Set them apart.")
         return self
 
@@ -102,9 +118,10 @@ class Curve(Settings):
         """The value at points along the curve's own axis."""
         if self.values is not None:
             return np.interp(x, self._points, self.values)
-        if logistic := self._logistic:
-            half, most = logistic
-            return expit(np.log(19) * (x - half) / (most - half))
+        if points := self._logistic:
+            return logistic(x, *points)
+        if self.peak is not None:
+            return dome(x, self.peak, self.plateau, self.sd_below, self.sd_above)
         if self.coefficient and self.exponent is not None:
             return self.coefficient * x**self.exponent
         if self.asymptote and self.rate and self.length0 is not None:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from simtest.arrays import Array
 from simtest.files.errors import SettingError, refuse, within
 from simtest.files.notes import Note
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, Positive, Settings, Step
+from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, Positive, Settings, Step, is_number
 
 Sex = Literal["female", "male"]
 SEXES: tuple[Sex, Sex] = ("female", "male")
@@ -24,7 +24,7 @@ class Growth(Settings):
 
     ``von_bertalanffy`` and ``richards`` take ``k`` with either ``Linf`` and ``t0`` or two points on the curve.
     Richards growth is von Bertalanffy growth in ``length ** shape``. ``female`` and ``male`` hold the keys
-    that differ for one sex.
+    that differ for one sex. ``mean`` and ``spread`` are plain arithmetic, so they serve an estimator's expressions too.
     """
 
     curve: Literal["von_bertalanffy", "richards", "tabulated"]
@@ -41,6 +41,7 @@ class Growth(Settings):
     sd: NonNegative = 0.0
     sd_slope: float = 0.0
     cv: NonNegative = 0.0
+    cv_old: Positive | None = None
     female: dict[str, Any] | None = None
     male: dict[str, Any] | None = None
 
@@ -51,7 +52,7 @@ class Growth(Settings):
         else:
             needed = {"k", "Linf", "t0"} if self.Linf or self.t0 is not None else {"k", *_TWO_POINTS}
             needed |= {"shape"} if self.curve == "richards" else set()
-        given = self.model_fields_set - {"curve", "sd", "sd_slope", "cv", "female", "male"}
+        given = self.model_fields_set - {"curve", "sd", "sd_slope", "cv", "cv_old", "female", "male"}
         form = f"This form of {self.curve} growth takes {', '.join(sorted(needed))}."
         refuse(
             [((key,), f"is missing. {form}") for key in sorted(needed - given)]
@@ -59,6 +60,8 @@ class Growth(Settings):
         )
         if self.sd and self.cv:
             raise SettingError((("cv",), "and `sd` both give the spread of length at age. Keep one."))
+        if self.cv_old and not self.cv:
+            raise SettingError((("cv_old",), "needs `cv`, that of the youngest fish. Add it."))
         if self.sd_slope and not self.sd:
             raise SettingError((("sd_slope",), "needs `sd`. Add it."))
         if self.shape == 0 or (self.Linf and (self.shape or 1) < 0):
@@ -68,7 +71,7 @@ class Growth(Settings):
             raise SettingError((("lengths",), "must hold one length for each of two or more `ages`."))
         if any(b <= a for a, b in pairwise(ages)) or np.any(np.diff(lengths) < 0) or lengths[-1] <= lengths[0]:
             raise ValueError("must grow. Give ages that rise, with lengths that rise too.")
-        if not np.all(np.isfinite(self.mean(np.array([MAX_AGE])))):
+        if not np.all(self.mean(np.array([MAX_AGE])) < 1e30):
             raise SettingError((("shape",), "gives a curve with no asymptote. Give a greater value."))
         for sex in SEXES:
             with within(sex):
@@ -112,7 +115,7 @@ class Growth(Settings):
     def _points(self) -> tuple[list[Any], list[Any]]:
         if self.curve == "tabulated":
             return self.ages or [], self.lengths or []
-        if self.Linf and self.k and self.t0 is not None:
+        if self.Linf is not None and self.k and self.t0 is not None:
             old = self.t0 - np.log1p(-(0.99 ** (self.shape or 1))) / self.k
             return [0, max(old, 1)], [self.mean(np.zeros(1))[0], self.Linf]
         return [self.age1, self.age2], [self.length1, self.length2]
@@ -121,23 +124,30 @@ class Growth(Settings):
         """Mean length at each age, without any difference between the sexes."""
         if self.k is None:
             return np.interp(ages, *self._points())
-        shape = self.shape or 1.0
-        if self.Linf and self.t0 is not None:
-            powered = self.Linf**shape * -np.expm1(-self.k * (ages - self.t0))
+        if self.Linf is not None and self.t0 is not None:
+            powered = self._powered(self.Linf) * -np.expm1(-self.k * (ages - self.t0))
         else:
             (age1, age2), (length1, length2) = self._points()
             progress = np.expm1(-self.k * (ages - age1)) / np.expm1(-self.k * (age2 - age1))
-            powered = length1**shape + (length2**shape - length1**shape) * progress
-        with np.errstate(divide="ignore"):
-            return np.maximum(np.maximum(powered, 0.0) ** (1 / shape), _SMALLEST)
+            powered = self._powered(length1) + (self._powered(length2) - self._powered(length1)) * progress
+        if self.shape is None:
+            return np.maximum(powered, _SMALLEST)
+        with np.errstate(over="ignore"):
+            return np.maximum(np.exp(np.log(np.maximum(powered, 1e-320)) / self.shape), _SMALLEST)
+
+    def _powered(self, length: Any) -> Any:
+        return length if self.shape is None else np.exp(self.shape * np.log(length))
 
     def spread(self, ages: Array) -> Array:
         """The standard deviation of length at each age."""
         length = self.mean(ages)
-        if self.cv:
+        if self.cv_old is None and not _is_zero(self.cv):
             return self.cv * length
-        first, *_, last = self._points()[1]
-        return self.sd * np.exp(-self.sd_slope * (1 - 2 * (length - first) / (last - first)))
+        first, *_, last = self._points()[1] if self.Linf is None else (self.mean(np.zeros(1))[0], self.Linf)
+        grown = (length - first) / (last - first)
+        if self.cv_old is not None:
+            return (self.cv + (self.cv_old - self.cv) * np.minimum(np.maximum(grown, 0), 1)) * length
+        return self.sd * np.exp(-self.sd_slope * (1 - 2 * grown))
 
     def bin_probabilities(self, ages: Array, lower: Array, upper: Array) -> Array:
         """The chance that a fish of each age lies in each length bin: (ages, bins)."""
@@ -192,6 +202,10 @@ class Growth(Settings):
             text += f"{largest:.4g} cm, and were given age 0 or {max_age}. Check the curve and `max_age`."
             notes.append(Note("warning", text))
         return ages, notes
+
+
+def _is_zero(value: Any) -> bool:
+    return is_number(value) and value == 0
 
 
 def _fish_in(table: Mapping[str, Array]) -> Array:

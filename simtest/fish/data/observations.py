@@ -44,6 +44,8 @@ class Observations:
     notes: tuple[Note, ...] = ()
     database: Table | None = None
     """For simulated data: the row for each tagged fish, from which the tables were tallied."""
+    max_age: int | None = None
+    """The age of the stock's plus group, if the data come with one."""
 
     def __post_init__(self) -> None:
         for table in self.tables.values():

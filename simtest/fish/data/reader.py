@@ -13,10 +13,10 @@ from simtest.files.notes import Note
 from simtest.files.settings import Age, Settings, Step
 from simtest.files.text import check_file
 from simtest.fish.biology.growth import Growth, oldest_by_length
-from simtest.fish.data import calendar, selection, sizes
+from simtest.fish.data import calendar, selection, sizes, stock_tables
 from simtest.fish.data.cells import Sheet
 from simtest.fish.data.columns import Parsed, has_column, header_score, not_empty, parse
-from simtest.fish.data.formats import sexed_fish
+from simtest.fish.data.formats import sexed_fish, ss3_stock
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
 from simtest.fish.data.observations import LengthBins, Observations, distinct
@@ -41,6 +41,7 @@ def _date_or_time(value: Any) -> dt.date | int:
 class DataSettings(Settings):
     step: Step
     tags: TagSource | None = None
+    ss3: TagSource | None = None
     releases: TagSource | None = None
     recaptures: TagSource | None = None
     undated_recaptures: TableSource | None = None
@@ -51,6 +52,9 @@ class DataSettings(Settings):
     seeded_tags: TableSource | None = None
     catch: TableSource | None = None
     effort: TableSource | None = None
+    indices: TableSource | None = None
+    lengths: stock_tables.LengthSource | None = None
+    covariate: TableSource | None = None
     length_bins: LengthBins | None = None
     fleets: dict[str, Labels] = {}
     select: selection.Selection | None = None
@@ -69,7 +73,7 @@ class DataSettings(Settings):
             absent = "recaptures" if self.releases else "releases"
             raise SettingError(((absent,), "is missing. Name both files, or name one that holds both with `tags`."))
         for key in ("fleets", "select", "end", "tag_type_from", "growth", "undated_recaptures"):
-            if getattr(self, key) and not (self.tags or self.releases):
+            if getattr(self, key) and not (self.tags or self.releases or self.ss3 or (key == "fleets" and self.catch)):
                 raise SettingError(((key,), "applies to tag data, and there are none. Remove it."))
         return self
 
@@ -85,7 +89,8 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
             problems.extend(error.problems)
             return None
 
-    tags, end = None, settings.end
+    stock = attempt(ss3_stock.read, settings.ss3.path(folder), settings.ss3, settings.step) if settings.ss3 else None
+    tags, end = stock.tags if stock else None, settings.end
     if settings.tags:
         found = attempt(read_tags, settings.tags, folder, settings.step, end)
         tags = found[0] if found else None
@@ -105,12 +110,20 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
 
     tables = {name: table.columns for name, table in others.items() if table}
     notes = [note for table in others.values() if table for note in table.notes]
+    if stock:
+        replaced = [name for name in stock.tables if name in tables] + ["tags"] * bool(
+            stock.tags and tags is not stock.tags
+        )
+        notes += [Note("note", f"Used your own {name} in place of those in the `ss3` file.") for name in replaced]
+        tables, notes = {name: dict(table) for name, table in stock.tables.items()} | tables, stock.notes + notes
     if tags:
         _prepare(tags, settings)
         tables, notes = tags.tables() | tables, tags.notes + oddities(tags) + notes
-    for table in (tables[name] for name in ("seeded_tags", "catch", "effort") if name in tables):
+    for table in (tables[name] for name in ("seeded_tags", "catch", "effort", "indices", "lengths") if name in tables):
         table["fleet"] = selection.pooled(table["fleet"], settings.fleets)
-    return Observations(settings.step, tables, settings.length_bins, tuple(notes))
+    return Observations(
+        settings.step, tables, settings.length_bins, tuple(notes), max_age=stock.max_age if stock else None
+    )
 
 
 def _prepare(tags: Tags, settings: DataSettings) -> None:
@@ -164,7 +177,11 @@ def _read_other(name: str, source: TableSource, folder: Path, step: Step, bins: 
     table = not_empty(_read_table(name, source, folder, step))
     if name in NEED_AGE_OR_LENGTH and "age" not in table and "length" not in table:
         raise InputError(f"{table.place}: has no column 'age' or 'length'. Add one, or name yours with `columns`.")
-    if "sex" in table:
+    if name == "lengths":
+        stock_tables.tally_lengths(table, getattr(source, "bins", None))
+    elif name == "indices":
+        stock_tables.check_indices(table)
+    elif "sex" in table:
         table = sexed_fish.tally_sexes(table, bins, "length" in source.columns and "age" not in source.columns)
     else:
         sizes.need_every_size(table)
@@ -172,6 +189,8 @@ def _read_other(name: str, source: TableSource, folder: Path, step: Step, bins: 
             sizes.impossible_lengths(table, table["females"] + table["males"])
     if name != "sex_ratio" or "age" not in table or not (table["age"] % 1).any():  # A sex ratio may be of any age.
         sizes.round_ages_down(table, table.columns.get("number"))
+    if name == "catch":
+        stock_tables.check_catch(table)
     if name == "seeded_tags":
         table.flag(table["returned"] > table["seeded"], "more were returned than seeded. Correct the row.")
         table.stop_if_problems()
@@ -189,7 +208,7 @@ def _read_other(name: str, source: TableSource, folder: Path, step: Step, bins: 
 def missing_files(table: Any, folder: Path) -> list[str]:
     """For a ``[data]`` table that has other faults, so that these are reported with them."""
     problems: list[str] = []
-    for key in ("tags", *TABLES) if isinstance(table, dict) else ():
+    for key in ("tags", "ss3", *TABLES) if isinstance(table, dict) else ():
         file = given.get("file") if isinstance(given := table.get(key), dict) else given
         try:
             if isinstance(file, str):

@@ -37,6 +37,8 @@ OTHER_LENGTHS = ("fork_length", "fork_length_cm", "length_mm", "fork_length_mm")
 AGE = _optional("age", "count", gaps=True)
 LENGTH = Column("length", "positive", False, True, aliases=("length_cm",), fallbacks=OTHER_LENGTHS)
 
+_FLEET = ("fishery", "gear")
+
 TABLES: dict[str, tuple[Column, ...]] = {
     "releases": (
         Column("group", "label"),
@@ -79,7 +81,31 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("seeded", "count"),
         _measured("returned"),
     ),
-    "catch": (Column("fleet", "label"), AGE, _optional("time", "time"), _measured("number")),
+    "catch": (
+        Column("fleet", "label", fallbacks=_FLEET),
+        AGE,
+        _optional("time", "time"),
+        Column("number", "count", False, True, measured=True, fallbacks=("numbers", "catch_number")),
+        Column("weight", "count", False, True, measured=True, fallbacks=("tonnes", "catch_t", "catch_weight")),
+    ),
+    "indices": (
+        Column("fleet", "label", fallbacks=(*_FLEET, "survey")),
+        Column("time", "time"),
+        Column("index", "positive", gaps=True, measured=True, fallbacks=("cpue", "obs", "value")),
+        Column("se", "positive", False, True, fallbacks=("se_log", "cv")),
+        _optional("unit", "label"),
+    ),
+    "lengths": (
+        Column("fleet", "label", fallbacks=(*_FLEET, "survey")),
+        Column("time", "time"),
+        Column("length", "count", aliases=("length_cm",), fallbacks=OTHER_LENGTHS),
+        Column("number", "count", False, measured=True, fallbacks=("count", "frequency", "n")),
+        _optional("sex", "sex", gaps=True),
+        Column("sample_size", "count", False, measured=True, fallbacks=("nsamp",)),
+        _optional("sample", "label"),
+        _optional("one_sex", "steps"),
+    ),
+    "covariate": (Column("time", "time"), Column("value", "number", gaps=True, measured=True)),
     "effort": (Column("fleet", "label"), Column("time", "time"), Column("effort", "count")),
 }
 

@@ -70,7 +70,7 @@ class Equilibrium:
 
     def recruits(self, spawning: Array) -> Array:
         h = self.stock.steepness
-        if h == 1:
+        if np.all(h == 1):
             return np.ones_like(spawning)
         return np.maximum(4 * h - (1 - h) * self.unfished[0] / np.maximum(spawning, 1e-200), 0) / (5 * h - 1)
 

@@ -34,7 +34,10 @@ class FleetF(Settings):
 
 @dataclass(frozen=True)
 class Stock:
-    """Everything but M. Arrays by sex are (2, ages), and F is (fleets, 2, ages)."""
+    """Everything but M. Arrays by sex are (2, ages), and F is (fleets, 2, ages).
+
+    For an equilibrium of many replicates, each array by sex, the steepness and the recruits may have an axis of those.
+    """
 
     ages: Array
     weight: Array
@@ -48,10 +51,13 @@ class Stock:
     recruits: float
     given_M: Array | None
     given_female: Array | None
+    given_catch_weight: Array | None = None
 
     @property
     def catch_weight(self) -> Array:
-        """The mean of an age and the next."""
+        """Unless it is given, the mean of an age and the next."""
+        if self.given_catch_weight is not None:
+            return self.given_catch_weight
         return (self.weight + np.concatenate([self.weight[:, 1:], self.weight[:, -1:]], axis=1)) / 2
 
     def mortality(self, population: Population) -> tuple[Array, Array]:

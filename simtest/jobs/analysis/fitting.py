@@ -13,6 +13,7 @@ from simtest.jobs.analysis.results import FitResults
 from simtest.methods.batch_fitting import listening
 from simtest.methods.estimates import Estimates, Fit, split_warning
 from simtest.methods.isolation import apply_guarded
+from simtest.methods.progress import showing
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe, estimator_tables
 
@@ -40,11 +41,12 @@ class Analysis:
                     estimator.check(data)
         return cls(document, data, estimators)
 
-    def fit(self) -> FitResults:
+    def fit(self, progress: bool = False) -> FitResults:
         assert self.data is not None
         fits, intervals = {}, {}
         for name, (recipe, estimator) in self.estimators.items():
-            fits[name] = _fit_one(recipe, estimator, self.data)
+            with showing(name, progress):
+                fits[name] = _fit_one(recipe, estimator, self.data)
             if hasattr(estimator, "intervals"):
                 intervals[name] = {"kind": estimator.intervals, "level": estimator.level}
         about = {"name": self.document.name, "intervals": intervals, "input": self.document.tables}

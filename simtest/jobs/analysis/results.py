@@ -26,6 +26,10 @@ _DETAILS = {
     "fitted": ["source", "series", "axis", "x", "observed", "fitted", "residual"],
     "profiles": ["parameter", "at", "kind", "name", "value"],
     "restarts": ["attempt", "converged", "objective"],
+    "correlations": ["parameter", "other", "correlation"],
+    "retrospective": ["peel", "quantity", "time", "value", "rho"],
+    "status": ["time", "S_over_S_msy", "F_over_F_msy"],
+    "projection": ["quantity", "time", "mean", "median", "lower", "upper"],
 }
 
 
@@ -34,7 +38,20 @@ class FitResults(TableResults):
     """Each table is also a CSV file of the same name. Rates are per step, and ages in steps."""
 
     KIND = "fit"
-    TEXT = ("estimator", "estimand", "component", "form", "series", "parameter", "name", "quantity", "about", "text")
+    TEXT = (
+        "estimator",
+        "estimand",
+        "component",
+        "form",
+        "series",
+        "parameter",
+        "name",
+        "quantity",
+        "other",
+        "about",
+        "text",
+    )
+    OPTIONAL = ("correlations", "retrospective", "status", "projection")
 
     estimates: pd.DataFrame
     mortality: pd.DataFrame
@@ -44,6 +61,10 @@ class FitResults(TableResults):
     fitted: pd.DataFrame
     profiles: pd.DataFrame
     restarts: pd.DataFrame
+    correlations: pd.DataFrame
+    retrospective: pd.DataFrame
+    status: pd.DataFrame
+    projection: pd.DataFrame
 
     @classmethod
     def of(cls, data: Observations, fits: Mapping[str, Fit], about: dict[str, Any]) -> "FitResults":

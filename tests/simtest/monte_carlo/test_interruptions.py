@@ -146,7 +146,7 @@ def test_a_cluster_with_no_workers_or_that_cannot_load_a_task(monkeypatch):
 
     monkeypatch.setattr("simtest.monte_carlo.cluster.PATIENCE", 1)
     with LocalCluster(
-        0,
+        n_workers=0,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},

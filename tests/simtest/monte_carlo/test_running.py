@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.files.folders import locked
+from simtest.files.disk import locked
 from simtest.monte_carlo import store, store_summary, workers
 from tests.support import ATTRITION, FIXTURES, measure, refusal, run, small_study, write
 

@@ -2,15 +2,27 @@
 
 import numpy as np
 
-from estimators.attrition.groups import Groups
 from estimators.fitting.derivatives import Expression, Point, data, total
 from estimators.fitting.likelihoods import TINY, Multinomial, Poisson, fitted_rows
 from estimators.fitting.model import Resampled, Row, Term
+from estimators.tags.groups import Groups
 from estimators.tags.rates import Rates
 from simtest.arrays import Array
+from simtest.files.errors import SettingError
+from simtest.files.notes import Note
 
 _ENOUGH_TIMES = 10
 _POOLED = 2.0  # the expected count to which sparse cells are pooled for χ²
+
+
+def is_poisson(groups: Groups, asked: str | None, notes: list[Note]) -> bool:
+    overfull = groups.counts.sum(axis=(1, 3)) + groups.undated.sum(axis=1) > groups.released * (1 + 1e-9)
+    problem = f"{overfull[0].sum()} group(s) have more recaptures than releases, which a multinomial cannot give."
+    if overfull.any() and asked == "multinomial":
+        raise SettingError((("likelihood",), f'{problem} Use "poisson".'))
+    if overfull.any() and asked is None:
+        notes.append(Note("note", f"Used the Poisson likelihood: {problem}"))
+    return asked == "poisson" or bool(overfull.any())
 
 
 class Recaptures(Term):

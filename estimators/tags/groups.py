@@ -1,10 +1,10 @@
-"""Releases pooled into the groups that attrition follows, and their recaptures by calendar step.
+"""Releases pooled into the groups that a model follows, and their recaptures by calendar step.
 
 A group's first *cell* is the rest of the calendar step in which it was released, and each later cell is a calendar
 step. The last is cut short if the recovery period ends within it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -83,10 +83,10 @@ def quantile(ages: Array, numbers: Array, share: float) -> int:
     return int(np.ceil(ages[order][np.searchsorted(so_far, share * so_far[-1] * (1 - 1e-12))]))
 
 
-def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: int, notes: list[Note]) -> Groups:
+def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: Array, notes: list[Note]) -> Groups:
     """``ages`` has the age of each row of ``data``, or else gives ages from their lengths.
 
-    Rows of no fish play no part, and no group is followed for more than ``most_cells``.
+    Rows of no fish play no part, and no row is followed for more than its ``most_cells``.
     """
     live = np.flatnonzero(data.released.any(axis=0))
     number = data.released[0, live]
@@ -97,10 +97,7 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     else:
         size = ages[live]
     time, offset, spread, cells, last = _timing(data, releases, live)
-    most = np.minimum(most_cells, releases["pooled_from"][data.rows[live]]) if "pooled_from" in releases else most_cells
-    cells, last = np.minimum(cells, np.maximum(most, 1)), np.where(cells > most, 1.0, last)
-    if "pooled_from" in releases:
-        data = _without_pooled(data, releases["pooled_from"][data.rows], notes)
+    cells, last = np.minimum(cells, most_cells[live]), np.where(cells > most_cells[live], 1.0, last)
     keys = [-cells, data.type[live], data.sex[live], time]
     first, group = classify(*keys, size)
 
@@ -131,18 +128,6 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: in
     of_row[live] = group
     released = tally(of_row, data.released, len(first))
     return Groups(events, event[first], *fish, released, *_counts(data, of_row, cells[first]))
-
-
-def _without_pooled(data: TagData, pooled_from: Array, notes: list[Note]) -> TagData:
-    """Fish that were caught at some time or later were, until that time, not seen."""
-    is_pooled = data.liberty >= np.maximum(pooled_from[data.group], 1)
-    text = (
-        "Followed fish only up to the step that pools later recaptures."
-        f" Left out the {data.recaptured[0, is_pooled].sum():,.10g}"
-    )
-    notes.append(Note("note", f"{text} caught from then on, which does not bias M."))
-    next_step = None if data.next_step is None else data.next_step * ~is_pooled
-    return replace(data, recaptured=data.recaptured * ~is_pooled, next_step=next_step)
 
 
 def _timing(data: TagData, releases: Table, live: Array) -> tuple[Array, ...]:

@@ -4,16 +4,16 @@
 ``one_step`` has an item for each situation.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from estimators.attrition.layout import Block, Situations
 from estimators.fitting.derivatives import Expression, stack
+from estimators.tags.layout import Block, Situations
 from estimators.tags.rates import Rates
-from simtest.fish.biology.population import Population, before
+from simtest.fish.biology.population import before
 
 _NEXT_TO_NOTHING = 1e-100  # keeps a logarithm finite where the search tries an enormous F
 
@@ -26,25 +26,27 @@ class Step:
     """The chance of being caught in the step and reported: (fleets, situations)."""
 
 
-def one_step(
-    fish: Situations, population: Population, M_in_period: Any, F: Mapping[str, Any], unseen_F: Any, rates: Rates
-) -> Step:
-    """``F`` is by fleet, and ``unseen_F`` is that of fleets that return no tags.
+@dataclass(frozen=True)
+class Sex:
+    """The ``share`` of the fish that is of one sex, its M, and its F by fleet."""
 
-    Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
-    """
-    female = fish.is_female + fish.is_unsexed * fish.at_age(population.proportion_female)
-    other_losses = fish.tags * rates.of("chronic_loss", fish) + unseen_F + sum(F.values())
-    survives = time_at_risk = 0
-    for share, M in ((female, population.M_female), (1 - female, population.M_male)):
-        Z = fish.at_age(M) * M_in_period + other_losses
+    share: Any
+    M: Any
+    F: Mapping[str, Any]
+
+
+def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Any, rates: Rates) -> Step:
+    """``unseen_F`` is that of fleets that return no tags."""
+    other_losses = fish.tags * rates.of("chronic_loss", fish) + unseen_F
+    survives, caught = 0, dict.fromkeys(rates.fleets, 0)
+    for sex in sexes:
+        Z = sex.M + other_losses + sum(sex.F.values())
         # Fish released on different days of a step survive it a little better than if all went on the mean day.
         duration = fish.duration * np.exp(-Z * fish.unevenness) if fish.unevenness.any() else fish.duration
-        dies = -np.expm1(-Z * duration)
-        survives += share * np.exp(-Z * duration)
-        time_at_risk += share * dies / Z
-    returned = [rates.reporting(fleet, fish.type, fish.time) * F[fleet] * time_at_risk for fleet in F]
-    return Step(survives, stack(returned))
+        survives += sex.share * np.exp(-Z * duration)
+        time_at_risk = sex.share * -np.expm1(-Z * duration) / Z
+        caught = {fleet: so_far + sex.F[fleet] * time_at_risk for fleet, so_far in caught.items()}
+    return Step(survives, stack([rates.reporting(fleet, fish.type, fish.time) * caught[fleet] for fleet in caught]))
 
 
 def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:

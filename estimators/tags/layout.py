@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.attrition.groups import Groups
 from estimators.tags.data import UNSEXED, classify
+from estimators.tags.groups import Groups
 from simtest.arrays import Array
 
 _BLOCK = 8_000  # paths × cells in one block, which bounds the memory that a Jacobian takes
@@ -37,13 +37,9 @@ class Situations:
     unevenness: Array
     """The variance of the duration among the fish, over twice its mean."""
 
-    @property
-    def is_female(self) -> Array:
-        return self.sex == 0
-
-    @property
-    def is_unsexed(self) -> Array:
-        return self.sex == UNSEXED
+    def female(self, among_unsexed: Any) -> Any:
+        """The share that is female, given that among fish of unknown sex."""
+        return (self.sex == 0) + (self.sex == UNSEXED) * among_unsexed
 
     def at_age(self, by_age: Any) -> Any:
         return between(by_age, self.age)
@@ -70,11 +66,11 @@ class Block:
     """(groups, paths, cells)"""
 
 
-def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool) -> Iterator[Block]:
+def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool, block: int = _BLOCK) -> Iterator[Block]:
     """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``."""
     start, cells, fish = 0, groups.cells, groups.age.shape[1]
     while start < len(cells):
-        own = slice(start, start + max(1, _BLOCK // (cells[start] * fish * (1 + double.any()))))
+        own = slice(start, start + max(1, block // (cells[start] * fish * (1 + double.any()))))
         age, size, is_double = groups.age[own], groups.size[own], double[groups.type[own], None]
         weight, tags = np.full(age.shape, 1 / fish), np.ones(age.shape, dtype=int)
         if is_double.any():

@@ -1,0 +1,134 @@
+"""The estimator ``assessment``."""
+
+from typing import Self
+
+import numpy as np
+
+from estimators.assessment import outlook, retrospective
+from estimators.assessment.assembly import Assembly
+from estimators.assessment.growth import GrowthToEstimate
+from estimators.assessment.settings import SOURCES, AssessmentSettings
+from estimators.assessment.weighting import settle, state_weights
+from estimators.fitting import diagnostics
+from estimators.fitting.likelihood_estimator import LikelihoodEstimator
+from estimators.fitting.model import Model
+from estimators.fitting.optimiser import Solution
+from estimators.fitting.solving import Solved, optimise
+from estimators.mortality import restating
+from simtest.arrays import Array
+from simtest.files.errors import SettingError
+from simtest.files.notes import Note
+from simtest.fish.data.observations import Batch, Observations
+from simtest.methods import progress
+from simtest.methods.estimates import Fit
+
+_HIGH_F, _IMPOSSIBLE_F = 1.5, 3.0  # in one step: they take 78% and 95% of the fish that are fully selected
+
+
+class Assessment(AssessmentSettings):
+    """M, F and the stock through time, from catches, indices, lengths, sex ratios, other studies' M and tags."""
+
+    def _with_starts(self, data: Observations) -> tuple[Self, list[Note]]:
+        """With an oldest age, and a growth curve in numbers: if it is estimated, where its search starts."""
+        self.table(data, "catch")
+        settled, notes = self.model_copy(update={"max_age": self.max_age or data.max_age}), list[Note]()
+        if not isinstance(self.growth, GrowthToEstimate):
+            return AssessmentSettings.for_data(settled, data)
+        if not settled.max_age:
+            raise SettingError((("max_age",), "is missing, and growth is estimated. Give the age of the plus group."))
+        starts = self.growth.starts(*_range_of_lengths(data), settled.max_age)
+        settled = settled.model_copy(update={"growth": self.growth.with_values(starts)})
+        settled._estimated_growth = self.growth.starting_from(starts)
+        return settled, notes
+
+    def for_data(self, data: Observations) -> tuple[Self, list[Note]]:
+        """Tagged fish that were only measured get their ages from the growth that the other data give."""
+        settled, notes = self._with_starts(data)
+        releases, growth = data.tables.get("releases", {}), settled._estimated_growth
+        if not growth or not self.uses("tags") or "age" in releases or "length" not in releases:
+            return settled, notes
+        found = settled.refit(Batch([data]), ignore=[*self.ignore, "tags"])
+        values = {name: float(value) for name, value in zip(found.names, found.estimate[0], strict=True)}
+        if not all(np.isfinite(values.get(name, np.nan)) for name in growth.parameters):
+            text = "The other data do not determine growth, so the ages of tagged fish come from its starting values."
+            return settled, [*notes, Note("warning", f"{text} Fix the curve, or give it priors.")]
+        settled = settled.model_copy(update={"growth": growth.with_values(values)})
+        settled._estimated_growth = growth.starting_from(values)
+        text = "The ages of tagged fish come from the growth curve of a fit without tags, and take it as known."
+        return settled, [*notes, Note("note", text)]
+
+    def check(self, data: Observations) -> None:
+        settled = self._with_starts(data)[0]
+        LikelihoodEstimator.check(settled, data)
+        outlook.check_effort(settled, data)
+
+    def build(self, batch: Batch, release: str | None) -> Model:
+        settled = self._with_starts(batch.design)[0] if isinstance(self.growth, GrowthToEstimate) else self
+        model = Assembly(settled, batch, release).model
+        state_weights(model, self.weights, SOURCES)
+        return model
+
+    def optimum(self, batch: Batch) -> tuple[Model, Solution, list[Solution], Array | None]:
+        model = self.model(batch)
+        best, attempts = optimise(model, self.restarts, self.seed)
+        progress.begin("weighting the data")
+        best = settle(model, best, self)
+        fleet, time, F = _highest_F(model, best.theta)
+        if F > _IMPOSSIBLE_F:
+            problem = f"the catch of {fleet} at time {time} is more than the stock that fits the other data could give"
+            model.failures[0] = f"{problem}. Check that catch and its unit, and the fleet's selectivity"
+        return model, best, attempts, None
+
+    def fit(self, data: Observations) -> Fit:
+        settled, notes = self.for_data(data)
+        fit = LikelihoodEstimator.fit(settled, data)
+        fit.notes[:0] = notes
+        return fit
+
+    def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
+        data, found, model = batch.design, solved.estimates, solved.model
+        fit.notes += restating.M_in_years(found, self.levels_of_M, data.step)
+        growth = self.growth
+        if self._estimated_growth:
+            growth = self._estimated_growth.with_values(
+                {name: solved.best.theta[0, model.parameters.index[name]] for name in self._estimated_growth.parameters}
+            )
+        fit.notes += [growth.in_years(data.step), *restating.growth_against_recaptures(growth, data)]
+        fleet, time, F = _highest_F(model, solved.best.theta)
+        if F > _HIGH_F:
+            text = (
+                f"The catch of {fleet} at time {time} needs an F of {F:.2g}, which takes most of the fish it selects."
+            )
+            fit.notes.append(Note("warning", f"{text} The size of the stock may rest on that one catch. Check it."))
+        informed = model.builder.deviations.informed(model, solved.best.theta, solved.found.information).mean()
+        if self.recruitment.bias_adjustment == "full" and informed < 0.6:
+            text = (
+                f"The data account for only {informed:.0%} of the variance of recruitment, but each deviation has the"
+            )
+            remedy = 'Set `recruitment.bias_adjustment = "estimate"`.'
+            fit.notes.append(Note("warning", f"{text} full bias adjustment. So S0 and MSY are too high. {remedy}"))
+        fit.tables["correlations"] = diagnostics.correlation_rows(solved)
+        fit.tables["status"] = outlook.status_rows(solved)
+        fit.tables["projection"] = outlook.projection_rows(solved, self.projection, self.level, self.seed)
+        retrospective.review(self, batch, solved, fit)
+
+
+def _highest_F(model: Model, theta: Array) -> tuple[str, int, float]:
+    fishery, F = model.builder.fishery, np.nan_to_num(model.point(theta).value(model.builder.stock.F)[0])
+    step, gear = np.unravel_index(F.argmax(), F.shape)
+    return fishery.gears[gear].fleet, fishery.times[step], F.max()
+
+
+def _range_of_lengths(data: Observations) -> tuple[float, float]:
+    """Of all but the few longest and shortest fish in the fleets' samples, or else in any table."""
+    table = data.tables.get("lengths")
+    if not table or not table["number"].any():
+        others = [table["length"] for table in data.tables.values() if "length" in table]
+        return (np.concatenate(others).max(), np.concatenate(others).min() / 2 + 1) if others else (100.0, 15.0)
+    ends = []
+    for fleet in set(table["fleet"][table["number"] > 0]):
+        own = table["fleet"] == fleet
+        ends.append(
+            np.quantile(table["length"][own], [0.005, 0.99], weights=table["number"][own], method="inverted_cdf")
+        )
+    return np.max(ends), 0.8 * np.min(ends) + 1

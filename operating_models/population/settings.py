@@ -1,0 +1,122 @@
+"""The keys of the ``population`` operating model: those of ``tagging``, and those of a stock and its fishery."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.tagging.settings import Fleet, TaggingSettings
+from simtest.arrays import Array
+from simtest.files import limits
+from simtest.files.errors import KeyPath, refuse
+from simtest.files.settings import Age, Count, NonNegative, Positive, Settings, Time
+from simtest.fish.biology import reproduction
+from simtest.fish.biology.curves import Curve, Ogive, Trend
+from simtest.fish.biology.growth import Growth
+
+Spread = Annotated[float, Field(ge=0, le=3)]
+
+
+class TrueRecruitment(Settings):
+    """Beverton-Holt from ``R0``, in thousands, times a ``trend`` and a lognormal deviation."""
+
+    R0: Positive
+    steepness: Annotated[float, Field(gt=0.2, le=1)]
+    sd: Spread
+    trend: Trend = Trend.constant(1.0)
+    covariate_effect: Annotated[float, Field(ge=-3, le=3)] | None = None
+
+
+class AbundanceIndex(Settings):
+    """Its catchability rises by the share ``creep`` each year."""
+
+    cv: Annotated[float, Field(gt=0, le=3)]
+    creep: Annotated[float, Field(gt=-1, le=1)] = 0.0
+    unit: Literal["number", "weight"] = "number"
+
+
+class LengthSamples(Settings):
+    """``size`` fish are measured in each step, in schools of ``cluster`` fish that are all of one age."""
+
+    size: Count
+    sexed: bool = False
+    cluster: Annotated[int, Field(ge=1, le=10**9)] = 1
+
+
+class SampledFleet(Fleet):
+    """Its selectivity moves towards longer fish by ``drift`` cm a year. A fleet with no F is a survey."""
+
+    drift: float = 0.0
+    catch_in: Literal["weight", "number"] = "weight"
+    catch_cv: Spread = 0.0
+    effort_cv: Spread | None = None
+    index: AbundanceIndex | None = None
+    lengths: LengthSamples | None = None
+
+
+class LengthClasses(Settings):
+    """The lower edges of the classes of the fleets' samples."""
+
+    first: NonNegative
+    last: Positive
+    width: Positive
+
+    @property
+    def lower(self) -> Array:
+        return self.first + self.width * np.arange(int((self.last - self.first) / self.width + 1e-9) + 1)
+
+
+class PopulationSettings(TaggingSettings):
+    type: str = "population"
+    first_time: Time = 1
+    end: Time
+    max_age: Age
+    growth: Growth
+    weight: Curve
+    fecundity: Curve | None = None
+    spawning_fraction: Ogive | None = None
+    viability: Curve | None = None
+    spawning: Annotated[list[reproduction.Component], Field(min_length=1)] | None = None
+    recruitment: TrueRecruitment
+    start: Literal["fished", "unfished"] = "fished"
+    fleets: Annotated[dict[str, SampledFleet], Field(min_length=1)]  # type: ignore[assignment]
+    length_classes: LengthClasses | None = None
+    catch_at_age: bool = False
+
+    @property
+    def times(self) -> Array:
+        return np.arange(self.first_time, self.end + 1)
+
+    @model_validator(mode="after")
+    def _makes_a_stock(self) -> Self:
+        given, classes = self.model_fields_set, self.length_classes
+        problems: list[tuple[KeyPath, str]] = [
+            ((key,), "is not for `population`, which has one area and its own stock and catch. Remove it.")
+            for key in sorted(given & {"regions", "stock", "catch", "plus_group"})
+        ]
+        if not 2 <= self.end - self.first_time < limits.STEPS:
+            problems.append((("end",), f"must be from 2 to {limits.STEPS:,} steps after `first_time`. Change it."))
+        if self.max_age < 2:
+            problems.append((("max_age",), "must be 2 or more. Raise it."))
+        if not self.growth.has_spread:
+            problems.append((("growth", "cv"), "is missing. Give `cv` or `sd`, the spread of length at age."))
+        if any(fleet.lengths for fleet in self.fleets.values()) and not classes:
+            problems.append(
+                (("length_classes",), "is missing. Add one, such as { first = 20, last = 200, width = 4 }.")
+            )
+        if classes and not 1 <= (classes.last - classes.first) / classes.width < limits.LENGTH_CLASSES:
+            problems.append((("length_classes",), f"must make from 2 to {limits.LENGTH_CLASSES:,} classes. Change it."))
+        if (self.end - self.first_time) * self.max_age * len(self.fleets) * 2 > limits.MODEL_CELLS:
+            problems.append(
+                (("max_age",), f"with the steps and fleets, makes {limits.MODEL_CELLS.exceeded}. Lower it.")
+            )
+        for name, tag in self.tags.items():
+            if any(min(plan.times or [0]) < self.first_time for plan in tag.releases or []):
+                problems.append(
+                    (("tags", name, "releases"), f"needs `times` from {self.first_time} to {self.end}. Give them.")
+                )
+        for name, fleet in self.fleets.items():
+            if fleet.drift and "length" not in (fleet.F.axis, fleet.selectivity.axis):
+                problems.append((("fleets", name, "drift"), "needs a selectivity by length. Give one."))
+        refuse(problems)
+        return self

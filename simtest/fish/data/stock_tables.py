@@ -1,0 +1,53 @@
+"""The checks and tallies that the tables of an assessment need: catch, indices and lengths."""
+
+import numpy as np
+
+from simtest.files import limits
+from simtest.files.errors import InputError
+from simtest.fish.data import sizes
+from simtest.fish.data.columns import Parsed
+from simtest.fish.data.observations import LengthBins, fold
+from simtest.fish.data.sheets import TableSource
+
+_UNITS = {"number": ("number", "numbers", "fish"), "weight": ("weight", "biomass", "tonnes"), "spawning": ("spawning",)}
+
+
+class LengthSource(TableSource):
+    bins: LengthBins | None = None
+    """The classes to put lengths in, or that they name already."""
+
+
+def check_catch(table: Parsed) -> None:
+    """Each row is in numbers of fish or in tonnes."""
+    given = [~np.isnan(table[name]) for name in ("number", "weight") if name in table]
+    if not given:
+        remedy = 'Add one, or say which yours is, as in `columns = { weight = "catch" }`.'
+        raise InputError(f"{table.place}: has no column 'number' (of fish) or 'weight' (in tonnes). {remedy}")
+    table.flag(~np.any(given, axis=0), "has no catch. Write 0 if there was none.")
+    table.stop_if_problems()
+
+
+def check_indices(table: Parsed) -> None:
+    if (absent := np.isnan(table["index"])).any():
+        table.say("note", f"left out {absent.sum():,} row(s) with no index ({table.some_rows(absent)}).")
+        table.keep(~absent)
+    if "unit" in table:
+        known = {word: unit for unit, words in _UNITS.items() for word in words}
+        table.columns["unit"] = np.array([known.get(fold(word), "") for word in table["unit"]], dtype=object)
+        table.flag(table["unit"] == "", f"its unit is not one of {', '.join(_UNITS)}. Correct it.")
+    table.stop_if_problems()
+
+
+def tally_lengths(table: Parsed, bins: LengthBins | None) -> None:
+    """Afterwards, ``length`` is the lower edge of a class. Without a column of numbers, each row is one fish."""
+    number, length = table.columns.setdefault("number", np.ones(len(table.rows))), table["length"]
+    sizes.impossible_lengths(table, number)
+    if bins is None:
+        table.say("note", "took each length to be the lower edge of its class. If it is not, give its `bins`.")
+    elif np.allclose((steps := (length - length[0]) / bins.width), np.rint(steps), rtol=0, atol=1e-6):
+        table.columns["length"] = bins.edges(length)[0]
+    else:
+        table.columns["length"] = np.floor(length / bins.width + 1e-9) * bins.width
+        table.say("note", f"put {number.sum():,.10g} fish in classes of {bins.width:g} cm, counted from 0 cm.")
+    if len(np.unique(table["length"])) > limits.LENGTH_CLASSES:
+        raise InputError(f"{table.place}: has {limits.LENGTH_CLASSES.exceeded}. Give its `bins`.")
