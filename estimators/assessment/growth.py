@@ -82,7 +82,7 @@ class GrowthToEstimate:
         usual["t0"] = np.log(1 - shortest / longest) / k
         starts = {}
         for name, (path, one) in self.parameters.items():
-            stated = [value for value in (one.start, one.prior and one.prior.mean) if value is not None]
+            stated = [value for value in (one.start, one.prior.mean if one.prior else None) if value is not None]
             guess = stated[0] if stated else usual.get(str(path[-1]), one.START)
             starts[name] = float(np.clip(guess, *(one.bounds or one.BOUNDS)))
         return starts
@@ -99,7 +99,7 @@ class GrowthToEstimate:
             key: dict(item) if key in SEXES and isinstance(item, dict) else item for key, item in self.table.items()
         }
         for name, (path, _) in self.parameters.items():
-            (table[str(path[1])] if len(path) == 3 else table)[path[-1]] = float(values[name])
+            (table[str(path[1])] if len(path) == 3 else table)[str(path[-1])] = float(values[name])
         return Growth.parse(table)
 
     def curves(self, start: Growth, values: Mapping[str, Any]) -> list[Growth]:

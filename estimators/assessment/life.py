@@ -1,7 +1,6 @@
 """The biology of the assessment's fish by class, from growth and M that may be estimated."""
 
 from collections.abc import Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -96,8 +95,9 @@ class Living:
     def _mean_of(self, curves: list[Curve], at_length: Any) -> Any:
         """The product of some curves, summed over the fish ``at_length``, which is (classes, lengths)."""
         age = np.arange(at_length.shape[0]) % self.ages
-        by_length = reduce(np.multiply, [one(self.middles) for one in curves if one.axis == "length"], self.middles**0)
-        return (at_length @ by_length) * reduce(np.multiply, [one(age) for one in curves if one.axis != "length"], 1.0)
+        by_length = np.prod([self.middles**0, *(one(self.middles) for one in curves if one.axis == "length")], axis=0)
+        by_age = np.prod([age**0, *(one(age) for one in curves if one.axis != "length")], axis=0)
+        return (at_length @ by_length) * by_age
 
     def mean_weight(self, at_length: Any) -> Any:
         return self._mean_of([self.settings.weight], at_length)

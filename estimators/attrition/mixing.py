@@ -8,7 +8,7 @@ from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.comparing import Shift, shifts
 from estimators.fitting.diagnostics import continuing_from
 from estimators.fitting.optimiser import minimise
-from estimators.fitting.solving import Solved, dispersion_by_source, information_by_source, parameters_used
+from estimators.fitting.solving import Solved, dispersion_by_source, parameters_used
 from estimators.tags.recaptures import Recaptures
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch
@@ -88,7 +88,7 @@ def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> tuple[di
     widest = minimise(model.evaluate, continuing_from(model, solved), model.box(1), tolerance=1e-2)
     inflated = model.dispersion.get("tags", np.ones(1))
     if settings.overdispersion:
-        used = parameters_used(information_by_source(model, widest.theta), model.box(1).scale)
+        used = parameters_used(model.information_by_source(widest.theta), model.box(1).scale)
         lowest = np.minimum(inflated, dispersion_by_source(model, model.point(widest.theta), used)["tags"])
         model.dispersion = model.dispersion | {"tags": lowest}
     information = model.information(widest.theta)[0]

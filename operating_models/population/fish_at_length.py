@@ -22,8 +22,8 @@ class FishAtLength:
         oldest = self.ages[-1:] + 1
         longest = max((curve.mean(oldest) + 6 * curve.spread(oldest))[0] for curve in map(model.growth.of, SEXES))
         # Every class of the samples is a whole number of slices.
-        edges = [np.linspace(0, longest, _SLICES + 1), model.length_classes.lower if model.length_classes else []]
-        self.edges = np.unique(np.concatenate(edges))
+        sampled = model.length_classes.lower if model.length_classes else np.zeros(0)
+        self.edges = np.union1d(np.linspace(0, longest, _SLICES + 1), sampled)
         self.length = (self.edges[1:] + self.edges[:-1]) / 2
         self.at_start, self.in_middle = (self.between(self.edges[:-1], self.edges[1:], shift) for shift in (0.0, 0.5))
 

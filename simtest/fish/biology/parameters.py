@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from simtest.files.errors import SettingError
-from simtest.files.settings import Positive, Settings, is_number
+from simtest.files.settings import Settings, is_number
 
 MAX_M = 5.0
 """The upper bound of a mortality rate, per step."""
@@ -15,7 +15,7 @@ class Prior(Settings):
     """A normal prior."""
 
     mean: float
-    sd: Positive
+    sd: Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
 class Parameter(Settings):

@@ -1,12 +1,15 @@
 """Times that a table gives as a year with its season, month or day, or as a date."""
 
+import re
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
-from simtest.fish.data import dates
+from simtest.fish.data import dates, spellings
 from simtest.fish.data.cells import Cells, Sheet, header_key
 from simtest.fish.data.columns import Parsed, candidates, parse
 from simtest.fish.data.schema import Column
@@ -69,7 +72,14 @@ def take_times(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], ste
     if within is None or (within == "season" and steps == 1):
         year = _read(sheet, source, {"year": found["year"]}, False)["year"]
         return Times(year, np.zeros(len(year)))
+    if within != "month":  # Q1, or S2
+        found[within].values = [
+            re.sub(r"^\s*[QqTtSs]\s*", "", v) if isinstance(v, str) else v for v in found[within].values
+        ]
     table = _read(sheet, source, {part: found[part] for part in ("year", within)}, False)
+    if within == "season":
+        level: Literal["note", "warning"] = "warning" if steps > 4 else "note"
+        sheet.notes.append(Note(level, f"{sheet.name}: took each {found[within].header} to last one {step}."))
     periods, period = {"month": 12, "quarter": 4, "season": steps}[within], table[within].astype(int) - 1
     table.flag(
         (period < 0) | (period >= periods),
@@ -78,6 +88,18 @@ def take_times(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], ste
     table.stop_if_problems()
     whole, part = np.divmod(period * steps, periods)
     return Times(table["year"] * steps + whole, part / periods)
+
+
+def undated_rows(sheet: Sheet, source: TableSource, patterns: tuple[str, ...]) -> Array:
+    """The rows whose year or date is not known. They are given another row's, so that the rest can be read."""
+    parts = _parts(sheet, source, patterns)
+    undated = np.zeros(len(sheet.rows), dtype=bool)
+    for cells in (parts[part] for part in ("year", "date") if part in parts):
+        undated |= cells.where(lambda cell: spellings.is_missing(cell) or spellings.is_unknown(cell))
+    if undated.any() and not undated.all():
+        lent = np.where(undated, undated.argmin(), np.arange(len(undated)))
+        sheet.replace(list(parts.values()), *(cells.only(lent) for cells in parts.values()))
+    return undated
 
 
 def add_time(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[str, ...], step: Step) -> Times | None:
@@ -99,11 +121,17 @@ def add_date(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[
         return False
     table = _read(sheet, source, found, True)
     year, month, day = (table.columns.get(part, np.full(len(sheet.rows), np.nan)) for part in ("year", "month", "day"))
-    known = ~np.isnan(year) & (year > 0)
-    parts = np.column_stack([np.where(known, year, 0), np.nan_to_num(month), np.nan_to_num(day)]).astype(int)
+    known = (year > 0) | ((year == 0) & (month > 0))
+    parts = np.column_stack(
+        [np.where(known, spellings.full_year(year), 0), np.nan_to_num(month), np.nan_to_num(day)]
+    ).astype(int)
     different, codes = np.unique(parts, axis=0, return_inverse=True)
     written = [
-        None if not y else "unknown" if not m and step != "year" else f"{y:04}-{m or 1:02}-{d or 1:02}"
+        None
+        if not (y or m or d)
+        else "unknown"
+        if not y or (not m and step != "year")
+        else f"{y:04}-{m or 1:02}-{d or 1:02}"
         for y, m, d in different.tolist()
     ]
     sheet.replace([], Cells(column.name, written, codes.ravel()))

@@ -23,6 +23,8 @@ HeaderScore = Callable[[Sequence[Any]], int]
 
 SEARCHED_ROWS = 50
 
+_TOTAL = re.compile(r"\s*((grand|sub)[ -]?)?(totals?|totaux|totales|sum):?\s*", re.IGNORECASE)
+
 
 @dataclass
 class Cells:
@@ -67,6 +69,16 @@ class Sheet:
 
     def keep(self, rows: Array) -> None:
         self.rows, self.columns = self.rows[rows], [column.only(rows) for column in self.columns]
+
+    def leave_out_totals(self) -> None:
+        """A row that is labelled as a total would count its fish twice."""
+        is_total = np.zeros(len(self.rows), dtype=bool)
+        for cells in (cells for cells in self.columns if len(cells.values) < 100_000):
+            labelled = cells.where(lambda cell: isinstance(cell, str) and _TOTAL.fullmatch(cell))
+            is_total |= labelled & (not labelled.all())
+        if is_total.any():
+            self.notes.append(Note("note", f"{self.name}: left out the totals in row {some(self.rows[is_total])}."))
+            self.keep(~is_total)
 
     def column(self, *keys: str) -> Cells | None:
         """The column under the first of these headers that there is."""

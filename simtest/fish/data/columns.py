@@ -188,7 +188,7 @@ def _read_column(
     read, empty, dtype = readers.get(column.kind, (lambda cell: _quantity(column, cell, mark), np.nan, float))
     values, faults = [], {}
     for code, (cell, absent) in enumerate(zip(cells.values, missing, strict=True)):
-        absent = absent or (column.kind == "date" and spellings.is_unknown(cell))
+        absent = absent or (column.kind == "date" and (spellings.is_unknown(cell) or spellings.is_no_date(cell)))
         try:
             values.append(empty if absent else read(cell))
         except ValueError as error:

@@ -157,6 +157,7 @@ def _read_table(name: str, source: TableSource, folder: Path, step: Step) -> Par
     """A table in its usual layout; or for sex ratios, with one row a fish if its header looks more like that."""
     columns = TABLES[name]
     sheet = read_sheet(source, folder, name, header_score(source, columns, sexed_fish.SEXED * (name == "sex_ratio")))
+    sheet.leave_out_totals()
     if name == "sex_ratio" and _is_by_fish(sheet, source):
         columns = sexed_fish.SEXED
     for column in columns:

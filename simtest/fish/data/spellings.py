@@ -15,7 +15,7 @@ from simtest.files.tables import unprotect
 from simtest.fish.data.observations import fold
 
 _TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d.*$")
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", ".", "\\n", "0000-00-00"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", ".", "\\n", "–", "—"}
 _UNKNOWN = {"?", "??", "unk", "unkn", "unknown", "not known", "not recorded", "no date", "missing", "nd", "n.d."}
 
 _SEXES = {  # in English, Spanish, French, Portuguese, Italian, German, Indonesian, Chinese, Japanese and Korean
@@ -58,6 +58,14 @@ def is_unknown(cell: Any) -> bool:
     return str(cell).strip().casefold() in _UNKNOWN
 
 
+def is_no_date(cell: Any) -> bool:
+    """What databases put in a field of dates that may not be empty."""
+    try:
+        return date(cell, "dmy") in (dt.date(1899, 12, 30), dt.date(1899, 12, 31), dt.date(1900, 1, 1))
+    except ValueError:
+        return bool(re.fullmatch(r"[\W0]*|(\d\d\W\d\d\W)?9999(\W?\d\d\W?\d\d)?", without_time(cell)))
+
+
 def _unaccented(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFD", text.casefold()) if not unicodedata.combining(c))
 
@@ -75,6 +83,11 @@ def sex(cell: Any, codes: Mapping[str, str]) -> str:
         return _SEX_OF.get(word, "")
     remedy = "Codes vary, so say what yours mean, as in `sex_codes = { male = 1, female = 2, unknown = [0, 9] }`"
     raise ValueError(f"is not a known spelling of a sex. {remedy}")
+
+
+def full_year(year: Any) -> Any:
+    """Two digits stand for 1950 to 2049."""
+    return year + 1900 * (year < 100) + 100 * (year < 50)
 
 
 def month(cell: Any) -> int:

@@ -77,7 +77,7 @@ def _last_usual_time(
     now, found = today.year * steps + (today.month - 1) * steps // 12, None
     for last in np.unique(when)[::-1].tolist():
         usual = when <= last
-        if not _is_few(number[~usual].sum(), number.sum()):
+        if number[~usual].sum() > 0.1 * number.sum():
             break
         if last >= horizon:
             continue
@@ -86,9 +86,9 @@ def _last_usual_time(
         survival, recent = (mean_liberty / (1 + mean_liberty)) ** steps, usual & (when > last - steps)
         years = (horizon - when[recent]) // steps
         due = number[recent] @ (survival * (1 - survival**years) / (1 - survival))
-        is_abrupt = due >= _DUE * max(number[~usual].sum(), 1)
-
         following = np.concatenate([when[~usual], time[(time > last) & (released > 0)]]).min(initial=horizon)
+        stands_apart = _is_few(number[~usual].sum(), number.sum()) or following - last > 2 * steps
+        is_abrupt = stands_apart and due >= _DUE * max(number[~usual].sum(), 1)
         is_far = following - last > max(2 * (last - time.min() + 1), _FAR_YEARS * steps)
         is_future = 1800 * steps < last <= now < following
         has_few_releases = _is_few(released[time > last].sum(), released.sum())
@@ -100,10 +100,9 @@ def _last_usual_time(
 def _leave_out_early_releases(tags: Tags, steps: int) -> None:
     time, released = tags.releases["time"], tags.releases["number"]
     times = np.unique(time[released > 0])
-    rest = times[np.searchsorted(times, np.quantile(time, 0.99), "right") - 1] if len(times) else 0
     for before, first in pairwise(times[:20]):
         early = time <= before
-        is_far = first - before > max(2 * (rest - first + 1), 2 * _FAR_YEARS * steps)
+        is_far = first - before > _FAR_YEARS * steps / 2
         if is_far and _is_few(released[early].sum(), released.sum()):
             why = f"released {(first - before) // steps} years before any other ({tags.where_released(early)})"
             tags.keep(~early, f"{why}. Leaving them out does not bias M, and a wrong date would", "warning")

@@ -11,7 +11,7 @@ from simtest.files.notes import Note, some
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
 from simtest.fish.data import calendar, dates, sizes
 from simtest.fish.data.cells import Sheet
-from simtest.fish.data.columns import Parsed, has_column, not_empty, parse
+from simtest.fish.data.columns import Parsed, candidates, has_column, not_empty, parse
 from simtest.fish.data.formats.fish_rows import Matched, match
 from simtest.fish.data.formats.recapture_signs import says_no
 from simtest.fish.data.formats.seasons import season_within_steps
@@ -73,6 +73,11 @@ def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None)
         columns.append(COUNT)
         if not has_column(sheet, source, COUNT) and COUNT.name not in source.columns:
             _ask_about_numbers(sheet, source)
+    elif cells := next(iter(candidates(sheet, source, COUNT)), None):
+        remedy = f'If {cells.header} counts fish, write `columns = {{ count = "{cells.header}" }}`.'
+        sheet.notes.append(
+            Note("warning", f"{sheet.name}: has tag numbers, so each row was taken as one fish. {remedy}")
+        )
     is_rough = calendar.add_date(sheet, source, RELEASE_DATE, calendar.RELEASE + calendar.PLAIN, step)
     is_rough |= calendar.add_date(sheet, source, RECAPTURE_DATE, calendar.RECAPTURE, step)
     table = not_empty(parse(sheet, source, columns, source.bad_rows == "leave_out"))

@@ -118,11 +118,15 @@ def _from_matrices(statements: list[_Statement], path: Path) -> list[_Fish]:
         if _MATRIX.fullmatch(statement.text):
             blocks.append((statement, []))
         elif not blocks:
-            raise InputError(f"{path}, row {statement.line}: comes before 'recovery matrix group=1;'. Remove it.")
+            raise InputError(
+                f"{path}, row {statement.line}: is not, and does not follow,"
+                " 'recovery matrix group=1;'. Check its semicolon."
+            )
         else:
             blocks[-1][1].append(statement)
     fish = []
-    for group, (head, body) in enumerate(blocks, 1):
+    for place, (head, body) in enumerate(blocks, 1):
+        group = int(re.sub(r"\D", "", head.text) or place)
         *rows, released = [_counts(one.text.split(), one.line, path) for one in body] or [[]]
         if not rows or not len(released) >= len(rows) or any(released[len(rows) :]):
             problem = f"this matrix has {len(rows)} rows of recoveries, and then {len(released)} numbers released."
@@ -146,10 +150,10 @@ def _from_matrices(statements: list[_Statement], path: Path) -> list[_Fish]:
 def _from_histories(statements: list[_Statement], groups: int | None, path: Path, notes: list[Note]) -> list[_Fish]:
     """A history has two digits for each occasion: whether the fish was released, and whether it was found dead."""
     rows = [statement.text.split() for statement in statements]
-    groups = groups or _number_of_groups([row[1:] for row in rows])
-    if rows and len(rows[0]) - 1 > groups:
-        text = f"{path.name}: took the first {groups} number(s) after each history as counts of fish, and did not use"
-        notes.append(Note("note", f"{text} the rest. To say otherwise, add a comment such as /* groups=2 */."))
+    is_guess, groups = not groups, groups or _number_of_groups([row[1:] for row in rows])
+    if is_guess and rows and len(rows[0]) > 2:
+        text = f"{path.name}: took the first {groups} number(s) after each history as counts of fish, and any others"
+        notes.append(Note("warning", f"{text} as covariates. To say otherwise, add a comment such as /* groups=2 */."))
     fish, seen_alive = [], 0.0
     for statement, (history, *rest) in zip(statements, rows, strict=True):
         alive, dead = history[::2], history[1::2]
@@ -171,10 +175,11 @@ def _from_histories(statements: list[_Statement], groups: int | None, path: Path
 
 
 def _number_of_groups(rows: list[list[str]]) -> int:
-    """Covariates may follow the counts, but only where each history is that of one fish, in one group."""
+    """Covariates may follow the counts. They show as fractions, or as more numbers after the one fish of a history."""
     width = min(map(len, rows), default=1)
     if all("1" in row for row in rows):
         groups = max((row.index("1") + 1 for row in rows), default=1)
         if groups <= width and all(row[:groups].count("0") == groups - 1 for row in rows):
             return groups
-    return max(width, 1)
+    whole = [all(row[column].isdecimal() for row in rows) for column in range(width)]
+    return max([*whole, False].index(False), 1)

@@ -5,13 +5,17 @@ import re
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.files.notes import some
 from simtest.fish.data.cells import Cells, header_key
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.spellings import is_missing, is_unknown, text_of
+from simtest.fish.data.spellings import is_missing, is_no_date, is_unknown, text_of
 
-_OF_RECAPTURE = re.compile(r"recap|recov|return|^rec_|^rc_|finder|at_liberty|at_large|days_out")
-_NO = re.compile(r"0|0[.,]0+|-\d+|n|no|non|f|false|falso|faux|never|at (large|liberty)|(not|un|no)[ _-]?(re|ca|se).*")
+_OF_RECAPTURE = re.compile(r"recap|recov|return|^rec(?!ord|ei|ru|no)|^rc|finder|at_liberty|at_large|days_out")
+_NO = re.compile(
+    r"0|0[.,]0+|-1|-9+|n|no|non|nein|nao|não|f|false|falso|faux|never|at (large|liberty)|(not|un|no)[ _-]?(re|ca|se).*"
+)
 _CAUGHT = re.compile(r"(recap|recov|return|harvest|caught)\w*")
+_YES = re.compile(rf"1(\.0)?|y|yes|ja|si|sí|sim|oui|t|true|x|{_CAUGHT.pattern}")
 _ENOUGH = 5  # fish, to tell anything from a column's pattern
 
 
@@ -26,13 +30,14 @@ def recaptured(table: Parsed) -> Array:
         if not name and not _OF_RECAPTURE.search(header_key(cells.header)):
             continue
         marked = _marked(cells, dated, is_fleet=name == "fleet")
-        if name != "recaptured" and _describes_every_fish(marked, dated):
-            if name == "fleet":
-                del table.columns["fleet"]
-                text = f"did not use {cells.header} as the fleet, since fish that were never recaptured have one too."
-                table.say("warning", f"{text} Name the gear of recapture with `columns`.")
-        elif name or not dated.any() or marked[dated].mean() > marked[~dated].sum() / max((~dated).sum(), 1):
-            found |= _said(table, cells, marked & ~found)
+        if name == "recapture_date":
+            found |= _said(table, cells, marked & ~found & ~_fillers(table, cells, marked))
+        elif name == "recaptured" or _tells_fish_apart(marked, dated):
+            found |= _said(table, cells, _like_the_dated(table, cells, marked & ~found, dated, name))
+        elif name == "fleet":
+            del table.columns["fleet"]
+            text = f"did not use {cells.header} as the fleet, since fish that were never recaptured have one too."
+            table.say("warning", f"{text} Name the gear of recapture with `columns`.")
         if name == "recaptured" and (denied := dated & cells.where(says_no)).any():
             text = f"{denied.sum():,} fish have a date of recapture, though {cells.header} says that they were not"
             table.say("warning", f"{text} recaptured ({table.some_rows(denied)}). The date was believed.")
@@ -60,8 +65,39 @@ def _marked(cells: Cells, dated: Array, is_fleet: bool) -> Array:
     return marked
 
 
-def _describes_every_fish(marked: Array, dated: Array) -> bool:
-    return marked[~dated].sum() >= max(0.5 * (~dated).sum(), dated.sum(), _ENOUGH)
+def _tells_fish_apart(marked: Array, dated: Array) -> bool:
+    """A column about the release is filled as often for fish that never came back as for those that did."""
+    others = marked[~dated].sum()
+    if others < _ENOUGH:
+        return True
+    if others >= max(0.5 * (~dated).sum(), dated.sum()):
+        return False
+    return not dated.any() or marked[dated].mean() >= min(0.8, 3 * marked[~dated].mean())
+
+
+def _fillers(table: Parsed, cells: Cells, marked: Array) -> Array:
+    filler = cells.where(is_no_date) & ~cells.where(is_missing) & ~cells.where(is_unknown)
+    if (doubtful := filler & marked).any():
+        text = f"took a {cells.header} such as '{text_of(cells.values[cells.codes[doubtful][0]])}' to mean no recapture"
+        table.say(
+            "warning",
+            f"{text} ({table.some_rows(doubtful)}). If those {doubtful.sum():,} fish were caught, M is too high.",
+        )
+    return filler
+
+
+def _like_the_dated(table: Parsed, cells: Cells, rows: Array, dated: Array, name: str) -> Array:
+    """In a column of a few words, only those that say yes count, and those that the dated recaptures have."""
+    theirs = np.unique(cells.codes[dated])
+    if name in ("fleet", "recapture_length") or len(theirs) > 3 or (name != "recaptured" and dated.sum() < _ENOUGH):
+        return rows
+    says_yes = cells.where(lambda cell: _YES.fullmatch(text_of(cell).casefold()))
+    is_alike = says_yes | (np.isin(cells.codes, theirs) if dated.any() else ~cells.where(is_unknown))
+    if (doubtful := rows & ~is_alike).any():
+        words = some([text_of(value) for value in cells.only(doubtful).values])
+        text = f"took {cells.header} of {words} to mean no recapture ({table.some_rows(doubtful)})."
+        table.say("warning", f"{text} If those {doubtful.sum():,} fish were caught, M is too high: write yes for them.")
+    return rows & is_alike
 
 
 def _said(table: Parsed, cells: Cells, rows: Array) -> Array:
@@ -78,7 +114,7 @@ def _other_column(table: Parsed, cells: Cells, found: Array) -> Array:
     if counts.max() < 0.6 * counts.sum():
         return np.zeros_like(found)
     marked = (cells.codes != counts.argmax()) & ~cells.where(is_missing)
-    if marked[found].mean() < 0.9:
+    if marked[found].mean() < 0.7:
         return np.zeros_like(found)
     in_words = marked & ~found & cells.where(lambda cell: _CAUGHT.fullmatch(text_of(cell).casefold()))
     if found.sum() >= _ENOUGH and (doubtful := marked & ~found & ~in_words).any():

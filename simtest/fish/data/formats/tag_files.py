@@ -47,7 +47,10 @@ def read_tags(source: TagSource, folder: Path, step: Step | None, end: End = Non
     if kind == "matrix":
         return matrix.read(sheet, source, step), step
     if kind == "tallies":
-        return _join_tallies(tallies.split(sheet, source), (source, source), step), step
+        late = {ours: theirs for ours, theirs in source.columns.items() if ours in ("fleet", "liberty")}
+        early = {ours: theirs for ours, theirs in source.columns.items() if ours not in late}
+        sources = source.model_copy(update={"columns": early}), source.model_copy(update={"columns": late})
+        return _join_tallies(tallies.split(sheet, source), sources, step), step
     return fish.read(sheet, source, step, end), step
 
 

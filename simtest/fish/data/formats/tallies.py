@@ -15,7 +15,7 @@ from simtest.fish.data.observations import positions
 from simtest.fish.data.plausibility import nearly_all_recaptured
 from simtest.fish.data.schema import TABLES, Column
 from simtest.fish.data.spellings import is_missing, text_of
-from simtest.fish.data.tags import Tags, unique_rows
+from simtest.fish.data.tags import UNDATED, Tags, unique_rows
 
 _WORDS_FOR_RELEASED = ("released", "releases", "tagged", "marked", "number_released", "number_tagged", "n_released")
 _WORDS_FOR_RECAPTURED = ("recaptured", "recaptures", "recovered", "recoveries", "returns", "number_recaptured")
@@ -24,7 +24,7 @@ _WORDS_FOR_RECAPTURED = ("recaptured", "recaptures", "recovered", "recoveries", 
 def _as_written(table: str, words: tuple[str, ...]) -> dict[str, Column]:
     """Of our own columns, a user's table needs only the number."""
     columns = {column.name: replace(column, required=False) for column in TABLES[table]}
-    return columns | {"number": Column("number", "count", fallbacks=(*words, "n", "count"))}
+    return columns | {"number": Column("number", "count", fallbacks=(*words, "n", "count", "freq"))}
 
 
 RELEASES = _as_written("releases", _WORDS_FOR_RELEASED)
@@ -37,6 +37,8 @@ _JOINED_ON = {
     "time": RELEASED_AT,
     "tag_type": Column("tag_type", "label", False),
     "age": Column("release_age", "count", False),
+    "region": Column("release_region", "label", False),
+    "programme": Column("programme", "label", False),
 }
 """Without a group, a recapture names its release by these."""
 
@@ -50,6 +52,7 @@ HEADERS = (
 
 
 def read_releases(sheet: Sheet, source: TagSource, step: Step) -> tuple[Parsed, calendar.Times | None]:
+    sheet.leave_out_totals()
     times = calendar.add_time(sheet, source, RELEASES["time"], calendar.RELEASE + calendar.PLAIN, step)
     table = not_empty(parse(sheet, source, list(RELEASES.values())))
     sizes.need_every_size(table)
@@ -59,7 +62,8 @@ def read_releases(sheet: Sheet, source: TagSource, step: Step) -> tuple[Parsed, 
 
 
 def read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
-    columns = list(RECAPTURES.values())
+    columns, undated = list(RECAPTURES.values()), None
+    sheet.leave_out_totals()
     if not has_column(sheet, source, RECAPTURES["group"]):
         calendar.add_time(sheet, source, RELEASED_AT, calendar.RELEASE, step)
         columns += [replace(RELEASED_AT, required=True), *list(_JOINED_ON.values())[1:]]
@@ -67,6 +71,7 @@ def read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
             remedy = "Add one, or a column release_year, to say which release each row is of."
             raise InputError(f"{sheet.place}: has no column 'group'. {remedy}")
     if not has_column(sheet, source, RECAPTURES["liberty"]):
+        undated = calendar.undated_rows(sheet, source, calendar.RECAPTURE + calendar.PLAIN)
         calendar.add_time(sheet, source, CAUGHT_AT, calendar.RECAPTURE + calendar.PLAIN, step)
         columns.append(CAUGHT_AT)
         if not has_column(sheet, source, CAUGHT_AT):
@@ -74,6 +79,11 @@ def read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
             raise InputError(f"{sheet.place}: has no column 'liberty'. Add one, or the {needed} of recapture.")
     table = parse(sheet, source, columns)
     table.columns.setdefault("fleet", np.full(len(table.rows), source.fleet, dtype=object))
+    if undated is not None and "time" in table:
+        table.columns["undated"] = undated
+        if (lacking := undated & (table["number"] > 0)).any():
+            text = f"{table['number'][lacking].sum():,.10g} recapture(s) have no date ({table.some_rows(lacking)})."
+            table.say("note", f"{text} They count as recaptures at an unknown time.")
     if "liberty" not in table and "time" not in table:  # It has no rows.
         table.flag(np.ones(len(table.rows), dtype=bool), "has no time of recapture. Fill it in.")
         table.stop_if_problems()
@@ -112,6 +122,12 @@ def _name_groups(releases: Parsed, recaptures: Parsed) -> None:
         )
 
     releases.columns["group"] = label([releases[name] for name in keys])
+    described = unique_rows(*(column for name, column in releases.columns.items() if name != "number"))[0]
+    if len(described) > len(set(releases["group"])):
+        problem = (
+            f"has several releases with the same {' and '.join(keys)}, and {recaptures.name} cannot tell them apart."
+        )
+        raise InputError(f"{releases.place}: {problem} Give both files a column `group`.")
     recaptures.columns["group"] = label([recaptures.columns.pop(name) for name in keys.values()])
 
 
@@ -120,11 +136,21 @@ def _liberty_from_times(releases: Parsed, recaptures: Parsed) -> None:
         problem = f"has no time or year of release, and {recaptures.name} dates its recaptures."
         raise InputError(f"{releases.place}: {problem} Add that column.")
     row = positions(recaptures["group"], releases["group"])
-    liberty = np.where(row >= 0, recaptures.columns.pop("time") - releases["time"][row], 0)
+    undated = recaptures.columns.pop("undated")
+    liberty = np.where((row >= 0) & ~undated, recaptures.columns.pop("time") - releases["time"][row], 0)
     recaptures.flag((liberty < 0) & (recaptures["number"] > 0), "is a recapture before its release. Correct its date.")
     recaptures.flag(liberty > MAX_AGE, f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct it.")
     recaptures.stop_if_problems()
-    recaptures.columns["liberty"] = np.maximum(liberty, 0)
+    recaptures.columns["liberty"] = np.where(undated, UNDATED, np.maximum(liberty, 0))
+
+
+def refuse_lookalikes(place: str, rows: Array, *keys: Array) -> None:
+    """Where the size of a release is repeated on each of its rows, two releases that look alike would become one."""
+    first, alike = unique_rows(*keys)
+    if len(again := np.flatnonzero(first[alike] != np.arange(len(rows)))):
+        problem = f"looks like the same release and recaptures as row {rows[first[alike[again[0]]]]}."
+        remedy = 'Name the column that tells them apart, as in `columns = { region = "area" }`, or add them up.'
+        raise InputError(f"{place}, row {rows[again[0]]}: {problem} {remedy}")
 
 
 def holds_both(sheet: Sheet, source: TagSource) -> bool:
@@ -134,6 +160,7 @@ def holds_both(sheet: Sheet, source: TagSource) -> bool:
 
 def split(sheet: Sheet, source: TagSource) -> tuple[Sheet, Sheet]:
     """The releases and the recaptures of a table that ``holds_both``."""
+    sheet.leave_out_totals()
     of_recapture = {*calendar.headers(calendar.RECAPTURE), *_WORDS_FOR_RECAPTURED, "number", "recapture_time"}
     if sheet.column(*calendar.headers(calendar.RELEASE), "release_time"):
         of_recapture |= {*calendar.headers(calendar.PLAIN), "time"}
@@ -144,6 +171,8 @@ def split(sheet: Sheet, source: TagSource) -> tuple[Sheet, Sheet]:
     ours = [cells for column in RELEASES.values() for cells in candidates(releases, source, column)]
     ours += [cells for key in calendar.headers(calendar.RELEASE + calendar.PLAIN) if (cells := releases.column(key))]
     first, group = unique_rows(*(cells.codes for cells in ours))
+    times = [cells.codes for cells in late if cells is not sheet.column(*_WORDS_FOR_RECAPTURED, "number")]
+    refuse_lookalikes(sheet.place, sheet.rows, group, *times)
     releases.keep(first)
     recaptures = replace(sheet, columns=[*late, Cells.of("group", group + 1)], notes=[])
     recaptures.keep(~np.all([cells.where(is_missing) for cells in late], axis=0))

@@ -69,6 +69,14 @@ def test_any_sign_of_recapture_counts(column):
 
 def test_what_only_looks_like_a_sign_does_not_count():
     assert counted(read(database().assign(recovery_condition=["good", "poor", "fair"] * 20))) == (60, 25, 0)
+    for column in (
+        {"return_reward": [100, 0, 0, 0] * 15},
+        {"recaptured": ["ja"] * 25 + ["offen", None] * 17 + ["nein"]},
+    ):
+        assert counted(read(database().assign(**column))) == (60, 25, 0)
+    filled = database().astype({"recapture_date": object})
+    filled.loc[25:40, "recapture_date"] = "1900-01-01"
+    assert counted(read(filled, bad_rows="leave_out")) == (60, 25, 0)
     release_gear = read(database().assign(gear=["PL", "HL"] * 30))
     assert (counted(release_gear), "did not use gear" in said(release_gear)) == ((60, 25, 0), True)
 
@@ -241,6 +249,39 @@ def test_an_operating_model_takes_its_releases_from_any_of_them(layout):
     file = write("releases.txt", next(iter(LAYOUTS[layout].values())))
     drawn = model(tags={"dart": {"releases": file}}).simulate(None)[0].releases
     assert (drawn["number"].tolist(), np.diff(drawn["time"]).tolist()) == (RELEASED, [1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"tags": "Year,Released,2001,2002,Percent 2001,Percent 2002\n2001,500,50,20,10,4\n"}, (500, 70, 0)),
+        (
+            {"tags": "Year,N,2001,2002,Unknown\n2001,500,50,20,9\n2002,100,–,8,\nGrand Total,600,50,28,9\n"},
+            (600, 78, 9),
+        ),
+        ({"tags": "year,released,recapture_year,recaptured\n2001,500,2002,7\n2001,500,?,2\n2002,90,,0\n"}, (590, 7, 2)),
+        ({"tags": "100000 50 45.5;\n110000 5 40.5;\n"}, (55, 5, 0)),
+        (
+            {
+                "releases": "group,number\nA,500\nTotal,500\n",
+                "recaptures": "group,fleet,liberty,Freq\nA,a,0,5\nA,Total,0,5\n",
+            },
+            (500, 5, 0),
+        ),
+    ],
+)
+def test_totals_and_other_columns_are_not_fish(files, expected):
+    assert (
+        counted(simtest.observations("year", **{k: write(f"{k}.txt", text) for k, text in files.items()})) == expected
+    )
+
+
+def test_releases_are_not_confused():
+    alike = write("long.csv", "year,area,released,recapture_year,recaptured\n2001,N,500,2001,9\n2001,S,500,2001,7\n")
+    assert "row 3: looks like the same release" in refusal(simtest.observations, "year", tags=alike)
+    assert counted(simtest.observations("year", tags={"file": alike, "columns": {"region": "area"}})) == (1000, 16, 0)
+    short = simtest.observations("year", tags=write("m.csv", "Year,Released,87,88,89\n1988,900,,115,59\n"))
+    assert short.recaptures["liberty"].tolist() == [0, 1]
 
 
 def test_seasons_are_kept():
