@@ -8,14 +8,15 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from estimators.fitting.estimator import Estimator
 from simtest.files.errors import InputError, SettingError, SimtestError
-from simtest.files.settings import Positive
+from simtest.files.settings import OneOrMore, Positive
 from simtest.fish.data.columns import read_table
+from simtest.fish.data.formats.export import export
 from simtest.fish.data.schema import Column
 from simtest.fish.data.sheets import TableSource
 from simtest.fish.data.writer import write_data
@@ -38,15 +39,17 @@ class Program(Estimator):
     """Runs ``command``, without a shell, in a new folder for each data set.
 
     ``{folder}`` in an argument stands for that folder, and a program named ``{python}`` for this Python.
-    ``files`` are copied into the folder first.
+    ``files`` are copied into the folder first, and the data are written there in any other ``formats`` too.
     """
 
     command: Annotated[list[str], Field(min_length=1)]
     files: list[str] = []
+    formats: OneOrMore[Literal["ss3", "mfcl"]] | None = None
     time_limit: Positive = 600.0
 
     def check(self, data: Any) -> None:
         self._program()
+        export(data, self.formats or (), None, [])
         for name in self.files:
             if not Path(name).is_absolute() or not Path(name).is_file():
                 raise SettingError(
@@ -81,6 +84,8 @@ class Program(Estimator):
         with tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             write_data(data, folder)
+            for file, text in export(data, self.formats or (), None, []).items():
+                (folder / file).write_text(text, encoding="utf-8")
             for file in self.files:
                 shutil.copy(file, folder)
             self._run(folder)

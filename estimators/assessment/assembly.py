@@ -58,7 +58,13 @@ class Assembly:
         oldest = max(self.living.ages, self.tagged.oldest if self.tagged else 0)
         self.model, self.population = self.living.assemble(batch, release, self._declared(), oldest, sexed)
         self.model.is_large, self.model.builder = True, self
-        self.model.withheld -= set(ADVICE)  # With one M for both sexes, the stock is still a whole one.
+        if self.model.withheld:  # With one M for both sexes, the stock is still a whole one.
+            self.model.withheld -= set(ADVICE)
+            text = (
+                "So spawning potential takes the sex ratio not to change with age."
+                " If females die sooner, S is too high."
+            )
+            self.notes.append(Note("note", text))
         self.life = self.living.life(self.population, sexed or settings.uses_sex_ratios(data))
         self.gears = self._gears()
         self.stock = self._stock()

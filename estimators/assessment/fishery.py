@@ -8,11 +8,11 @@ import numpy as np
 
 from estimators.assessment.selectivity import Selectivity
 from estimators.assessment.settings import AssessedFleet, AssessmentSettings
-from estimators.tags.data import classify
 from simtest.arrays import Array
 from simtest.files import limits
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.notes import Note, some
+from simtest.fish.data.length_samples import SEXES_OF_KIND, LengthSamples
 from simtest.fish.data.observations import Observations, Table, distinct, fold, positions
 
 _USUAL_SE = 0.2
@@ -67,14 +67,15 @@ class Fishery:
         self.indices = [*self._indices(self._within(data, "indices")), *self._from_effort(data, by_fleet)]
         lengths = self._within(data, "lengths")
         others = [index.fleet for index in self.indices] + distinct(lengths.get("fleet", np.zeros(0)))
-        self.fleets = list({fold(name): name for name in reversed([*by_fleet, *others])}.values())
-        self.fleets.sort(key=lambda name: list(map(fold, [*by_fleet, *others])).index(fold(name)))
+        spelt: dict[str, str] = {}
+        self.fleets = list(dict.fromkeys(spelt.setdefault(fold(name), name) for name in [*by_fleet, *others]))
         self._check_names(data)
         self.gears = [gear for fleet in self.fleets for gear in self._gears(fleet)]
         self.catch = np.column_stack([by_fleet[one.fleet] * one.when for one in self.gears if one.fleet in by_fleet])
         """In tonnes or thousands of fish: (steps, gears that fish)."""
-        self.edges = _edges(data.tables["lengths"]) if lengths else None
-        self.samples = list(self._samples(lengths)) if lengths else []
+        every = LengthSamples.of(data.tables["lengths"], self.fleets) if lengths else None
+        self.edges: Floats | None = every.edges if every else None
+        self.samples = list(self._samples(every)) if every else []
 
     def of(self, fleet: str) -> AssessedFleet:
         return next((own for name, own in self.settings.fleets.items() if fold(name) == fold(fleet)), AssessedFleet())
@@ -176,37 +177,12 @@ class Fishery:
             spelt = next((one for one in self.fleets if fold(one) == fold(owner)), owner) + name[len(fold(owner)) :]
             yield Gear(fleet, spelt, selectivity, (start <= self.times) & (self.times < stop))
 
-    def _samples(self, table: Table) -> Iterator[Samples]:
-        """The fish of one fleet and step are one sample, or two if only some were sexed, unless ``sample`` says
-        more."""
-        assert self.edges is not None
-        step, classes = table["time"] - self.times[0], len(self.edges) - 1
-        blank = np.full(len(step), "", dtype=object)
-        fleet, sex = positions(table["fleet"], self.fleets), positions(table.get("sex", blank), ["female", "male"])
-        kind = np.where(sex < 0, 0, np.where(table.get("one_sex", 0 * step) > 0, 1 + sex, 3))
-        label = positions(table["sample"], distinct(table["sample"])) if "sample" in table else 0 * step
-        first, sample = classify(fleet, kind, step, label)
-        column = np.searchsorted(self.edges, table["length"] + 1e-9) - 1 + classes * ((kind == 3) & (sex == 1))
-        counts = np.bincount(sample * 2 * classes + column, table["number"], len(first) * 2 * classes)
-        counts = counts.reshape(len(first), -1)
-        size = table["sample_size"][first] if "sample_size" in table else counts.sum(axis=1)
+    def _samples(self, every: LengthSamples) -> Iterator[Samples]:
+        step = every.time - self.times[0]
+        usable = (step >= 0) & (step < len(self.times)) & (every.size > 0) & every.counts.any(axis=(1, 2))
         for index, gear in enumerate(self.gears):
-            for code, sexes in enumerate([(), (0,), (1,), (0, 1)]):
-                own = (fleet[first] == self.fleets.index(gear.fleet)) & gear.when[step[first]] & (kind[first] == code)
-                if (own := own & (size > 0) & counts.any(axis=1)).any():
-                    width = classes * max(len(sexes), 1)
-                    yield Samples(index, sexes, step[first][own], counts[own, :width], size[own])
-
-
-def _edges(table: Table) -> Array:
-    """Of the classes of the length samples. Where those are evenly spaced, any that no fish fell in are put back."""
-    lower = np.unique(np.round(table["length"], 6))
-    if len(lower) < 2:
-        raise SettingError((("type",), "the length samples have only one class. Check the data."))
-    gaps = np.diff(lower)
-    is_complete = len(table["length"]) % len(lower) == 0 and (table["number"] == 0).any()
-    if not is_complete and np.allclose(gaps / gaps.min(), np.rint(gaps / gaps.min())):
-        if np.ptp(lower) / gaps.min() > limits.LENGTH_CLASSES:
-            raise SettingError((("type",), f"the lengths need {limits.LENGTH_CLASSES.exceeded}. Give their `bins`."))
-        lower = np.round(lower[0] + gaps.min() * np.arange(round(np.ptp(lower) / gaps.min()) + 1), 6)
-    return np.append(lower, 2 * lower[-1] - lower[-2])
+            of_gear = usable & (every.fleet == self.fleets.index(gear.fleet)) & gear.when[step * usable]
+            for kind, sexes in enumerate(SEXES_OF_KIND):
+                if (own := of_gear & (every.kind == kind)).any():
+                    counts = every.counts[own][:, list(sexes or [0])].reshape(own.sum(), -1)
+                    yield Samples(index, sexes, step[own], counts, every.size[own])

@@ -184,6 +184,8 @@ class LikelihoodEstimator(Estimator):
             lower, upper = intervals.wald(
                 estimate, se, z, model.skewed | (self.intervals == "wald_log") & (model.possible[0] >= 0)
             )
+        if model.is_large:  # Other models keep the plain Wald intervals of their papers.
+            lower, upper = np.clip([lower, upper], *model.possible)
         given = wanted & np.isfinite(lower) & ~np.isnan(upper)
         result.lower[:, own], result.upper[:, own] = (np.where(given, lower, np.nan), np.where(given, upper, np.nan))
         for row in np.flatnonzero((wanted & ~given).any(axis=1)).tolist():

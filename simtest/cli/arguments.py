@@ -46,7 +46,7 @@ Seed = Annotated[int | None, _option("The seed, in place of the file's.")]
 Jobs = Annotated[int | None, _option("Worker processes. Default: one for each core.")]
 Scheduler = Annotated[str | None, _option("Use the workers of this Dask scheduler.", metavar="ADDRESS")]
 Scenario = Annotated[str | None, _option("The scenario. Default: the first.", metavar="NAME")]
-Formats = Annotated[list[str] | None, _option("Also write the tags for mfcl or ss3. May be repeated.", "--format")]
+Formats = Annotated[list[str] | None, _option("Also write the data for mfcl or ss3. May be repeated.", "--format")]
 Decimal = Annotated[str | None, _option("The decimal mark, '.' or ',', if the file does not show it.")]
 
 

@@ -61,7 +61,7 @@ def _wrote(folder: Path) -> None:
 
 
 def _limit_of_advice(estimands: Iterable[str]) -> None:
-    if "F_multiplier" in set(estimands):
+    if "F_multiplier" in set(estimands) and "S0" not in set(estimands):  # An assessment estimates F too.
         from simtest.fish.stock.settings import F_IS_HELD
 
         _say(F_IS_HELD)

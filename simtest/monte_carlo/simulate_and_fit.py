@@ -11,6 +11,7 @@ import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.errors import describe
+from simtest.methods.arithmetic import one_thread
 from simtest.methods.batch_fitting import apply, predict_each
 from simtest.methods.estimates import Estimates
 from simtest.methods.processes import die_with_children, wait_for_death
@@ -37,20 +38,6 @@ class Task:
     @property
     def fits(self) -> int:
         return len(self.scenarios) * len(self.estimators) * len(self.replicates)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    # Once glibc has freed a block this large it keeps freed memory for reuse, and arrays stop causing page faults.
-    np.empty(3_800_000)
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """Keep BLAS to one thread. Workers already fill the cores, and rounding then depends on no thread count."""
-    return _thread_pools().limit(limits=1)
 
 
 @cache

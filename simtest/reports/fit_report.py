@@ -86,7 +86,7 @@ def _estimator(page: Page, results: FitResults, name: str) -> None:
         rows,
         caption + "Values at each age are in estimates.csv.",
     )
-    if estimates["estimand"].isin(ADVICE).any():
+    if estimates["estimand"].isin(ADVICE).any() and "S0" not in set(estimates["estimand"]):
         page.say(F_IS_HELD, "warning")
     if len(parts := results.likelihood[results.likelihood["estimator"] == name]):
         columns = ["component", "negative_log_likelihood", "chi_square", "degrees_of_freedom", "dispersion"]

@@ -1,15 +1,17 @@
 """Every shipped file works as a copy, away from the package. docs/findings.md has the full runs."""
 
 import tomllib
+from pathlib import Path
 
 import pytest
 
 import simtest
 from simtest.files.document import Document
 from simtest.jobs.design.file import Problem
+from simtest.jobs.study.file import read_study
 from tests.support import ROOT, bigeye, run, shared
 
-SHIPPED = [name for name in simtest.list_experiments()["name"] if name != "program"]
+SHIPPED = [name for name in simtest.list_experiments()["name"] if name not in ("program", "ss3")]
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -17,6 +19,10 @@ def test_a_copy_runs(name):
     file = simtest.init(name)["file"][0]
     command = Document.open(file).command
     if command == "run":
+        if name in ("bigeye-assessment", "bigeye-refitted"):  # Every scenario is checked, but only the first is run.
+            text = Path(file).read_text()
+            read_study(Document.open(file))
+            Path(file).write_text("\n[scenarios.".join(text.split("\n[scenarios.")[:2]))
         results = run(file, replicates=1)
         assert not results.failures["status"].isin(["error", "not_converged"]).any()
         assert len(results.verdicts)

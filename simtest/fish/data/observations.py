@@ -142,3 +142,12 @@ def tally(index: Array, values: Array, size: int) -> Array:
     """Add up the columns of ``values`` (replicates, rows) that share an ``index``: (replicates, size)."""
     cells = index + size * np.arange(len(values))[:, None]
     return np.bincount(cells.ravel(), values.ravel(), size * len(values)).astype(float).reshape(len(values), size)
+
+
+def labels_in(table: Table, name: str) -> Array:
+    """A column of labels, which are empty if the table has none."""
+    return table.get(name, np.full(len(table["number"]), "", dtype=object))
+
+
+def times_in(table: Table) -> Array:
+    return table.get("time", np.zeros(len(table["number"]), dtype=int))

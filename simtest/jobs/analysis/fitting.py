@@ -10,6 +10,7 @@ from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
 from simtest.fish.data.reader import DataSettings, missing_files, read_observations
 from simtest.jobs.analysis.results import FitResults
+from simtest.methods.arithmetic import one_thread
 from simtest.methods.batch_fitting import listening
 from simtest.methods.estimates import Estimates, Fit, split_warning
 from simtest.methods.isolation import apply_guarded
@@ -45,7 +46,7 @@ class Analysis:
         assert self.data is not None
         fits, intervals = {}, {}
         for name, (recipe, estimator) in self.estimators.items():
-            with showing(name, progress):
+            with showing(name, progress), one_thread():
                 fits[name] = _fit_one(recipe, estimator, self.data)
             if hasattr(estimator, "intervals"):
                 intervals[name] = {"kind": estimator.intervals, "level": estimator.level}

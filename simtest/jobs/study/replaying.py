@@ -16,13 +16,13 @@ from simtest.jobs.estimate_tables import estimates_table
 from simtest.jobs.study.file import read_study
 from simtest.jobs.study.one_replicate import Replicate, choose_scenario
 from simtest.jobs.study.results import StudyResults
+from simtest.methods.arithmetic import one_thread
 from simtest.methods.estimates import Estimates, incomparable
 from simtest.methods.processes import interrupted_after
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 from simtest.methods.user_files import located
 from simtest.monte_carlo.plan import Scenario, Study, StudySettings
-from simtest.monte_carlo.simulate_and_fit import one_thread
 from simtest.monte_carlo.study_changes import changes, software_changes
 
 
