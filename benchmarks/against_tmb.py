@@ -1,8 +1,6 @@
 """simtest against TMB on the same data sets of the `favourable` scenario, one core each. Needs R with TMB."""
 
-import os
 import shutil
-import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -10,27 +8,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import STUDY, timed
+from measuring import STUDY, rscript, timed
 
 from simtest.files.document import Document
 from simtest.jobs.study.file import read_study
+from simtest.methods.arithmetic import one_thread
 from simtest.methods.random_streams import Streams
-from simtest.monte_carlo.simulate_and_fit import Task, one_thread, perform
+from simtest.monte_carlo.simulate_and_fit import Task, perform
 from simtest.monte_carlo.store import Store
 
 ROUNDS = 3
 CHUNK = 1000  # the replicates in one task of a long study
-
-
-def tmb(model: str, method: str, folder: Path) -> tuple[float, str]:
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        ["Rscript", "fit.R", model, method], cwd=folder, capture_output=True, text=True, env=environment
-    )
-    if done.returncode:
-        raise SystemExit(done.stdout + done.stderr)
-    seconds, version = done.stdout.split()[-2:]
-    return float(seconds), version
 
 
 def compare(model: str, count: int, folder: Path, **keys: Any) -> None:
@@ -58,7 +46,9 @@ def compare(model: str, count: int, folder: Path, **keys: Any) -> None:
 
     rounds = []
     for _ in range(ROUNDS):
-        (gradient_only, version), (newton, _) = (tmb(model, method, folder) for method in ("gradient", "newton"))
+        (gradient_only, version), (newton, _) = (
+            rscript(folder, "fit.R", model, method) for method in ("gradient", "newton")
+        )
         rounds.append(
             [gradient_only, newton, timed(lambda: estimator.fit_batch(data)) / count, timed(whole_replicates) / count]
         )

@@ -1,5 +1,6 @@
 """What the benchmarks share. They need a POSIX system, for the peak memory of a process."""
 
+import os
 import subprocess
 import sys
 import time
@@ -38,3 +39,13 @@ def command(*arguments: object) -> tuple[float, float]:
     if done.returncode:
         sys.exit(done.stderr)
     return time.perf_counter() - start, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def rscript(folder: Path, *arguments: str) -> tuple[float, str]:
+    """Run one of our TMB scripts on one core. It ends by printing its seconds, and TMB's version."""
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(["Rscript", *arguments], cwd=folder, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        sys.exit(done.stdout + done.stderr)
+    seconds, version = done.stdout.split()[-2:]
+    return float(seconds), version

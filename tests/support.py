@@ -34,6 +34,46 @@ SMALL = {
 COHORT = {"type": "cohort", "mortality": {"schedule": "constant"}, "tags": {"dart": RATES}}
 ATTRITION = COHORT | {"type": "attrition"}
 
+_LIFE = {
+    "growth": {
+        "curve": "von_bertalanffy",
+        "age1": 0,
+        "length1": 22.0,
+        "age2": 15,
+        "length2": 98.0,
+        "k": 0.25,
+        "cv": 0.1,
+    },
+    "weight": {"coefficient": 1e-5, "exponent": 3.0},
+    "maturity": {"length50": 60, "length95": 75},
+    "max_age": 15,
+    "start": "unfished",
+}
+STOCK = _LIFE | {
+    "type": "population",
+    "step": "year",
+    "end": 30,
+    "mortality": {"schedule": "constant", "M": 0.3},
+    "recruitment": {"R0": 5000, "steepness": 0.8, "sd": 0.4},
+    "length_classes": {"first": 16, "last": 124, "width": 4},
+    "fleets": {
+        "trawl": {
+            "F": 1.0,
+            "trend": {"times": [1, 3, 18, 30], "values": [0.03, 0.03, 0.45, 0.2]},
+            "selectivity": {"length50": 50, "length95": 65},
+            "index": {"cv": 0.15},
+            "lengths": {"size": 200},
+        }
+    },
+}
+ASSESSMENT = _LIFE | {
+    "type": "assessment",
+    "mortality": {"schedule": "constant"},
+    "recruitment": {"steepness": 0.8, "sd": 0.4},
+    "fleets": {"trawl": {"selectivity": "logistic"}},
+    "retrospective": 0,
+}
+
 
 def shared(name):
     """A file that is not ours to ship. Tests of it skip where it is absent."""

@@ -19,7 +19,7 @@ from simtest.files.settings import Settings
 from simtest.fish.data.formats import fish, sexed_fish
 from simtest.fish.data.schema import TABLES
 from simtest.monte_carlo.measures import MEASURES
-from tests.support import ROOT, cli, run, shared, write
+from tests.support import ASSESSMENT, ROOT, STOCK, cli, run, shared, write
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -98,7 +98,10 @@ def test_the_columns_of_the_output():
     start = {name: simtest.init(name, f"input/{name}")["file"][0] for name in ("study", "analysis", "design")}
     run(start["study"], "run", replicates=2)
     simtest.simulate(start["study"], "simulate")
-    simtest.fit(start["analysis"], "fit", report=False)
+    simtest.fit(start["analysis"], "tags", report=False)
+    simtest.simulate({"operating_model": STOCK, "estimators": {"a": ASSESSMENT | {"retrospective": 1}}}, "stock")
+    simtest.fit("stock/analysis.toml", "fit", report=False)
+    shutil.copytree("tags", "fit", dirs_exist_ok=True)
     simtest.refpoints("bigeye-2004", "refpoints", report=False)
     simtest.search_designs(start["design"], "design", replicates=2, jobs=1, report=False, progress=False)
     ((_, rows),) = tables("outputs")

@@ -74,7 +74,7 @@ class Fishery:
         self.catch = np.column_stack([by_fleet[one.fleet] * one.when for one in self.gears if one.fleet in by_fleet])
         """In tonnes or thousands of fish: (steps, gears that fish)."""
         every = LengthSamples.of(data.tables["lengths"], self.fleets) if lengths else None
-        self.edges: Floats | None = every.edges if every else None
+        self.edges: Array | None = every.edges if every else None
         self.samples = list(self._samples(every)) if every else []
 
     def of(self, fleet: str) -> AssessedFleet:

@@ -21,14 +21,14 @@ def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, note
     first = groups.time.min()
     times = np.arange(first, (groups.time + groups.cells).max())
     step = (groups.time[:, None] - first + np.arange(groups.counts.shape[3])).ravel()
-    amount = table["effort"] if kind == "effort" else table["number" if "number" in table else "weight"]
+    listed = table["effort"] if kind == "effort" else table["number" if "number" in table else "weight"]
     if kind == "catch" and "weight" in table:  # Only each fleet's changes matter, and not its unit.
-        amount = np.where(np.isnan(amount), table["weight"], amount)
+        listed = np.where(np.isnan(listed), table["weight"], listed)
     inside = (times[0] <= table["time"]) & (table["time"] <= times[-1])
     found: dict[str, Multiplier] = {}
     for g, fleet in enumerate(fleets):
         own = inside & (positions(table["fleet"], [fleet]) == 0)
-        amount = np.bincount(table["time"][own] - first, amount[own], len(times))
+        amount = np.bincount(table["time"][own] - first, listed[own], len(times))
         if not amount.any():
             notes.append(Note("warning", f"The {kind} has nothing for {fleet} at times {times[0]} to {times[-1]}."))
             continue

@@ -11,7 +11,7 @@
 1 1 1 # maturity is logistic in length, from age 1; eggs follow weight
 0 2 # no sex change; males are offsets from females
 0.05 1 0.2 0 99 0 3 0 0 0 0 0 0 0 # M
-5 40 22 0 99 0 -1 0 0 0 0 0 0 0 # length at age 0
+16 40 22 0 99 0 -1 0 0 0 0 0 0 0 # length at age 0
 50 150 98 0 99 0 -1 0 0 0 0 0 0 0 # length at age 15
 0.05 1 0.25 0 99 0 -1 0 0 0 0 0 0 0 # k
 0.01 0.5 0.1 0 99 0 -1 0 0 0 0 0 0 0 # CV of the young

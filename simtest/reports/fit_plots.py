@@ -18,14 +18,17 @@ _Y_LABELS = {
     "high_reward": "Standard tags' share",
     "growth": "Growth (cm)",
     "catch_ratio": "Share of returns",
+    "indices": "Index",
+    "lengths": "Share of fish",
+    "mean_length": "Mean length (cm)",
 }
 _X_LABELS = {"liberty": "Time at liberty ({step}s)", "all": "All fish"}
 
 
-def _only(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
+def only(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
     """The rows with the given values; where one is not given, with the first there is."""
     for column, value in wanted.items():
-        known = list(table[column].unique())
+        known = list(table[column].unique()) if column in table else []
         if not known or (value is not None and value not in known):
             raise InputError(f"This fit has nothing to draw for the {column} '{value}'. {suggest(value or '', known)}")
         table = table[table[column] == (known[0] if value is None else value)]
@@ -44,7 +47,7 @@ def _x_axis(ax: Axes, rows: pd.DataFrame) -> None:
 def mortality(results: FitResults, estimator: str | None = None, ax: Axes | None = None) -> Axes:
     """M at age by sex, with its intervals."""
     ax, alone = axes_for(ax)
-    table, step = _only(results.mortality, estimator=estimator), results.about["step"]
+    table, step = only(results.mortality, estimator=estimator), results.about["step"]
     by_sex = dict(list(table.groupby("sex")))
     alike = len(by_sex) == 3 and by_sex["female"]["M"].fillna(0).tolist() == by_sex["male"]["M"].fillna(0).tolist()
     only_combined = table.dropna(subset="M").groupby("age")["sex"].agg(list).map(["combined"].__eq__).any()
@@ -75,7 +78,7 @@ def fitted(
     """Observed against fitted values of one data source; ``series`` is its tag type or fleet, if it has several."""
     ax, alone = axes_for(ax)
     rows, step = (
-        _only(results.fitted, estimator=estimator, source=source, series=series).sort_values("x"),
+        only(results.fitted, estimator=estimator, source=source, series=series).sort_values("x"),
         results.about["step"],
     )
     first = rows.iloc[0]
@@ -104,7 +107,7 @@ def residuals(
 ) -> Axes:
     """Observed less fitted, in standard deviations, before any allowance for overdispersion."""
     ax, alone = axes_for(ax)
-    rows = _only(results.fitted, estimator=estimator, source=source, series=series)
+    rows = only(results.fitted, estimator=estimator, source=source, series=series)
     ax.axhspan(-2, 2, color="#eeeeee", linewidth=0)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(rows["x"], rows["residual"], "o", color=COLOURS[0], markersize=3.5)
@@ -117,7 +120,7 @@ def profile(
 ) -> Axes:
     """The likelihood profile of a parameter, in total and by data source, each above its own least value."""
     ax, alone = axes_for(ax)
-    rows = _only(results.profiles, kind="likelihood", parameter=parameter, estimator=estimator)
+    rows = only(results.profiles, kind="likelihood", parameter=parameter, estimator=estimator)
     parts = rows.pivot(index="at", columns="name", values="value")
     order = list(results.profiles.loc[results.profiles["kind"] == "likelihood", "name"].unique())
     for name in parts if parts.shape[1] > 2 else ["total"]:
@@ -136,7 +139,7 @@ def profile_estimates(
 ) -> Axes:
     """How the other estimates whose names start with ``of`` move along a profile."""
     ax, _ = axes_for(ax)
-    rows = _only(results.profiles, parameter=parameter, estimator=estimator, kind="estimate")
+    rows = only(results.profiles, parameter=parameter, estimator=estimator, kind="estimate")
     for index, (name, own) in enumerate(rows[rows["name"].str.startswith(of)].groupby("name", sort=False)):
         ax.plot(own["at"], own["value"], **line(index), label=text(name))
     ax.legend(fontsize=7)
@@ -146,9 +149,9 @@ def profile_estimates(
 
 def mixing(results: FitResults, estimator: str, name: str, ax: Axes) -> Axes:
     """One level of M for each number of mixing steps, against the fit's own interval."""
-    rows = _only(results.profiles, parameter="mixing_steps", estimator=estimator, name=name)
+    rows = only(results.profiles, parameter="mixing_steps", estimator=estimator, name=name)
     found = rows.pivot(index="at", columns="kind", values="value")
-    (fit,) = _only(results.estimates, estimator=estimator, estimand=name).itertuples()
+    (fit,) = only(results.estimates, estimator=estimator, estimand=name).itertuples()
     ax.axhspan(fit.lower, fit.upper, color="#e4e4e4", linewidth=0, label="the fit's interval")
     ax.axhline(fit.estimate, color=GREY, linewidth=0.9, label="the fit")
     reach = found["upper"] - found["estimate"]

@@ -5,7 +5,7 @@ import pandas as pd
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD
 from simtest.jobs.analysis.results import FitResults
-from simtest.reports import fit_plots
+from simtest.reports import assessment_report, fit_plots
 from simtest.reports.page import Cell, Page, report_page
 from simtest.reports.style import grid
 
@@ -95,6 +95,7 @@ def _estimator(page: Page, results: FitResults, name: str) -> None:
             ["Source", "Negative log-likelihood", "Pearson's χ²", "Degrees of freedom", "Variance inflation used"], rows
         )
 
+    assessment_report.add(page, results, name)
     fitted = results.fitted[results.fitted["estimator"] == name]
     series = list(dict.fromkeys(zip(fitted["source"], fitted["series"], strict=True)))
     for start in range(0, len(series), 6):

@@ -128,7 +128,9 @@ def _advice(page: Page, summary: pd.DataFrame) -> None:
         "An F multiplier below 1 means overfishing. The advice is wrong when estimate and truth lie on opposite sides"
         " of 1.",
     )
-    page.say(F_IS_HELD, "warning")
+    assessed = set(summary.loc[summary["estimand"] == "S0", "estimator"])  # These estimate F too.
+    if set(own["estimator"]) - assessed:
+        page.say(F_IS_HELD, "warning")
 
 
 def _figures(page: Page, results: StudyResults) -> None:

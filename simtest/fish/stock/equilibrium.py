@@ -80,7 +80,7 @@ class Equilibrium:
 
     def best(self) -> Array:
         """The log of the multiplier of F that gives the greatest yield. Infinite if more F always gives more."""
-        grid = _GRID + np.log(0.1 / self.F[self.F > 0].mean())
+        grid = _GRID + np.log(0.1 / self.F[self.F > 0].mean() if self.F.any() else 1.0)
         yields = np.array([self._yield(np.array(x)) for x in grid])
         peak = yields.argmax(axis=0)
         # Golden-section search, which a collapse nearby does not upset, and then Newton's method.

@@ -1,0 +1,216 @@
+"""The assessment, against Stock Synthesis and against `population`, which shares no dynamics with it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simtest
+from operating_models.population import WholePopulation
+from simtest.files.merging import merge
+from simtest.fish.data.observations import Batch
+from simtest.methods.random_streams import Streams
+from tests.support import ASSESSMENT, STOCK, by_name, estimator, refusal, shared
+
+TAGGED = {
+    "tags": {
+        "dart": {
+            "initial_loss": 0.05,
+            "chronic_loss": 0.03,
+            "reporting": 0.7,
+            "releases": {"ages": [2, 4, 6], "numbers": 2000, "times": [10, 14]},
+        }
+    }
+}
+TAG_RATES = {"tags": {"dart": {"initial_loss": 0.05, "chronic_loss": 0.03, "reporting": 0.7}}, "mixing_steps": 0}
+BY_SEX = {"schedule": "constant", "M": None, "M_female": 0.35, "M_male": 0.25}
+DOME = {"peak": 55.0, "plateau": 8.0, "sd_below": 10.0, "sd_above": 18.0}
+ESTIMATED = {"k": "estimate", "length2": "estimate", "cv": "estimate"}
+
+
+def changed(table, changes):
+    """None removes a key."""
+
+    def without_none(value):
+        is_table = isinstance(value, dict)
+        return {key: without_none(item) for key, item in value.items() if item is not None} if is_table else value
+
+    return without_none(merge(table, changes))
+
+
+def world(changes=None, replicate=0):
+    return WholePopulation.parse(changed(STOCK, changes or {})).simulate(Streams(1, replicate) if replicate else None)
+
+
+def fit(data, **changes):
+    return simtest.fit({"data": data, "estimators": {"a": changed(ASSESSMENT, changes)}}, progress=False)
+
+
+def values(results, column="estimate"):
+    return results.estimates.set_index("estimand")[column]
+
+
+def trawl(**keys):
+    return {"fleets": {"trawl": keys}}
+
+
+def test_the_reference_case_agrees_with_stock_synthesis():
+    case = shared("cases/assessment")
+    found = simtest.fit(case / "analysis.toml").estimates.set_index("estimand")
+    theirs = {"M0": (0.2776, 0.048), "Mc": (0.1027, 0.0107), "MA_female": (0.1454, 0.0065), "k": (0.0857, 0.0014)}
+    theirs |= {"S0": (657_176, 30_326), "msy": (47_068, 2_281)}
+    for row in pd.read_csv(case / "ss3" / "time_series.csv").itertuples():
+        theirs[f"S.{row.step}"] = row.spawning_biomass, row.spawning_biomass_se
+    for name, (value, se) in theirs.items():
+        assert found.estimate[name] == pytest.approx(value, abs=se / 2), name
+        assert found.se[name] == pytest.approx(se, rel=0.25), name
+
+
+@pytest.mark.parametrize(
+    ("truth", "assumed", "further"),
+    [
+        ({}, {}, []),
+        ({"start": "fished"}, {"start": "fished"}, []),
+        (trawl(catch_in="number", index={"unit": "weight"}), {}, []),
+        (trawl(index=None, effort_cv=0.0), {}, []),
+        (TAGGED | trawl(index=None), TAG_RATES, []),
+        (merge(TAGGED, {"tags": {"dart": {"releases": {"recorded_by": "length"}}}}), TAG_RATES, []),
+        ({}, {"growth": ESTIMATED}, ["k", "length2", "cv"]),
+        (
+            TAGGED | trawl(selectivity={"length50": None, "length95": None, **DOME}),
+            TAG_RATES | trawl(selectivity="dome"),
+            [],
+        ),
+        (TAGGED, TAG_RATES | trawl(selectivity={"type": "smooth", "falls": False}), []),
+        (TAGGED, TAG_RATES | trawl(selectivity={"type": "logistic", "blocks": [15]}), []),
+        (
+            {"fleets": {"survey": {"F": 0, "selectivity": {"age50": 2, "age95": 4}, "index": {"cv": 0.1}}}},
+            {"fleets": {"survey": {"selectivity": {"curve": {"age50": 2, "age95": 4}}}}},
+            [],
+        ),
+        (
+            {"fleets": {"line": {"F": 0.05, "selectivity": {"length50": 50, "length95": 65}}}},
+            {"fleets": {"line": {"selectivity": {"same_as": "trawl"}}}},
+            [],
+        ),
+        (
+            {"mortality": BY_SEX, "sex_ratio_samples": {"ages": [1, 4, 8, 11], "size": 2000}},
+            {"mortality": {"by_sex": True}},
+            ["M_female", "M_male"],
+        ),
+        (
+            {"growth": {"female": {"length2": 90.0}}} | trawl(lengths={"sexed": True}),
+            {"growth": {"female": {"length2": "estimate"}}},
+            ["length2_female"],
+        ),
+        ({"recruitment": {"covariate_effect": 0.3}}, {}, ["covariate_effect"]),
+        (
+            {"mortality": {"schedule": "lorenzen", "M_ref": 0.3, "L_ref": 70.0}},
+            {"mortality": {"schedule": "lorenzen", "L_ref": 70.0}},
+            ["M_ref"],
+        ),
+    ],
+)
+def test_noise_free_data_give_the_truth(truth, assumed, further):
+    """These recruits have no deviations, so the fit is told that theirs are small."""
+    data, true = world(truth)
+    found = by_name(estimator(changed(ASSESSMENT, assumed), recruitment={"sd": 0.02}).fit_batch([data]))
+    for name in ["M_female.5", "S0", "depletion", "msy", "F_multiplier", "S.12", "F.20", "recruits.9", *further]:
+        assert found[name] == pytest.approx(true[name], rel=0.03), name
+
+
+@pytest.mark.parametrize("early", ["removed", "left_out"])
+def test_the_gradient_is_that_of_the_objective(early):
+    data, _ = world(merge(TAGGED, {"start": "fished", "fleets": {"line": {"F": 0.05, "catch_in": "number"}}}), 1)
+    keys = TAG_RATES | {"mixing_steps": 1, "early_recaptures": early, "start": "fished", "growth": ESTIMATED}
+    model = estimator(ASSESSMENT, **keys).model(Batch([data]))
+    scale, rows = model.box(1).scale.ravel(), np.zeros(1, dtype=int)
+    theta = model.parameters.column("start", 1) + 0.1 * scale * np.random.default_rng(1).normal(size=len(scale))
+    steps = 1e-4 * np.diag(scale)
+    slopes = [
+        (model.evaluate(theta + step, rows, False).value - model.evaluate(theta - step, rows, False).value)[0] / 2e-4
+        for step in steps
+    ]
+    assert model.evaluate(theta, rows, False).gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+
+    S = model.builder.stock.S  # The sweep forwards has rules of its own.
+    slopes = [(model.point(theta + step).value(S) - model.point(theta - step).value(S))[0] / 2e-4 for step in steps]
+    assert model.point(theta).jacobian(S, len(scale))[0] * scale[:, None] == pytest.approx(
+        np.array(slopes), rel=1e-5, abs=0.01
+    )
+
+
+def test_removing_early_recaptures_allows_for_fish_that_were_tagged_where_fishing_is_heavy():
+    data, _ = world(TAGGED | {"mixing": {"type": "decay", "timescale": 0.1, "initial": 4.0}})
+    keys = TAG_RATES | {"mixing_steps": 1, "recruitment": {"sd": 0.02}}
+    removed, left_out = (values(fit(data, **keys, early_recaptures=how))["M"] for how in ("removed", "left_out"))
+    assert removed == pytest.approx(0.3, rel=0.02)
+    assert left_out > 0.33
+
+
+def test_estimated_weights_find_the_size_of_a_school():
+    data, _ = world(trawl(lengths={"size": 1000, "cluster": 20}), 1)
+    assert 8 < values(fit(data))["dispersion.lengths.trawl"] < 35
+    plain, quartered = (
+        values(fit(data, weights={"lengths": weight, "indices": weight}, recruitment={"sd": 0.4 / weight**0.5}), "se")
+        for weight in (1.0, 0.25)
+    )
+    assert quartered["M"] / plain["M"] == pytest.approx(2, rel=0.15)
+
+
+def test_the_retrospective_analysis_is_fits_with_fewer_years():
+    data, _ = world(replicate=1)
+    whole = fit(data, retrospective=2, overdispersion=False)
+    short = values(fit(data, last_time=28, overdispersion=False))
+    (row,) = whole.retrospective.query("peel == 2 and quantity == 'S' and time == 28").itertuples()
+    assert row.value == pytest.approx(short["S.28"], rel=0.005)
+    assert row.rho == pytest.approx(short["S.28"] / values(whole)["S.28"] - 1, abs=0.005)
+
+
+def test_a_projection_carries_the_uncertainty_of_the_fit_and_ends_unfished_without_effort():
+    data, _ = world(replicate=1)
+    results = fit(data, projection={"years": 60, "effort": {"trawl": 0.0}, "replicates": 4000})
+    path = results.projection.query("quantity == 'depletion'").set_index("time")
+    assert path["mean"].iloc[-1] == pytest.approx(1, abs=0.03)
+    fitted = values(results, "upper") / values(results, "lower")
+    assert (path["upper"] / path["lower"])[31] == pytest.approx(fitted["depletion"], rel=0.15)
+    assert results.status["F_over_F_msy"].iloc[-1] == pytest.approx(1 / values(results)["F_multiplier"], rel=1e-3)
+
+
+def test_priors_and_profiles_work_as_in_other_estimators():
+    data, _ = world(replicate=1)
+    free = fit(data, profiles=["M"])
+    M, se = values(free)["M"], values(free, "se")["M"]
+    both = fit(data, mortality={"M": {"prior": {"mean": M + 2 * se, "sd": se}}})
+    assert values(both)["M"] == pytest.approx(M + se, abs=0.2 * se)
+    assert {"indices.trawl", "lengths.trawl", "total"} <= set(free.profiles["name"])
+
+
+def test_catch_alone_does_not_identify_M():
+    data, _ = world(trawl(index=None, lengths=None))
+    assert values(fit(data), "status")["M"] != "ok"
+
+
+def test_a_catch_that_no_stock_could_give_is_named():
+    frames = world(TAGGED)[0].frames()
+    frames["catch"].loc[frames["catch"]["time"] == 21, "weight"] *= 1000
+    assert "catch of trawl at time 21" in " ".join(fit(simtest.observations("year", **frames), **TAG_RATES).warnings)
+
+
+def test_mistakes_in_the_settings_are_named():
+    data, _ = world()
+    assert "Did you mean 'trawl'" in refusal(fit, data, fleets={"trawls": {"selectivity": "dome"}})
+    assert "weights.length:" in refusal(fit, data, weights={"length": 0.5})
+
+
+@pytest.mark.parametrize("layout", ["tables", "ss3"])
+def test_simulated_files_give_the_same_fit(layout):
+    study = {"operating_model": merge(STOCK, TAGGED), "estimators": {"a": ASSESSMENT | TAG_RATES}}
+    simtest.simulate(study, "data", formats=["ss3"])
+    direct = simtest.run(study, replicates=1, jobs=1, progress=False).replicates().set_index("estimand")["estimate"]
+    tags = {"tag": TAG_RATES["tags"]["dart"]}
+    if layout == "ss3":
+        found = fit({"step": "year", "ss3": "data/data.ss"}, **TAG_RATES | {"tags": tags})
+    else:
+        found = simtest.fit("data/analysis.toml")
+    for name in ("M", "S0", "depletion"):
+        assert values(found)[name] == pytest.approx(direct[name], rel=2e-3)
