@@ -60,12 +60,12 @@ class Assembly:
         self.model.is_large, self.model.builder = True, self
         if self.model.withheld:  # With one M for both sexes, the stock is still a whole one.
             self.model.withheld -= set(ADVICE)
-            text = (
-                "So spawning potential takes the sex ratio not to change with age."
-                " If females die sooner, S is too high."
-            )
-            self.notes.append(Note("note", text))
+            text = "The sexes were given one M, and the stock and its reference points rest on that. If females die"
+            remedy = "Add sex ratios or sexed lengths, or fix one sex's M or give it a prior."
+            self.notes.append(Note("warning", f"{text} sooner, spawning potential is too high. {remedy}"))
         self.life = self.living.life(self.population, sexed or settings.uses_sex_ratios(data))
+        self.curves: dict[str, tuple[bool, Any]] = {}
+        """For each selectivity: whether it is by age, and its values at each age or in each of the stock's classes."""
         self.gears = self._gears()
         self.stock = self._stock()
         self._add_indices()
@@ -101,6 +101,7 @@ class Assembly:
                 curve = selectivity.declare(self.model, gear.curve, settings, self._guess(gear.curve, by_age))
                 selected = at_length * (curve[living.age_of(self.life)][:, None] if by_age else curve)
                 curves[gear.curve] = selected, living.mean_weight(selected)
+                self.curves[gear.curve] = by_age, curve
         selected, weights = zip(*(curves[gear.curve] for gear in self.fishery.gears), strict=True)
         return Gears(stack([one.sum(axis=1) for one in selected]), list(selected), stack(weights))
 
@@ -151,6 +152,10 @@ class Assembly:
 
         # R0 starts where the greatest catches would be a modest share of the unfished stock.
         available = self._at_start(caught @ equations.per_recruit(life))
+        for gear in np.flatnonzero((available <= 0) & catch.any(axis=0)):
+            fleet, time = fishery.gears[gear].fleet, fishery.times[catch[:, gear].argmax()]
+            problem = f"selects no fish, so no stock could give the catch of {fleet}, such as that at time {time}."
+            raise SettingError((("fleets", fleet, "selectivity"), f"{problem} Check its curve."))
         years = np.ones(min(3 * self.steps_a_year, len(catch)))
         needed = (catch / available).sum(axis=1)
         usual_R0 = max(
@@ -180,7 +185,8 @@ class Assembly:
         return stock
 
     def _fished_start(self, caught: Any, first_catch: Array, available: Array, usual_R0: float) -> Any:
-        """Fish per recruit under an F whose steady catch is about that of the first two years, fleet by fleet."""
+        """Fish for each unfished recruit, under an F whose steady catch is about that of the first two years, fleet
+        by fleet."""
         fishing = np.flatnonzero(first_catch)
         slots = [
             Slot(
@@ -190,7 +196,9 @@ class Assembly:
         ]
         F = np.exp(self.model.parameters.add_nuisance(slots))
         at_age = F @ self.selectivity[fishing]
-        N = equations.per_recruit(self.life, at_age)
+        N = equations.steady_stock(self.life, at_age, self.model.parameters.values["steepness"])
+        text = "The stock was taken to be fished before the first catch, about as much as in the first two years."
+        self.notes.append(Note("note", f'{text} If the catches start with the fishery, set `start = "unfished"`.'))
         steady = self.R0 * F * (caught[fishing] @ equations.mean_numbers(N, self.life.M + at_age))
         misfit = np.log(steady) - np.log(first_catch * available)[fishing]
         self.model.terms.append(Penalty("initial_catch", misfit / _INITIAL_CATCH_SD))
@@ -199,7 +207,7 @@ class Assembly:
     def _add_indices(self) -> None:
         fishery, shared = self.fishery, dict[str, list[Any]]()
         for index in fishery.indices:
-            shared.setdefault(fold(fishery.of(index.fleet).catchability or index.fleet), []).append(index)
+            shared.setdefault(fishery.catchability_of(index.fleet), []).append(index)
         for indices in shared.values():
             abundance = []
             for index in indices:
@@ -220,7 +228,8 @@ class Assembly:
                 self.model.terms.append(Lengths(fleet, own, list(map(self._sampled, own)), middles, fishery.times))
 
     def _sampled(self, samples: Samples) -> Expression:
-        by_class = self.gears.at_length[samples.gear] @ self.living.into_samples
+        into_own_classes = samples.counted_in[:, None] == np.arange(len(samples.counted_in))
+        by_class = self.gears.at_length[samples.gear] @ (self.living.into_samples @ into_own_classes)
         if samples.sexes:
             by_sex = equations.joined_by_sex(by_class, self.life.ages).reshape(self.life.M.size, 2, -1)
             by_class = by_sex[:, list(samples.sexes)].reshape(self.life.M.size, -1)

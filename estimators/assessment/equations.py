@@ -52,6 +52,15 @@ def per_recruit(life: Life, F: Any = 0.0) -> Any:
     return (entry[:, :1] * np.exp(-before(Z)) * (1 + is_oldest / np.expm1(Z[:, -1:] + 1e-9))).reshape(-1)
 
 
+def steady_stock(life: Life, F: Any, steepness: Any) -> Any:
+    """The same for each unfished recruit, with the fewer recruits that the smaller stock has."""
+    N = per_recruit(life, F)
+    recruits = (4 * steepness - (1 - steepness) * (per_recruit(life) @ life.output) / (N @ life.output)) / (
+        5 * steepness - 1
+    )
+    return N * (recruits + np.sqrt(np.square(recruits) + 1e-6)) / 2  # A trial F may collapse it, but never below 0.
+
+
 def mean_numbers(N: Any, Z: Any) -> Any:
     return N * -np.expm1(-Z) / Z
 

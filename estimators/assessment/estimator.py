@@ -131,4 +131,5 @@ def _range_of_lengths(data: Observations) -> tuple[float, float]:
         ends.append(
             np.quantile(table["length"][own], [0.005, 0.99], weights=table["number"][own], method="inverted_cdf")
         )
-    return np.max(ends), 0.8 * np.min(ends) + 1
+    is_cut_off = np.max(ends) == table["length"].max()  # The last class is then a plus class, with many longer fish.
+    return np.max(ends) * (1.3 if is_cut_off else 1), 0.8 * np.min(ends) + 1

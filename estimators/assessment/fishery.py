@@ -46,6 +46,7 @@ class Samples:
     step: Array
     counts: Array
     size: Array
+    counted_in: Array
 
 
 class Fishery:
@@ -70,6 +71,10 @@ class Fishery:
         spelt: dict[str, str] = {}
         self.fleets = list(dict.fromkeys(spelt.setdefault(fold(name), name) for name in [*by_fleet, *others]))
         self._check_names(data)
+        selecting = [*by_fleet, *lengths.get("fleet", ())]
+        self._of_spawners = {fold(one.fleet) for one in self.indices if one.unit == "spawning"} - set(
+            map(fold, selecting)
+        )
         self.gears = [gear for fleet in self.fleets for gear in self._gears(fleet)]
         self.catch = np.column_stack([by_fleet[one.fleet] * one.when for one in self.gears if one.fleet in by_fleet])
         """In tonnes or thousands of fish: (steps, gears that fish)."""
@@ -79,6 +84,13 @@ class Fishery:
 
     def of(self, fleet: str) -> AssessedFleet:
         return next((own for name, own in self.settings.fleets.items() if fold(name) == fold(fleet)), AssessedFleet())
+
+    def catchability_of(self, fleet: str) -> str:
+        """The fleet at the end of any chain of shared catchabilities, or the first of a circle."""
+        chain = [fold(fleet)]
+        while (following := fold(self.of(chain[-1]).catchability or chain[-1])) not in chain:
+            chain.append(following)
+        return min(chain[chain.index(following) :])
 
     def gears_of(self, fleet: str) -> list[int]:
         return [index for index, gear in enumerate(self.gears) if fold(gear.fleet) == fold(fleet)]
@@ -102,9 +114,10 @@ class Fishery:
         catches, in_weight, listed = {}, {}, np.isin(self.times, table["time"])
         for fleet in distinct(table["fleet"]):
             own = (table["fleet"] == fleet) & inside
-            in_weight[fleet] = not np.isnan(weight[own]).any()
-            amount = (weight if in_weight[fleet] else number)[own]
-            if np.isnan(amount).any():
+            is_caught = (weight[own] > 0) | (number[own] > 0)  # The unit that is not used may be blank or 0.
+            in_weight[fleet] = bool((weight[own] > 0)[is_caught].all())
+            amount = np.nan_to_num((weight if in_weight[fleet] else number)[own])
+            if not amount[is_caught].all():
                 problem = f"the catch of {fleet} is in weight at some times and in numbers at others."
                 raise SettingError((("type",), f"{problem} Give it in one unit, or make it two fleets."))
             if amount.any():
@@ -164,6 +177,8 @@ class Fishery:
     def _gears(self, fleet: str) -> Iterator[Gear]:
         owner = self.of(fleet).selectivity.same_as or fleet
         selectivity = self.of(owner).selectivity
+        if not selectivity.model_fields_set and owner == fleet and fold(fleet) in self._of_spawners:
+            selectivity = Selectivity.parse({"curve": 1.0})  # It plays no part.
         if selectivity.same_as:
             raise SettingError(
                 (("fleets", fleet, "selectivity"), f"names {owner}, which has none of its own. Name another.")
@@ -178,11 +193,17 @@ class Fishery:
             yield Gear(fleet, spelt, selectivity, (start <= self.times) & (self.times < stop))
 
     def _samples(self, every: LengthSamples) -> Iterator[Samples]:
+        for fleet, counted_in in zip(self.fleets, every.counted_in, strict=True):
+            if (wide := np.flatnonzero(np.bincount(counted_in) > 1)).size:
+                text = f"The length class(es) of {fleet} from {some(np.round(every.edges[wide], 3))} cm were taken to"
+                remedy = "If some classes were only empty, list them with a number of 0."
+                self.notes.append(Note("note", f"{text} hold all fish up to its next class, or beyond. {remedy}"))
         step = every.time - self.times[0]
         usable = (step >= 0) & (step < len(self.times)) & (every.size > 0) & every.counts.any(axis=(1, 2))
         for index, gear in enumerate(self.gears):
             of_gear = usable & (every.fleet == self.fleets.index(gear.fleet)) & gear.when[step * usable]
+            counted_in = every.counted_in[self.fleets.index(gear.fleet)]
             for kind, sexes in enumerate(SEXES_OF_KIND):
                 if (own := of_gear & (every.kind == kind)).any():
                     counts = every.counts[own][:, list(sexes or [0])].reshape(own.sum(), -1)
-                    yield Samples(index, sexes, step[own], counts, every.size[own])
+                    yield Samples(index, sexes, step[own], counts, every.size[own], counted_in)

@@ -41,6 +41,8 @@ class Living:
         first, last = (max(width, longest / 100) for width in np.diff(edges)[[0, -1]])
         below, above = np.arange(edges[0] - first, -1e-9, -first)[::-1], np.arange(edges[-1] + last, longest, last)
         self.edges = np.concatenate([below, edges, above])
+        if settings._estimated_growth:  # The fish may turn out to be longer than at the start of the search.
+            self.edges = np.append(self.edges, self.edges[-1] * np.array([1.05, 1.12, 1.22, 1.35]))
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         sample_class = np.clip(np.searchsorted(edges, self.middles) - 1, 0, len(edges) - 2)
         self.into_samples = 1.0 * (sample_class[:, None] == np.arange(len(edges) - 1))

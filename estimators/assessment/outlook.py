@@ -77,9 +77,15 @@ def projection_rows(solved: Solved, future: Future, level: float, seed: int) -> 
     F, steepness = reported.last_year_F(built)[:, None], solved.model.parameters.values["steepness"]
     alive = stock.N[-1] * np.exp(-life.M - stock.F[-1] @ built.selectivity)
     parts = [alive, life.M, life.output, life.entry, F * built.selectivity, F * built.gears.weight[: len(gears)]]
+    classes = np.arange(life.M.size)
+    older = classes + (classes % life.ages < life.ages - 1)
+    next_S = solved.model.point(solved.best.theta).value(alive @ life.output[older])[0]
     alive, M, output, entry, F, caught, R0, S0, h = _draws(
         solved, [*parts, built.R0, stock.S0, steepness], future.replicates, rng
     )
+    # A sum of lognormal ages would centre above the sum of their medians, and most of all where they are least known.
+    alive = alive * np.median(alive, axis=0) / alive.mean(axis=0)
+    alive = alive * next_S / np.median((alive * output[:, older]).sum(axis=1))
     h, sd = np.clip(h, 0.201, 1), float(solved.model.point(solved.best.theta).value(built.deviations.sd)[0])
     effort = {fold(name): values for name, values in future.effort.items()}
 

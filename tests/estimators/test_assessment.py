@@ -70,6 +70,11 @@ def test_the_reference_case_agrees_with_stock_synthesis():
     [
         ({}, {}, []),
         ({"start": "fished"}, {"start": "fished"}, []),
+        (
+            {"start": "fished", "recruitment": {"steepness": 0.5}} | trawl(trend={"values": [0.15, 0.15, 0.45, 0.1]}),
+            {"start": "fished", "recruitment": {"steepness": 0.5}},
+            [],
+        ),
         (trawl(catch_in="number", index={"unit": "weight"}), {}, []),
         (trawl(index=None, effort_cv=0.0), {}, []),
         (TAGGED | trawl(index=None), TAG_RATES, []),
@@ -183,6 +188,44 @@ def test_priors_and_profiles_work_as_in_other_estimators():
     both = fit(data, mortality={"M": {"prior": {"mean": M + 2 * se, "sd": se}}})
     assert values(both)["M"] == pytest.approx(M + se, abs=0.2 * se)
     assert {"indices.trawl", "lengths.trawl", "total"} <= set(free.profiles["name"])
+
+
+def edited(table, edit, changes=None):
+    frames = world(changes)[0].frames()
+    return simtest.observations("year", **frames | {table: edit(frames[table])})
+
+
+@pytest.mark.parametrize("classes", [[16, *range(40, 80, 4), 80, 100], [*range(16, 60, 4), *range(60, 125, 8)]])
+def test_uneven_length_classes_are_kept_as_they_are(classes):
+    def pooled(rows):
+        lower = np.array(classes)[np.searchsorted(classes, rows["length"], side="right") - 1]
+        return rows.assign(length=lower).groupby(["fleet", "time", "length"], as_index=False)["number"].sum()
+
+    assert values(fit(edited("lengths", pooled), recruitment={"sd": 0.02}))["M"] == pytest.approx(0.3, rel=0.02)
+
+
+def test_growth_is_found_although_the_last_class_holds_many_longer_fish():
+    data, _ = world({"length_classes": {"last": 80}})
+    found = values(fit(data, growth=ESTIMATED, recruitment={"sd": 0.02}))
+    assert [found["length2"], found["M"]] == pytest.approx([98, 0.3], rel=0.02)
+
+
+def test_a_catch_in_numbers_may_have_zeros_for_its_weight():
+    data = edited("catch", lambda rows: rows.assign(weight=0.0), trawl(catch_in="number"))
+    assert values(fit(data, recruitment={"sd": 0.02}))["R0"] == pytest.approx(5000, rel=0.02)
+
+
+def test_indices_are_not_pooled_and_repeated_catches_are_reported():
+    frames = world({"fleets": {"line": {"F": 0.05, "index": {"cv": 0.2}}}})[0].frames()
+    assert "each have an index" in refusal(simtest.observations, "year", **frames, fleets={"all": ["trawl", "line"]})
+    assert "30 row(s) repeat" in str(edited("catch", lambda rows: pd.concat([rows, rows])).notes)
+
+
+def test_a_projection_from_sparse_data_starts_where_the_fit_ends():
+    data, _ = world(trawl(trend={"values": [0.2] * 4}, lengths={"size": 2}))
+    results = fit(data, mortality={"M": 0.3}, recruitment={"sd": 0.7, "bias_adjustment": "estimate"})
+    first = results.projection.query("quantity == 'S'")["median"].iloc[0]
+    assert first == pytest.approx(values(results)["S.30"], rel=0.04)
 
 
 def test_catch_alone_does_not_identify_M():

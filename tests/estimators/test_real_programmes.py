@@ -78,6 +78,17 @@ def test_F_follows_effort_or_catch(table, column):
     assert f"needs a table `{table}`" in refusal(fit, {"tags": tags}, fishing={"follows": table})
 
 
+def test_each_fleet_follows_its_own_effort():
+    effort = {"trawl": [1, 2, 1, 3, 1, 2], "line": [2, 1, 3, 1, 2, 1]}
+    fleets = {name: {"F": 0.1, "trend": {"times": list(range(6)), "values": own}} for name, own in effort.items()}
+    frames = model(fleets=fleets, end=5, tags={"dart": {"reporting": 0.7}}).expected().frames()
+    frames["effort"] = pd.DataFrame(effort).melt(var_name="fleet", value_name="effort").assign(time=[*range(6)] * 2)
+    following = estimator(ATTRITION, tags={"dart": {"reporting": 0.7}}, mixing_steps=0, intervals="wald")
+    found = by_name(following.fit_batch([simtest.observations("year", **frames)]))
+    assert found["M"] == pytest.approx(0.25, rel=1e-3)
+    assert found["F_sd.year"] < 0.05
+
+
 def test_reporting_by_year():
     rates = [0.8, 0.8, 0.5, 0.4, 0.4, 0.6, 0.6, 0.7]
     by_year = {"tag": {"reporting": {"all": {"times": YEARS.tolist(), "values": rates}}}}

@@ -11,6 +11,8 @@ from simtest.files.errors import SettingError
 from simtest.fish.data.observations import Table, labels_in, positions
 from simtest.fish.data.tags import unique_rows
 
+_FULL = 0.01  # of a fleet's fish
+
 SEXES_OF_KIND = [(), (0,), (1,), (0, 1)]
 """A sample is unsexed, of females alone, of males alone, or of both. Stock Synthesis numbers them the same."""
 
@@ -26,6 +28,8 @@ class LengthSamples:
     size: Array
     counts: Array
     """(samples, 2, classes). Unsexed fish stand where females do."""
+    counted_in: Array
+    """(fleets, classes). Where a fleet's own class spans several of these, its fish are counted in one of them."""
 
     @classmethod
     def of(cls, table: Table, fleets: list[str]) -> Self:
@@ -40,17 +44,34 @@ class LengthSamples:
         cell = (2 * sample + (sex == 1)) * classes + np.searchsorted(edges, table["length"] + 1e-6) - 1
         counts = np.bincount(cell, table["number"], len(first) * 2 * classes).reshape(-1, 2, classes)
         size = table["sample_size"][first] if "sample_size" in table else counts.sum(axis=(1, 2))
-        return cls(edges, fleet[first], table["time"][first], kind[first], size, counts)
+        listed = np.searchsorted(edges, table["length"] + 1e-6) - 1
+        counted_in = [_counted_in(listed[fleet == f], table["number"][fleet == f], classes) for f in range(len(fleets))]
+        return cls(edges, fleet[first], table["time"][first], kind[first], size, counts, np.array(counted_in))
+
+
+def _counted_in(listed: Array, number: Array, classes: int) -> Array:
+    """A class that a fleet never lists is either empty, or part of a wider class below it.
+
+    It is part of that one if the fleet lists its empty classes, or if that one is too full to be next to nothing.
+    """
+    every, fish = np.arange(classes), np.bincount(listed, number, classes)
+    if not fish.any():
+        return every
+    own = np.unique(listed)
+    below = own[np.maximum(np.searchsorted(own, every, side="right") - 1, 0)]
+    if (number == 0).any():
+        return below
+    is_full = (fish >= _FULL * fish.sum()) & ((fish >= 10) | (number % 1 > 0).any())
+    return np.where(is_full[below] & (below < every), below, every)
 
 
 def _edges(table: Table) -> Array:
-    """Of the classes of the length samples. Where those are evenly spaced, any that no fish fell in are put back."""
+    """Of the classes of the length samples. Where all lie on one even scale, the rest of that scale is put in."""
     lower = np.unique(np.round(table["length"], 6))
     if len(lower) < 2:
         raise SettingError((("type",), "the length samples have only one class. Check the data."))
     gaps = np.diff(lower)
-    is_complete = len(table["length"]) % len(lower) == 0 and (table["number"] == 0).any()
-    if not is_complete and np.allclose(gaps / gaps.min(), np.rint(gaps / gaps.min())):
+    if np.allclose(gaps / gaps.min(), np.rint(gaps / gaps.min())):
         if np.ptp(lower) / gaps.min() > limits.LENGTH_CLASSES:
             raise SettingError((("type",), f"the lengths need {limits.LENGTH_CLASSES.exceeded}. Give their `bins`."))
         lower = np.round(lower[0] + gaps.min() * np.arange(round(np.ptp(lower) / gaps.min()) + 1), 6)

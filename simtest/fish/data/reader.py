@@ -119,6 +119,10 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
     if tags:
         _prepare(tags, settings)
         tables, notes = tags.tables() | tables, tags.notes + oddities(tags) + notes
+    if "indices" in tables:
+        stock_tables.keep_indices_apart(
+            tables["indices"]["fleet"], selection.pooled(tables["indices"]["fleet"], settings.fleets)
+        )
     for table in (tables[name] for name in ("seeded_tags", "catch", "effort", "indices", "lengths") if name in tables):
         table["fleet"] = selection.pooled(table["fleet"], settings.fleets)
     return Observations(

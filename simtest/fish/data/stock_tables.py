@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from simtest.arrays import Array
 from simtest.files import limits
-from simtest.files.errors import InputError
+from simtest.files.errors import InputError, SettingError
+from simtest.files.notes import some
 from simtest.fish.data import sizes
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.observations import LengthBins, fold
+from simtest.fish.data.observations import LengthBins, distinct, fold
 from simtest.fish.data.sheets import TableSource
 
 _UNITS = {"number": ("number", "numbers", "fish"), "weight": ("weight", "biomass", "tonnes"), "spawning": ("spawning",)}
@@ -25,6 +27,9 @@ def check_catch(table: Parsed) -> None:
         raise InputError(f"{table.place}: has no column 'number' (of fish) or 'weight' (in tonnes). {remedy}")
     table.flag(~np.any(given, axis=0), "has no catch. Write 0 if there was none.")
     table.stop_if_problems()
+    keys = [table[name].tolist() for name in ("fleet", "time", "age") if name in table]
+    if "time" in table and (repeats := len(table.rows) - len(set(zip(*keys, strict=True)))):
+        table.say("warning", f"{repeats:,} row(s) repeat a fleet and time, and were added up. Remove any copies.")
 
 
 def check_indices(table: Parsed) -> None:
@@ -51,3 +56,11 @@ def tally_lengths(table: Parsed, bins: LengthBins | None) -> None:
         table.say("note", f"put {number.sum():,.10g} fish in classes of {bins.width:g} cm, counted from 0 cm.")
     if len(np.unique(table["length"])) > limits.LENGTH_CLASSES:
         raise InputError(f"{table.place}: has {limits.LENGTH_CLASSES.exceeded}. Give its `bins`.")
+
+
+def keep_indices_apart(own: Array, pooled: Array) -> None:
+    """Each index has its own scale, so two cannot be pooled as catches can."""
+    for fleet in distinct(pooled):
+        if len(names := distinct(own[pooled == fleet])) > 1:
+            remedy = f'Give the indices names that are not pooled, each with `selectivity.same_as = "{fleet}"`.'
+            raise SettingError((("fleets", fleet), f"pools {some(names)}, which each have an index. {remedy}"))

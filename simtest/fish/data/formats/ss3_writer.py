@@ -114,6 +114,8 @@ def _lengths(table: Table, fleets: list[str], shift: int) -> list[str]:
     if not table:
         return ["2 2 10 250 # the population's length bins: width, first and last", "0 # length compositions"]
     samples = LengthSamples.of(table, fleets)
+    if (samples.counted_in != np.arange(samples.counts.shape[2])).any():
+        raise InputError("--format ss3: needs even length classes that all fleets share. Give the lengths `bins`.")
     lines = ["1 # the population's length bins are those of the data", "1 # length compositions"]
     lines += ["-1 0.0001 0 0 0 0 0.001 # tail compression, added constant, and other options"] * len(fleets)
     lines += [f"{len(samples.edges) - 1} # length bins", " ".join(f"{edge:g}" for edge in samples.edges[:-1])]
