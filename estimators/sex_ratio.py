@@ -4,10 +4,15 @@ Sex ratios inform only the difference in M between the sexes. The level has to b
 from other studies' estimates; otherwise it is reported as not identified.
 """
 
+from collections.abc import Collection
+
 from estimators.fitting.model import Model
+from estimators.mortality import fitted_world
 from estimators.mortality.estimator import MortalityEstimator
+from estimators.mortality.follow_up import Fitted
 from simtest.files.errors import SettingError
 from simtest.fish.data.observations import Batch
+from simtest.methods.follow_up import World
 
 
 class SexRatio(MortalityEstimator):
@@ -15,7 +20,10 @@ class SexRatio(MortalityEstimator):
 
     AGE_WEIGHTS = "abundance"
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def world(self, fit: Fitted) -> World:
+        return fitted_world.of_biology(fit)
+
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         self.table(batch.design, "sex_ratio")
         if "sex_ratio" in self.ignore:
             raise SettingError((("ignore",), "leaves this estimator without its sex ratios. Remove 'sex_ratio'."))

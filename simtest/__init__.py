@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simtest import plot
     from simtest.api.advice import refpoints
     from simtest.api.analyses import convert, fit, observations
+    from simtest.api.checks import check
     from simtest.api.designs import search_designs
     from simtest.api.experiments import init, list_experiments
     from simtest.api.outside_results import summarize
@@ -26,6 +27,7 @@ __all__ = [
     "Observations",
     "SimtestError",
     "SimtestWarning",
+    "check",
     "convert",
     "fit",
     "init",
@@ -45,6 +47,7 @@ __all__ = [
 _HOMES = {
     "api.advice": ("refpoints",),
     "api.analyses": ("convert", "fit", "observations"),
+    "api.checks": ("check",),
     "api.designs": ("search_designs",),
     "api.experiments": ("init", "list_experiments"),
     "api.outside_results": ("summarize",),

@@ -1,5 +1,6 @@
 """From the assessment's settings and one data set to its model."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -46,7 +47,7 @@ class Gears:
 class Assembly:
     """``model`` has the likelihood. The other attributes are the parts of it that a fit goes on to describe."""
 
-    def __init__(self, settings: AssessmentSettings, batch: Batch, release: str | None) -> None:
+    def __init__(self, settings: AssessmentSettings, batch: Batch, release: Collection[str]) -> None:
         self.settings, self.batch, self.notes, data = settings, batch, list[Note](), batch.design
         self.steps_a_year = STEPS_A_YEAR[data.step]
         self.fishery = fishery = Fishery(settings, data, self.notes)

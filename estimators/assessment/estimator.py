@@ -1,10 +1,11 @@
 """The estimator ``assessment``."""
 
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
 
-from estimators.assessment import outlook, retrospective
+from estimators.assessment import fitted_world, outlook, retrospective
 from estimators.assessment.assembly import Assembly
 from estimators.assessment.growth import GrowthToEstimate
 from estimators.assessment.settings import SOURCES, AssessmentSettings
@@ -15,12 +16,14 @@ from estimators.fitting.model import Model
 from estimators.fitting.optimiser import Solution
 from estimators.fitting.solving import Solved, optimise
 from estimators.mortality import restating
+from estimators.mortality.follow_up import Fitted
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch, Observations
 from simtest.methods import progress
 from simtest.methods.estimates import Fit
+from simtest.methods.follow_up import World
 
 _HIGH_F, _IMPOSSIBLE_F = 1.5, 3.0  # in one step: they take 78% and 95% of the fish that are fully selected
 
@@ -62,7 +65,7 @@ class Assessment(AssessmentSettings):
         LikelihoodEstimator.check(settled, data)
         outlook.check_effort(settled, data)
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         settled = self._with_starts(batch.design)[0] if isinstance(self.growth, GrowthToEstimate) else self
         model = Assembly(settled, batch, release).model
         state_weights(model, self.weights, SOURCES)
@@ -85,14 +88,13 @@ class Assessment(AssessmentSettings):
         fit.notes[:0] = notes
         return fit
 
+    def world(self, fit: Fitted) -> World:
+        return fitted_world.world(fit)
+
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         data, found, model = batch.design, solved.estimates, solved.model
         fit.notes += restating.M_in_years(found, self.levels_of_M, data.step)
-        growth = self.growth
-        if self._estimated_growth:
-            growth = self._estimated_growth.with_values(
-                {name: solved.best.theta[0, model.parameters.index[name]] for name in self._estimated_growth.parameters}
-            )
+        growth = self.fitted_growth(self.follow_up(batch, solved, fit).values)
         fit.notes += [growth.in_years(data.step), *restating.growth_against_recaptures(growth, data)]
         fleet, time, F = _highest_F(model, solved.best.theta)
         if F > _HIGH_F:

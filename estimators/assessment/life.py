@@ -1,6 +1,6 @@
 """The biology of the assessment's fish by class, from growth and M that may be estimated."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Living:
         """Adds the stock's length classes into those of the samples."""
 
     def assemble(
-        self, batch: Batch, release: str | None, declared: Declared, oldest: int, sexed: bool
+        self, batch: Batch, release: Collection[str], declared: Declared, oldest: int, sexed: bool
     ) -> tuple[Model, Population]:
         settings, estimated = self.settings, self.settings._estimated_growth
         declared = {**(estimated.parameters if estimated else {}), **declared}

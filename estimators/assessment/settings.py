@@ -1,5 +1,6 @@
 """The settings of ``assessment``."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
@@ -12,6 +13,7 @@ from simtest.files.errors import refuse
 from simtest.files.settings import Duration, NonNegative, OneOrMore, Positive, Settings, Time
 from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive
+from simtest.fish.biology.growth import Growth
 from simtest.fish.biology.parameters import Fraction, Parameter
 
 SOURCES = ("indices", "lengths", "tags", "sex_ratio", "mortality_estimates")
@@ -90,6 +92,9 @@ class AssessmentSettings(TagEstimator):
             for key in foreign
         )
         return self
+
+    def fitted_growth(self, values: Mapping[str, float]) -> Growth:
+        return self._estimated_growth.with_values(values) if self._estimated_growth else self.growth
 
     def uses(self, source: str) -> bool:
         return source not in self.ignore

@@ -1,6 +1,6 @@
 """From attrition's settings and a batch of data sets to their model."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -99,7 +99,7 @@ class Assembly:
         why = "in the step that pools all later ones. Fish were followed only until then, which does not bias M"
         return self.data.until(self._most_cells_by_row(), why, self.notes)
 
-    def model(self, release: str | None) -> Model:
+    def model(self, release: Collection[str]) -> Model:
         settings, data, groups = self.settings, self.data, self.groups
         in_time, (mixing, unmixed), known_effort = self._effects_of_time(), self._mixing(), self._effort()
         double = np.array([bool(settings.tags[name].double) for name in data.types])
@@ -117,10 +117,12 @@ class Assembly:
         effects = [*self._effects_of_age(oldest), *in_time, mixing]
         F = FittedF(model, effects, data.fleets, self._first_guess(model, rates), known_effort, bool(groups.key))
 
+        model.builder, self.F, self.oldest, self.unmixed = self, F, oldest, unmixed
+
         chances = []
         for block in blocks:
             fish = block.fish
-            M_in_period, unseen_F = self._M_in_period(model, fish.time), self._unseen_F(fish.age, fish.time)
+            M_in_period, unseen_F = self._M_in_period(model, fish.time), self.unseen_F(fish.age, fish.time)
             # Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
             female, fishing_now = fish.female(fish.at_age(population.proportion_female)), F.in_situations(fish)
             sexes = [
@@ -134,7 +136,7 @@ class Assembly:
             """On average over the years of tagging."""
             years = (groups.time.max() - self.times[0]) // self.steps_a_year + 1
             times = self.times[: years * self.steps_a_year]
-            return F.usual(ages, times) + self._unseen_F(ages, times[:, None]).mean(axis=0)
+            return F.usual(ages, times) + self.unseen_F(ages, times[:, None]).mean(axis=0)
 
         settings.add_sex_ratios(model, self.batch, population, usual_F)
         model.terms.insert(0, Recaptures(groups, rates, chances, is_poisson(groups, settings.likelihood, self.notes)))
@@ -192,7 +194,7 @@ class Assembly:
         text = f"M and M at age are those from time {starts[0]}. Each later period has a multiplier of them."
         self.notes.append(Note("note", text))
 
-    def _unseen_F(self, age: Array, time: Array) -> Array:
+    def unseen_F(self, age: Array, time: Array) -> Array:
         every_age, total = np.arange(age.max() + 2.0), np.zeros(np.broadcast_shapes(age.shape, time.shape))
         for fleet in self.settings.fishing.known.values():
             total += between(fleet.F.at_age(every_age, self.settings.growth), age) * fleet.trend(time)

@@ -1,14 +1,16 @@
 """The estimator ``attrition``."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
-from estimators.attrition import cautions, mixing
+from estimators.attrition import cautions, fitted_world, mixing
 from estimators.attrition.assembly import Assembly, shape_of
 from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.model import Model
 from estimators.fitting.solving import Solved
+from estimators.mortality.follow_up import Fitted
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
+from simtest.methods.follow_up import World
 
 
 class Attrition(AttritionSettings):
@@ -21,8 +23,11 @@ class Attrition(AttritionSettings):
         own = [shape_of(self, member) for member in batch.members]
         return list(zip(super().shapes(batch), own, strict=True))
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         return Assembly(self, batch).model(release)
+
+    def world(self, fit: Fitted) -> World:
+        return fitted_world.world(fit)
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         super().review(batch, solved, fit)

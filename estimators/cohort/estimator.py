@@ -1,5 +1,6 @@
 """The settings of ``cohort``, and the model that they make of the data."""
 
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -38,7 +39,7 @@ class Cohort(TagEstimator):
                 tags[term.tag_type] = tags[term.tag_type].model_copy(update={"sigma": sigma})
         return quick.model_copy(update={"tags": tags})
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         notes: list[Note] = []
         data = self.tag_data(batch, notes)
         ages = self.release_ages(batch, data, notes)

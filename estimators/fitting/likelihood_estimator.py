@@ -1,6 +1,6 @@
 """The base of every estimator that maximises a likelihood. A subclass only has to build its model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -47,7 +47,7 @@ class LikelihoodEstimator(Estimator):
     seed: Count = 1
     profiles: Annotated[dict[str, list[float]], BeforeValidator(_profile_table)] = {}
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         """The model without its priors. ``release`` is passed on to ``Parameters``."""
         raise NotImplementedError
 
@@ -55,7 +55,7 @@ class LikelihoodEstimator(Estimator):
         """A setting that is reported like a parameter, and the estimator for each of its candidate values."""
         return None
 
-    def model(self, batch: Batch, release: str | None = None) -> Model:
+    def model(self, batch: Batch, release: Collection[str] = ()) -> Model:
         model = self.build(batch, release)
         add_priors(model, batch)
         return model
@@ -72,7 +72,7 @@ class LikelihoodEstimator(Estimator):
             if name not in known
         )
         for name, values in self.profiles.items():
-            released = self.build(Batch([data]), name).parameters
+            released = self.build(Batch([data]), [name]).parameters
             low, high = released.slots[released.index[name]].possible
             if not all(low <= value <= high for value in values):
                 refuse([(("profiles", name), f"holds impossible values. Keep them from {low:g} to {high:g}.")])
@@ -145,7 +145,7 @@ class LikelihoodEstimator(Estimator):
         with np.errstate(all="ignore"):
             fit = diagnostics.describe(solved, searched)
             for name, values in self.profiles.items() if solved.best.converged[0] else ():
-                fit.tables["profiles"] += diagnostics.profile_rows(name, values, self.model(batch, name), solved)
+                fit.tables["profiles"] += diagnostics.profile_rows(name, values, self.model(batch, [name]), solved)
             if solved.estimates.status[0].min() < Status.not_converged:
                 self.review(batch, solved, fit)
         return fit

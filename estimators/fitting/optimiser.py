@@ -59,11 +59,17 @@ class Solution:
 
 
 def minimise(
-    objective: Objective, start: Array, box: Box, curvature: Array | None = None, tolerance: float = TOLERANCE
+    objective: Objective,
+    start: Array,
+    box: Box,
+    curvature: Array | None = None,
+    tolerance: float = TOLERANCE,
+    far: float = _WELL_ON,
 ) -> Solution:
     """Stop each replicate when a full step promises a fall of less than ``tolerance``.
 
-    A given ``curvature`` is taken to be about right already, which saves computing the information.
+    A given ``curvature`` is taken to be about right already, which saves computing the information until a step
+    promises a fall of more than ``far``.
     """
     with np.errstate(all="ignore"):
         rows = np.arange(len(start))
@@ -71,18 +77,19 @@ def minimise(
         value, gradient, information = objective(theta, rows, curvature is None)
         first = np.array(information if curvature is None else curvature)
         solution = Solution(theta, np.array(value), np.array(gradient), first, np.zeros(len(rows), bool))
-        _descend(objective, solution, rows, box, tolerance, warm=curvature is not None)
+        _descend(objective, solution, rows, box, tolerance, None if curvature is None else far)
         for row in rows[~solution.converged & np.isfinite(solution.value)]:
             _rescue(objective, solution, row, box)
-            _descend(objective, solution, np.array([row]), box, tolerance, warm=False)
+            _descend(objective, solution, np.array([row]), box, tolerance, None)
     return solution
 
 
-def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, warm: bool) -> None:
+def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, far: float | None) -> None:
+    """Without ``far``, the start is a cold one."""
     usable = rows = rows[_finite(s.value[rows], s.gradient[rows], s.curvature[rows])]
-    damping = np.full(len(s.value), 1e-3 if warm else 1.0)
+    damping = np.full(len(s.value), 1e-3 if far else 1.0)
     # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
-    far = _WELL_ON if warm else np.clip(_NEAR * (s.theta.shape[1] - 5), _NEAR, _WELL_ON)
+    far = far or float(np.clip(_NEAR * (s.theta.shape[1] - 5), _NEAR, _WELL_ON))
     for iteration in range(1, _ITERATIONS + 1 if s.theta.shape[1] else 0):
         step, promise = _step(s, rows, box, damping[rows])
         if (quiet := promise < tolerance).any():  # Is it quiet only because it is damped?

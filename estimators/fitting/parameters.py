@@ -1,6 +1,6 @@
 """From named parameters, fixed, estimated or shared, to the vector that the optimiser moves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,14 +34,14 @@ class Slot:
 class Parameters:
     """The named slots come first. Nuisance slots, such as the coefficients of F, follow."""
 
-    def __init__(self, declared: Declared, step: Step, release: str | None = None) -> None:
-        """``release`` names a parameter to estimate even if it is given as fixed, so that it can be profiled."""
+    def __init__(self, declared: Declared, step: Step, release: Collection[str] = ()) -> None:
+        """``release`` names parameters that get a slot even if they are fixed, so that other values can be tried."""
         self.fixed: dict[str, float] = {}
         self.slots: list[Slot] = []
         for names in _share(declared):
             members = [declared[name][1] for name in names]
             value = next((member.value for member in members if member.value is not None), None)
-            if value is not None and release not in names:
+            if value is not None and set(release).isdisjoint(names):
                 self.fixed |= dict.fromkeys(names, value)
             else:
                 self.slots.append(_slot(names, declared, step, value))

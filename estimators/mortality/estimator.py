@@ -1,6 +1,6 @@
 """The base of the estimators that fit a mortality schedule, with or without sex ratios and other studies' M."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from estimators.fitting.parameters import Declared, Parameters
 from estimators.fitting.solving import Solved
 from estimators.mortality import restating, sex_ratios
 from estimators.mortality.fitted_growth import AnyGrowth, FittedGrowth
+from estimators.mortality.follow_up import Fitted
 from estimators.mortality.other_studies import other_studies
 from estimators.mortality.reference_points import reference_points
 from simtest.arrays import Array
@@ -27,6 +28,7 @@ from simtest.fish.data.observations import Batch, Observations, Table
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD, StockBiology
 from simtest.methods.estimates import Estimates, Fit
+from simtest.methods.follow_up import World
 
 AgeWeights = Literal["fished", "abundance", "equal", "sliced"]
 
@@ -80,8 +82,18 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
         """The names of the schedule's parameters that are rates."""
         return [name for name, one in self.mortality.parameters().items() if isinstance(one, Rate)]
 
+    def world(self, fit: Fitted) -> World | None:
+        """The fit as an operating model, if the method estimates all that one needs."""
+        return None
+
+    def follow_up(self, batch: Batch, solved: Solved, fit: Fit) -> Fitted:
+        fit.follow_up = fitted = Fitted(self, batch, solved)
+        fit.tables["assumed"] = fitted.assumed_rows()
+        return fitted
+
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         data, found = batch.design, solved.estimates
+        self.follow_up(batch, solved, fit)
         fit.notes += restating.M_in_years(found, self.levels_of_M, data.step)
         if self.growth:
             fit.notes += restating.growth_against_recaptures(self.growth, data)
@@ -133,7 +145,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
     def assemble(
         self,
         batch: Batch,
-        release: str | None,
+        release: Collection[str],
         notes: list[Note],
         declared: Declared | None = None,
         sampled_to: int = 0,

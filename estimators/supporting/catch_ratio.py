@@ -5,6 +5,7 @@ So returns are shared among fleets in proportion to catch × reporting. With one
 is the ratio of returns over the ratio of catches, as in the paper.
 """
 
+from collections.abc import Collection
 from typing import Annotated
 
 import numpy as np
@@ -30,7 +31,7 @@ class CatchRatio(LikelihoodEstimator):
     mixing_steps: Annotated[int, Field(ge=0)]
     reference_reporting: dict[str, Probability] = {}
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         releases, catch, notes = (self.table(batch.design, "releases"), self.table(batch.design, "catch"), list[Note]())
         if "number" not in catch or np.isnan(catch["number"]).any():
             raise SettingError((("type",), "catch_ratio needs every catch as a `number` of fish. Add those."))

@@ -5,6 +5,7 @@ fish has both with probability q² / (2q − q²). Mortality, F and reporting ca
 step the fish are caught: the faster returns decline, the earlier that is.
 """
 
+from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
@@ -48,7 +49,7 @@ class DoubleTagging(LikelihoodEstimator):
     timing: Literal["declining", "middle"] = "declining"
     overdispersion: bool = True
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         table = self.table(batch.design, "double_tags")
         check_named("tags", list(self.tags), table["tag_type"], "a double tag")
         tags = self.tags or {name: Loss() for name in distinct(table["tag_type"])}

@@ -8,6 +8,8 @@ Each fish has its own asymptote. One that was long at release is likelier to hav
 with a variance from its own asymptote, and from the errors of its two measurements.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from estimators.fitting.derivatives import Point, data
@@ -67,7 +69,7 @@ class GrowthFit(LikelihoodEstimator):
     def own_parameters(self) -> dict[str, Parameter]:
         return {name: one for name, one in self if isinstance(one, Parameter)}
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         table = self.table(batch.design, "recapture_lengths")
         length, elapsed = table["length"], table["elapsed"]
         if len(length) < _LEAST_FISH:

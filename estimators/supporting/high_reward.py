@@ -4,6 +4,8 @@ Among fish released together, those with standard and with high-reward tags meet
 returns are shared between them in proportion to releases × reporting. Both must be lost at the same rate.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
@@ -27,7 +29,7 @@ class HighReward(LikelihoodEstimator):
     high_reward: str
     high_reward_reporting: Probability = Probability.fixed(1.0)
 
-    def build(self, batch: Batch, release: str | None) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Model:
         releases, notes = self.table(batch.design, "releases"), list[Note]()
         for key in ("standard", "high_reward"):
             check_named(key, [getattr(self, key)], releases["tag_type"], "a tag type")

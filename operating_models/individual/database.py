@@ -34,7 +34,7 @@ def records(name: str, plan: DatedReleases, numbers: Array, risks: Risks, rng: n
     """Release the fish of one table, follow them, and record what is seen of them."""
     world, model = risks.world, risks.world.model
     tag, fish = model.tags[name], release(world, plan, numbers, rng)
-    count, period = len(fish.time), tag.recovery_period or model.recovery_period
+    count, period = len(fish.time), model.stated_period(tag, plan)
     watched_for = np.minimum(period or np.inf, model.span.stop - fish.time)
     survives_tagging = rng.random(count) >= tag.tagging_mortality
     fleet, liberty = follow(fish, watched_for * survives_tagging, risks, rng)
@@ -58,7 +58,7 @@ def records(name: str, plan: DatedReleases, numbers: Array, risks: Risks, rng: n
     columns = {"tag_type": np.full(count, name, dtype=object), "release_date": date_of(model, fish.time)}
     if model.by_length:
         columns["length"] = measured(world.state(fish.sex, fish.age, fish.size).length)
-    else:
+    elif plan.recorded_by != "nothing":
         columns["age"] = np.floor(fish.age)
     columns |= _optional_columns(model, plan, fish, period)
     columns["recapture_date"] = np.where(dated, date_of(model, fish.time + liberty), np.datetime64("NaT", "D"))
@@ -76,6 +76,6 @@ def _optional_columns(
         columns["release_sex"] = np.array(SEXES if plan.sexed else ["", ""], dtype=object)[fish.sex]
     if model.regions:
         columns["region"] = np.array(list(model.regions), dtype=object)[fish.region]
-    if model.recovery_period or any(tag.recovery_period for tag in model.tags.values()):
+    if any(model.stated_period(model.tags[name], one) for name, one, _ in model.plans):
         columns["watched_for"] = np.full(len(fish.time), period or len(model.span))
     return columns

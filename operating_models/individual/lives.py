@@ -42,7 +42,7 @@ def release(world: World, plan: DatedReleases, numbers: Array, rng: np.random.Ge
     whole_age = np.array(plan.ages)[position[lot]]
     return Released(
         school,
-        time=start[lot] + plan.spread * when,
+        time=start[lot] + plan.offset + plan.spread * when,
         age=whole_age + birthday,
         region=region[lot],
         sex=(rng.random(len(lot)) >= world.population.proportion_female[whole_age]).astype(int),
@@ -62,15 +62,23 @@ class Risks:
         )
         self.leaving = np.array([one.emigration for one in model.regions.values()] or [0.0])
         self.unmixed = np.array([model.mixing.initial_for(name) - 1 for name in model.fleets])[:, None]
+        self.by_step = model.mixing.by_step(model.fleets)
+        self.is_stepwise = bool(model.mixing.multipliers)
+        """Whether a ceiling holds only until a fish's next whole step at liberty. That pays if F varies greatly."""
+        self.share_of_highest = np.maximum(effort.by_step, np.roll(effort.by_step, -1, axis=1))
+        self.share_of_highest /= effort.by_step.max(axis=1, keepdims=True) + 1e-300
         self.highest_F = highest_F * (effort.highest * self.regional.max(axis=1))[:, None]
 
     def _fading(self, liberty: Array) -> Array:
         return np.exp(-liberty / (self.world.model.mixing.timescale or 1.0))
 
-    def ceiling(self, age: Array, liberty: Array) -> Array:
-        """A rate that no fish of this age and time at liberty will exceed from now on."""
+    def ceiling(self, age: Array, liberty: Array, time: Array) -> Array:
+        """A rate that no fish of this age and time at liberty will exceed, from this ``time`` on."""
         whole_age = age.astype(int)
         F = self.highest_F.take(whole_age, axis=1) * (1 + np.maximum(self.unmixed, 0) * self._fading(liberty))
+        if self.is_stepwise:
+            F *= self.by_step.take(liberty.astype(int), axis=1, mode="clip")
+            F *= self.share_of_highest.take(np.floor(time).astype(int) - self.effort.span.start, axis=1)
         return F.sum(axis=0) + self.highest_other[whole_age] + self.leaving.max() + 1e-9
 
     def rates(self, fish: Released, which: Array, liberty: Array, region: Array) -> Array:
@@ -78,6 +86,7 @@ class Risks:
         now = self.world.state(fish.sex[which], fish.age[which] + liberty, fish.size[which])
         F = self.world.selected_F(now) * self.effort.at(fish.time[which] + liberty) * self.regional.take(region, axis=1)
         F *= 1 + self.unmixed * self._fading(liberty)
+        F *= self.by_step.take(liberty.astype(int), axis=1, mode="clip")
         other = self.world.M[now.sex, now.age.astype(int)] + now.on(self.world.model.emigration) + self.leaving[region]
         return np.vstack([F, other])
 
@@ -104,8 +113,10 @@ def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Gene
         school = np.cumsum(np.diff(fish.school[at_large], prepend=-1) > 0) - 1
         wait, luck = rng.standard_exponential(school[-1] + 1)[school], rng.random(school[-1] + 1)[school]
         earlier = liberty[at_large]
-        ceiling = risks.ceiling(fish.age[at_large] + earlier, earlier)
-        liberty[at_large] = earlier + wait / ceiling
+        ceiling = risks.ceiling(fish.age[at_large] + earlier, earlier, fish.time[at_large] + earlier)
+        horizon = np.floor(earlier) + 1 if risks.is_stepwise else np.inf
+        liberty[at_large] = np.minimum(earlier + wait / ceiling, horizon)
+        luck = np.where(liberty[at_large] < horizon, luck, np.inf)  # Nothing happens to a fish that gets that far.
         watched = liberty[at_large] < watched_for[at_large]
         at_large, school, earlier, chance = (
             at_large[watched],

@@ -65,7 +65,7 @@ class Individual(IndividualSettings):
             tables |= sources.mortality_estimates(self, self._population, self.mortality_estimates)(chances)
         if self.seeded_tags:
             tables |= sources.seeded_tags(self, self.seeded_tags)(chances)
-        return Observations(self.step, tables, self.length_bins, database=database)
+        return Observations(self.step, tables | self.given_tables, self.length_bins, database=database)
 
     def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table]]:
         """The database, and its tallies. Their times count from the start of ``first_year``, as the model's do."""

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.tagging.release_files import with_releases_from_files
+from operating_models.tagging.release_files import with_releases_by_age
 from operating_models.tagging.releases import planned
 from operating_models.tagging.settings import Fleet, Releases, SexRatioSamples, TaggingSettings, TagType
 from simtest.files import limits
@@ -22,14 +22,16 @@ class SeasonalFleet(Fleet):
 
 
 class DatedReleases(Releases):
-    """Fish are released on days through the ``spread`` steps that begin at each of the times."""
+    """Fish are released on days through the ``spread`` steps that begin ``offset`` after each of the times."""
 
+    offset: Proportion = 0.0
     spread: Annotated[float, Field(ge=0, le=MAX_AGE)] = 1.0
     length_width: Annotated[float, Field(ge=0.01)] = 1.0
 
 
 class DatedTagType(TagType):
     releases: OneOrMore[DatedReleases] | None = None  # type: ignore[assignment]
+    earlier_releases: OneOrMore[DatedReleases] | None = None  # type: ignore[assignment]
 
 
 class FishedSamples(SexRatioSamples):
@@ -47,7 +49,7 @@ class IndividualSettings(TaggingSettings):
     fleets: dict[str, SeasonalFleet] = {}  # type: ignore[assignment]
     tags: dict[str, DatedTagType] = {}  # type: ignore[assignment]
     sex_ratio_samples: FishedSamples | None = None
-    first_year: Annotated[int, Field(ge=1900, le=2100)] = _FIRST_YEAR
+    first_year: Annotated[int, Field(ge=0, le=2100)] = _FIRST_YEAR
     measurement_sd: NonNegative = 0.0
     undated: Proportion = 0.0
     effort: Effort | None = None
@@ -56,7 +58,7 @@ class IndividualSettings(TaggingSettings):
     def expand(cls, value: Any) -> Any:
         if not isinstance(value, dict) or not is_number(first_year := value.get("first_year", _FIRST_YEAR)):
             return value
-        return with_releases_from_files(value, int(first_year))
+        return with_releases_by_age(value, int(first_year))
 
     @property
     def plans(self) -> list[tuple[str, DatedReleases, Any]]:
@@ -67,14 +69,17 @@ class IndividualSettings(TaggingSettings):
     def by_length(self) -> bool:
         """Fish are measured, and not aged, if there is a growth curve and the releases do not say otherwise."""
         stated = {plan.recorded_by for _, plan, _ in self.plans if "recorded_by" in plan.model_fields_set}
-        return self.growth is not None and "age" not in stated
+        return self.growth is not None and not stated & {"age", "nothing"}
 
     @property
     def span(self) -> range:
         """The steps in which any tagged fish can be recaptured."""
-        starts = [(self.tags[name], time, plan.spread) for name, plan, _ in self.plans for time in plan.times or [0]]
+        starts = [(self.tags[name], time, plan) for name, plan, _ in self.plans for time in plan.times or [0]]
         first = min((time for _, time, _ in starts), default=0)
-        stop = max((time + int(spread) + 1 + self.period(tag, time) for tag, time, spread in starts), default=1)
+        stop = max(
+            (time + int(plan.offset + plan.spread) + 1 + self.period(tag, time, plan) for tag, time, plan in starts),
+            default=1,
+        )
         return range(first, stop if self.end is None else min(stop, self.end + 1))
 
     @model_validator(mode="after")

@@ -46,6 +46,7 @@ class WholePopulation(PopulationSettings):
             tables["sex_ratio"] = samples.sex_ratio(self, self._fish, history, chances("sex_ratio"))
         for source in self._sources:
             tables |= source(chances)
+        tables |= self.given_tables
         return Observations(self.step, tables, self.length_bins, max_age=self.max_age), self._truth(history)
 
     def own_fishing(self, ages: Array, times: Array) -> Array:

@@ -60,18 +60,27 @@ def _index(model: PopulationSettings, fleet: SampledFleet, seen: Exposure, histo
     assert fleet.index
     index, years = fleet.index, (model.times - model.first_time) / STEPS_A_YEAR[model.step]
     abundance = (history.on_average * getattr(seen, index.unit)).sum(axis=(1, 2)) * (1 + index.creep) ** years
-    return {
+    table = {
         "time": model.times,
         "index": chance.lognormal(abundance / abundance.mean(), index.cv),
         "se": np.full(len(years), np.sqrt(np.log1p(index.cv**2))),
         "unit": np.full(len(years), index.unit, dtype=object),
     }
+    return {name: column[_observed(model, index.times)] for name, column in table.items()}
+
+
+def _observed(model: PopulationSettings, times: list[int] | None) -> Array:
+    """Which steps have a sample. Without ``times``, all do."""
+    return np.isin(model.times, model.times if times is None else times)
 
 
 def _lengths(model: PopulationSettings, plan: LengthSamples, seen: Exposure, history: History, chance: Chance) -> Table:
     """Schools are drawn by age, and then their fish by sex and length. A step with no fishing has no sample."""
     assert model.length_classes
-    lower, steps = model.length_classes.lower, np.flatnonzero((seen.effort > 0) | ~seen.effort.any())
+    lower, steps = (
+        model.length_classes.lower,
+        np.flatnonzero(((seen.effort > 0) | ~seen.effort.any()) & _observed(model, plan.times)),
+    )
     fish = (history.on_average[..., None] * seen.at_length)[steps].transpose(0, 2, 1, 3)
     fish = fish.reshape(len(steps), model.max_age + 1, -1) + 1e-300
     by_age, schools = fish.sum(axis=2), -(-plan.size // plan.cluster)

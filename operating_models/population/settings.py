@@ -9,7 +9,7 @@ from operating_models.tagging.settings import Fleet, TaggingSettings
 from simtest.arrays import Array
 from simtest.files import limits
 from simtest.files.errors import KeyPath, refuse
-from simtest.files.settings import Age, Count, NonNegative, Positive, Settings, Time
+from simtest.files.settings import Age, Count, NonNegative, OneOrMore, Positive, Settings, Time
 from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive, Trend
 from simtest.fish.biology.growth import Growth
@@ -33,14 +33,16 @@ class AbundanceIndex(Settings):
     cv: Annotated[float, Field(gt=0, le=3)]
     creep: Annotated[float, Field(gt=-1, le=1)] = 0.0
     unit: Literal["number", "weight"] = "number"
+    times: OneOrMore[Time] | None = None
 
 
 class LengthSamples(Settings):
-    """``size`` fish are measured in each step, in schools of ``cluster`` fish that are all of one age."""
+    """``size`` fish are measured at each of the ``times``, in schools of ``cluster`` fish that are all of one age."""
 
     size: Count
     sexed: bool = False
     cluster: Annotated[int, Field(ge=1, le=10**9)] = 1
+    times: OneOrMore[Time] | None = None
 
 
 class SampledFleet(Fleet):
@@ -111,7 +113,7 @@ class PopulationSettings(TaggingSettings):
                 (("max_age",), f"with the steps and fleets, makes {limits.MODEL_CELLS.exceeded}. Lower it.")
             )
         for name, tag in self.tags.items():
-            if any(min(plan.times or [0]) < self.first_time for plan in tag.releases or []):
+            if any(min(plan.times or [0]) < self.first_time for plan in tag.plans):
                 problems.append(
                     (("tags", name, "releases"), f"needs `times` from {self.first_time} to {self.end}. Give them.")
                 )

@@ -55,6 +55,8 @@ def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, los
     if tagged and model.mixing.type == "decay" and model.mixing.timescale:
         initial = np.array([model.mixing.initial_for(name) for name in model.fleets])
         F = F * (1 + (initial - 1) * np.exp(-np.arange(cohorts.steps) / model.mixing.timescale)[:, None])
+    if tagged and model.mixing.multipliers:
+        F = F * model.mixing.by_step(model.fleets).take(np.arange(cohorts.steps), axis=1, mode="clip").T
     regional = np.array([[f.regions[r] if f.regions else 1.0 for f in fleets] for r in regions or [""]])
 
     M = np.array([population.M_female[ages], population.M_male[ages]])

@@ -35,7 +35,7 @@ class Tagging(TaggingSettings):
 
     def _observe(self, chances: sources.Chances) -> Observations:
         tables = {name: table for source in self._sources for name, table in source(chances).items()}
-        return Observations(self.step, tables, self.length_bins)
+        return Observations(self.step, tables | self.given_tables, self.length_bins)
 
     @cached_property
     def _population(self) -> Population:

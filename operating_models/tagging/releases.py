@@ -23,15 +23,15 @@ def planned(model: TaggingSettings, name: str) -> list[tuple[Releases, Array]]:
     takers = {key: tag.share.fraction for key, tag in model.tags.items() if tag.share and tag.share.of == source}
     edges = [0.0, *np.minimum(np.cumsum(list(takers.values())), 1), 1.0]
     position = list(takers).index(name) if share else len(takers)
-    plans = []
-    for releases in model.tags[source].releases or []:
+    plans: list[tuple[Releases, Array]] = []
+    for releases in [*(model.tags[name].earlier_releases or []), *(model.tags[source].releases or [])]:
         numbers = np.broadcast_to(releases.numbers, len(releases.ages))
         if releases.total is not None:
             each = releases.total / len(releases.times or [0]) / len(releases.regions or [0])
             numbers = np.diff(np.rint(each * np.cumsum(numbers) / max(numbers.sum(), 1)), prepend=0)
-        plans.append(
-            (releases, (np.rint(numbers * edges[position + 1]) - np.rint(numbers * edges[position])).astype(int))
-        )
+        is_earlier = len(plans) < len(model.tags[name].earlier_releases or [])
+        low, high = (0, 1) if is_earlier else edges[position : position + 2]
+        plans.append((releases, (np.rint(numbers * high) - np.rint(numbers * low)).astype(int)))
     return plans
 
 
@@ -49,7 +49,7 @@ class ReleaseSet:
         event, position = np.divmod(np.arange(len(events) * len(plan.ages)), len(plan.ages))
         age, time = np.array(plan.ages)[position], np.array([time for time, _ in events])[event]
         region = np.array([regions.index(region) if region else 0 for _, region in events])[event]
-        period = np.array([model.period(tag, time) for time, _ in events])[event]
+        period = np.array([model.period(tag, time, plan) for time, _ in events])[event]
         self.numbers = numbers[position]
 
         # The joint chance of each sex and length class: (2, cohorts, classes).
@@ -80,6 +80,9 @@ class ReleaseSet:
             "sex": np.array(SEXES if plan.sexed else [""], dtype=object)[sex],
             "region": np.array(regions or [""], dtype=object)[region[leader]],
         }
+
+        if plan.recorded_by == "nothing":
+            del self.labels["age"]
 
         fates = returned(model, population, Cohorts(age, time, region, int(period.max())), tag)
         fates = fates * (np.arange(period.max()) < period[:, None])[:, :, None, None]

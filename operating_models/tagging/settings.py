@@ -1,11 +1,14 @@
 """The keys of the ``tagging`` operating model. Ages, times and rates are in steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.tagging.release_files import with_releases_from_files
+from operating_models.tagging.release_files import with_releases_by_age
 from simtest.arrays import Array
 from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
@@ -26,11 +29,12 @@ from simtest.files.settings import (
 from simtest.fish.biology.curves import Curve, Ogive, Trend
 from simtest.fish.biology.growth import oldest_by_length
 from simtest.fish.biology.population import KnownBiology
-from simtest.fish.data.observations import LengthBins, fold
+from simtest.fish.data.observations import LengthBins, Table, fold
 from simtest.fish.stock.settings import StockBiology
 
 EVERY_FLEET = "*"
 
+GivenTable = Literal["catch", "effort", "covariate", "double_tags", "recapture_lengths", "seeded_tags"]
 Inflation = Annotated[float, Field(ge=1)]
 Problems = Iterator[tuple[KeyPath, str]]
 
@@ -59,9 +63,13 @@ class Region(Settings):
 
 
 class Mixing(Settings):
-    """``decay`` multiplies F for tagged fish by 1 + (initial − 1) exp(−liberty / timescale)."""
+    """``decay`` multiplies F for tagged fish by 1 + (initial − 1) exp(−liberty / timescale).
+
+    With either type, ``multipliers`` gives a fleet a further one for each of the first steps at liberty.
+    """
 
     type: Literal["none", "decay"]
+    multipliers: dict[str, list[NonNegative]] = {}
     timescale: Positive | None = None
     initial: dict[str, NonNegative] = {}
 
@@ -73,6 +81,11 @@ class Mixing(Settings):
 
     def initial_for(self, fleet: str) -> float:
         return self.initial.get(fleet, self.initial.get(EVERY_FLEET, 1.0)) if self.type == "decay" else 1.0
+
+    def by_step(self, fleets: Iterable[str]) -> Array:
+        """The ``multipliers`` (fleets, steps). The last step is one in which all are 1."""
+        steps = 1 + max(map(len, self.multipliers.values()), default=0)
+        return np.array([[*self.multipliers.get(fleet, []), *[1.0] * steps][:steps] for fleet in fleets])
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -118,7 +131,8 @@ class Releases(Settings):
     times: OneOrMore[Time] | None = None
     regions: OneOrMore[str] | None = None
     sexed: bool = False
-    recorded_by: Literal["age", "length"] = "age"
+    recorded_by: Literal["age", "length", "nothing"] = "age"
+    recovery_period: Duration | None = None
     length_width: Annotated[float, Field(ge=0.5)] = 2.0
 
     @model_validator(mode="after")
@@ -147,6 +161,7 @@ class TagType(Settings):
     double: bool = False
     reporting: dict[str, Reporting]
     releases: OneOrMore[Releases] | None = None
+    earlier_releases: OneOrMore[Releases] | None = None
     share: Share | None = None
     recovery_period: Duration | None = None
 
@@ -158,9 +173,14 @@ class TagType(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.releases is None) == (self.share is None):
+        if bool(self.plans) == bool(self.share):
             raise SettingError((("releases",), "give either `releases` or a `share` of another tag type's."))
         return self
+
+    @property
+    def plans(self) -> list[Releases]:
+        """No other tag type takes a share of ``earlier_releases``, and no design changes them."""
+        return [*(self.earlier_releases or []), *(self.releases or [])]
 
     def reporting_by(self, fleet: str) -> Reporting:
         return self.reporting.get(fleet) or self.reporting[EVERY_FLEET]
@@ -243,23 +263,37 @@ class TaggingSettings(KnownBiology):
     seeded_tags: OneOrMore[SeededTags] | None = None
     catch: Catch | None = None
     stock: StockBiology | None = None
+    given: dict[GivenTable, str] = {}
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        return with_releases_from_files(value) if isinstance(value, dict) else value
+        return with_releases_by_age(value) if isinstance(value, dict) else value
 
     @property
     def oldest_age(self) -> int:
         return oldest_by_length(self.max_age, self.growth)
 
+    @cached_property
+    def given_tables(self) -> dict[str, Table]:
+        """Real tables, which the analyst gets unchanged in every replicate."""
+        if not self.given:
+            return {}
+        from simtest.fish.data.reader import DataSettings, read_observations
+
+        files = {str(name): file for name, file in self.given.items()}
+        return dict(read_observations(DataSettings.parse({"step": self.step, **files}), Path()).tables)
+
     def own_fishing(self, ages: Array, times: Array) -> Array | None:
         """A model with its own kind of fishing gives F at these ages and times: (2, *ages.shape, fleets)."""
         return None
 
-    def period(self, tag: TagType, time: int) -> int:
+    def period(self, tag: TagType, time: int, plan: Releases | None = None) -> int:
         """The number of steps for which recaptures are collected after a release at ``time``."""
         to_end = MAX_AGE + 1 if self.end is None else self.end - time + 1
-        return min(tag.recovery_period or self.recovery_period or to_end, to_end)
+        return min(self.stated_period(tag, plan) or to_end, to_end)
+
+    def stated_period(self, tag: TagType, plan: Releases | None) -> int | None:
+        return (plan.recovery_period if plan else None) or tag.recovery_period or self.recovery_period
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -283,6 +317,7 @@ class TaggingSettings(KnownBiology):
                 yield (table,), "has names that differ only in case or spacing. Rename one."
         named = {name: value for name, value in self.mixing.initial.items() if name != EVERY_FLEET}
         yield from refer(("mixing", "initial"), named, "fleets")
+        yield from refer(("mixing", "multipliers"), self.mixing.multipliers, "fleets")
         for name, fleet in self.fleets.items():
             if fleet.regions is not None:
                 yield from refer(("fleets", name, "regions"), fleet.regions, "regions", every=True)
@@ -295,7 +330,7 @@ class TaggingSettings(KnownBiology):
                 yield from refer(("tags", name, "reporting"), tag.reporting, "fleets", every=True)
             if tag.share:
                 yield from refer(("tags", name, "share", "of"), [tag.share.of], "tags")
-            for releases in tag.releases or []:
+            for releases in tag.plans:
                 yield from refer(("tags", name, "releases", "regions"), releases.regions or [], "regions")
         for seeding in self.seeded_tags or []:
             yield from refer(("seeded_tags", "tag_type"), [seeding.tag_type], "tags")
@@ -304,7 +339,7 @@ class TaggingSettings(KnownBiology):
     def _tag_problems(self) -> Problems:
         if (self.tags or self.catch) and not self.fleets:
             yield ("fleets",), "is missing, so nothing would be caught. Add a fleet with its F."
-        every = [releases for tag in self.tags.values() for releases in tag.releases or []]
+        every = [releases for tag in self.tags.values() for releases in tag.plans]
         times = [time for releases in every for time in releases.times or [0]] or [0]
         if self.catch and max(times) - min(times) > limits.SPAN:
             yield ("catch",), f"would cover {limits.SPAN.exceeded}. Times of release count steps, and are not dates."
@@ -315,18 +350,20 @@ class TaggingSettings(KnownBiology):
                 yield ("tags", name, "share", "of"), "has no releases of its own. Name a tag type that has."
             if sum(t.share.fraction for t in self.tags.values() if t.share and t.share.of == name) > 1 + 1e-12:
                 yield (("tags", name), "gives more than all of its releases to other tag types. Lower their shares.")
-            if not (tag.recovery_period or self.recovery_period or self.end is not None):
+            if self.end is None and not (
+                self.stated_period(tag, None) or (tag.plans and all(one.recovery_period for one in tag.plans))
+            ):
                 yield (("recovery_period",), "is missing. Give the steps for which recaptures are collected, or `end`.")
                 continue
-            for releases in tag.releases or []:
+            for releases in tag.plans:
                 path, times = ("tags", name, "releases"), releases.times or [0]
                 if self.regions and not releases.regions:
                     yield ((*path, "regions"), f"is missing. Say where they are released: {', '.join(self.regions)}.")
-                if not 1 <= self.period(tag, max(times)) <= self.period(tag, min(times)) <= MAX_AGE:
+                if not 1 <= self.period(tag, max(times), releases) <= self.period(tag, min(times), releases) <= MAX_AGE:
                     yield ((*path, "times"), f"must lie in the {MAX_AGE:,} steps up to `end`. Change them, or `end`.")
                 groups = len(releases.ages) * len(times) * len(releases.regions or [0])
                 if (
-                    groups * self.period(tag, min(times)) * len(self.fleets) * max(len(self.regions), 1)
+                    groups * self.period(tag, min(times), releases) * len(self.fleets) * max(len(self.regions), 1)
                     > limits.MODEL_CELLS
                 ):
                     yield (path, f"needs {limits.MODEL_CELLS.exceeded}. Use fewer groups or steps.")
@@ -337,7 +374,7 @@ class TaggingSettings(KnownBiology):
         curves += [curve for tag in self.tags.values() for curve in tag.reporting.values()]
         if samples := self.sex_ratio_samples:
             curves += [samples.missexed.female, samples.missexed.male]
-        measured = any(r.recorded_by == "length" for tag in self.tags.values() for r in tag.releases or [])
+        measured = any(r.recorded_by == "length" for tag in self.tags.values() for r in tag.plans)
         measured |= bool(samples and samples.lengths)
         by_length = any(c.axis == "length" for c in curves) or (
             self.mortality_estimates and self.mortality_estimates.lengths

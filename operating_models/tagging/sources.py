@@ -28,7 +28,7 @@ def tags(model: TaggingSettings, population: Population) -> Source:
     sets = [ReleaseSet(model, population, name, *plan) for name in model.tags for plan in planned(model, name)]
     releases = {key: np.concatenate([one.labels[key] for one in sets]) for key in sets[0].labels}
     releases["group"] = _labels([str(number + 1) for number in range(len(releases["tag_type"]))])
-    timed = model.end is not None or any(plan.times for tag in model.tags.values() for plan in tag.releases or [])
+    timed = model.end is not None or any(plan.times for tag in model.tags.values() for plan in tag.plans)
     for key, used in {"time": timed, "sex": any(releases["sex"]), "region": model.regions}.items():
         if not used:
             del releases[key]
@@ -133,9 +133,9 @@ def catch(model: TaggingSettings, population: Population, settings: Catch) -> So
     """Catch at age, with recruits shared equally among regions. It is by time too if F has a trend."""
     steps, regions = len(population.M_female), max(len(model.regions), 1)
     timed = any(fleet.trend.axis == "time" for fleet in model.fleets.values())
-    starts = [(tag, t) for tag in model.tags.values() for plan in tag.releases or [] for t in plan.times or [0]]
-    first = min((time for _, time in starts), default=0)
-    last = max((time + model.period(tag, time) - 1 for tag, time in starts), default=0)
+    starts = [(tag, t, plan) for tag in model.tags.values() for plan in tag.plans for t in plan.times or [0]]
+    first = min((time for _, time, _ in starts), default=0)
+    last = max((time + model.period(tag, time, plan) - 1 for tag, time, plan in starts), default=0)
     births = np.arange(first - steps + 1, last + 1) if timed else np.zeros(1, dtype=int)
     cohorts = Cohorts(
         np.zeros(len(births) * regions, int), births.repeat(regions), np.tile(range(regions), len(births)), steps

@@ -11,9 +11,9 @@ from simtest.fish.stock.equilibrium import ADVICE, Equilibrium
 
 def true_population(model: TaggingSettings) -> Population:
     """The population up to the oldest age that any data can reach."""
-    plans = [plan for tag in model.tags.values() for plan in tag.releases or []]
+    plans = [plan for tag in model.tags.values() for plan in tag.plans]
     ages = [model.oldest_age, int(np.ceil(model.mortality.last_change))]
-    ages += [max(p.ages) + model.period(tag, min(p.times or [0])) for p in plans for tag in model.tags.values()]
+    ages += [max(p.ages) + model.period(tag, min(p.times or [0]), p) for p in plans for tag in model.tags.values()]
     ages += [age for data in (model.sex_ratio_samples, model.mortality_estimates) if data for age in data.ages or []]
     return model.population(model.values, max(ages))
 

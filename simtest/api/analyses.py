@@ -41,7 +41,7 @@ def fit(
             check_free(Path(out), overwrite, FitResults.KIND)
     document.stop_if_problems()
 
-    results = job.fit(progress)
+    results = job.results(job.fits(progress))
     if out is not None:
         control = mortality_blocks(results.mortality, results.about["step"])
         results.write(out, overwrite, write_page if report else None, {"mortality_ss3.txt": control} if control else {})

@@ -7,6 +7,7 @@ from simtest.files.errors import InputError
 from simtest.files.folders import Folder, read_manifest
 from simtest.jobs.advice.results import StockResults
 from simtest.jobs.analysis.results import FitResults
+from simtest.jobs.check.results import CheckResults
 from simtest.jobs.design.results import DesignResults
 from simtest.jobs.study.results import StudyResults
 from simtest.reports.any_report import write_page
@@ -15,12 +16,14 @@ Results = StudyResults | FitResults | StockResults | DesignResults
 
 
 def load(folder: Folder) -> Results:
-    """The results in a folder that ``run``, ``fit``, ``refpoints`` or ``design`` wrote. A study may be unfinished."""
+    """The results in a folder that ``run``, ``fit``, ``check``, ``refpoints`` or ``design`` wrote, finished or not."""
     kinds = {"study": StudyResults, "fit": FitResults, "refpoints": StockResults, "design": DesignResults}
     if (kind := read_manifest(Path(folder)).get("kind")) not in kinds:
         raise InputError(
             f"{folder}: holds only CSV files, with no report. Name a folder from run, fit, refpoints or design."
         )
+    if "check" in read_manifest(Path(folder)):
+        return CheckResults.open(Path(folder))
     return kinds[kind].open(Path(folder))  # type: ignore[attr-defined]
 
 

@@ -9,7 +9,8 @@ from simtest.api.warning import with_warnings
 from simtest.files.disk import locked, write_atomically
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import Folder, check_free, clear, unfinished, write_manifest
+from simtest.files.folders import MANIFEST, Folder, check_free, clear, read_manifest, unfinished, write_manifest
+from simtest.jobs.check.results import CheckResults
 from simtest.jobs.study.file import read_study
 from simtest.jobs.study.results import StudyResults
 from simtest.monte_carlo.resuming import FILES, run_study
@@ -55,6 +56,8 @@ def run(
     if part:
         folder /= f"shard-{part[0]}-of-{part[1]}"
     check_free(folder, True, "study")
+    if (folder / MANIFEST).is_file() and "check" in read_manifest(folder):
+        raise InputError(f"{folder}: holds the results of `simtest check`. Give another folder with --out.")
     with locked(folder):
         run_study(plan, folder, workers, progress, part, overwrite)
         return _finish(StudyResults.open(folder, temporary), report and not temporary and not part)
@@ -75,12 +78,15 @@ def merge(
     with locked(target), unfinished(target):
         clear(target)
         first = next(iter(shards.values()))
-        kept = {key: first[key] for key in ("study", "versions", "file") if key in first}
-        write_manifest(target, "study", files=FILES, shard=None, stopped_at=None, **kept)
+        kept = {key: first[key] for key in ("study", "versions", "file", "check") if key in first}
+        write_manifest(target, "study", files=first["files"], shard=None, stopped_at=None, **kept)
+        for name in set(first["files"]) - set(FILES):  # What a check works out is the same in each of its shards.
+            if Path(name).name == name and (path := next(iter(shards)) / name).is_file():
+                write_atomically(target / name, path.read_bytes())
         (target / "replicates").mkdir(exist_ok=True)
         for path in chunks:
             write_atomically(target / "replicates" / path.name, path.read_bytes())
-        return _finish(StudyResults.open(target), report)
+        return _finish((CheckResults if "check" in first else StudyResults).open(target), report)
 
 
 def _finish(results: StudyResults, report: bool) -> StudyResults:

@@ -45,6 +45,7 @@ Replicates = Annotated[
 Seed = Annotated[int | None, _option("The seed, in place of the file's.")]
 Jobs = Annotated[int | None, _option("Worker processes. Default: one for each core.")]
 Scheduler = Annotated[str | None, _option("Use the workers of this Dask scheduler.", metavar="ADDRESS")]
+Shard = Annotated[str | None, _option("Run part I of N, for `simtest merge`.", metavar="I/N")]
 Scenario = Annotated[str | None, _option("The scenario. Default: the first.", metavar="NAME")]
 Formats = Annotated[list[str] | None, _option("Also write the data for mfcl or ss3. May be repeated.", "--format")]
 Decimal = Annotated[str | None, _option("The decimal mark, '.' or ',', if the file does not show it.")]
@@ -100,7 +101,7 @@ def run(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
     target_mcse: Annotated[float | None, _option("Stop once coverage has at most this Monte Carlo error.")] = None,
-    shard: Annotated[str | None, _option("Run part I of N, for `simtest merge`.", metavar="I/N")] = None,
+    shard: Shard = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Run a Monte Carlo study, or carry one on."""
@@ -126,6 +127,29 @@ def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Ove
     terminal.fit(results)
     if results.estimates["status"].isin(["error", "not_converged"]).all():
         raise typer.Exit(1)
+
+
+@app.command()
+def check(
+    file: File,
+    out: Out = None,
+    replicates: Annotated[
+        int | None,
+        _option("Replicates of each scenario. Default: what takes a minute or two.", parser=whole, metavar="N"),
+    ] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    shard: Shard = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find out whether the estimates of an analysis can be trusted."""
+    options = dict[str, Any](replicates=replicates, seed=seed, jobs=jobs, scheduler=scheduler, shard=shard)
+    with _resumable():
+        terminal.check(
+            simtest.check(file, _default(out, file, "-check"), report=not no_report, overwrite=overwrite, **options)
+        )
 
 
 @app.command()
@@ -296,7 +320,7 @@ def merge(
 ) -> None:
     """Join the shards of a study."""
     target = out or (folders[0] if len(folders) == 1 else Path("results", "merged"))
-    terminal.study(simtest.merge(folders, target, report=not no_report, overwrite=overwrite))
+    terminal.any_results(simtest.merge(folders, target, report=not no_report, overwrite=overwrite))
 
 
 @app.command("list")

@@ -119,6 +119,13 @@ def fit(results: Any) -> None:
     _wrote(results.folder)
 
 
+def check(results: Any) -> None:
+    for paragraph in results.conclusion.splitlines():
+        _say(paragraph)
+        print()
+    _wrote(results.folder)
+
+
 def stock(results: Any) -> None:
     table = results.overview.set_index(" ").loc[["F_multiplier", "msy", "S_msy_over_S0", "B_msy_over_B0", "sbr"]].T
     if len(path := results.projection[results.projection["quantity"] == "sbr"]):
@@ -141,7 +148,7 @@ def design(results: Any) -> None:
 
 
 def any_results(results: Any) -> None:
-    {"study": study, "fit": fit, "refpoints": stock, "design": design}[results.KIND](results)
+    {"study": study, "fit": fit, "check": check, "refpoints": stock, "design": design}[results.KIND](results)
 
 
 def tables(frames: dict[str, Any], folder: Path) -> None:

@@ -127,3 +127,18 @@ def source(name: str) -> str:
 def listed(items: list[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def figure(value: float, digits: int = 3) -> str:
+    return (f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:z.{digits}g}").replace("-", "−")
+
+
+def stated(estimand: str, step: str, estimate: float, lower: float, upper: float, level: float) -> str:
+    """As in "0.1 per quarter (95% interval 0.08 to 0.12), or 0.4 per year (0.32 to 0.48)"."""
+    has_interval, steps = lower <= upper, steps_a_year(step)
+    text = f"{figure(estimate)} {unit(estimand, step)}".strip()
+    text += f" ({100 * level:g}% interval {figure(lower)} to {figure(upper)})" * bool(has_interval)
+    if steps > 1 and _find(estimand)[1] == _RATE:
+        text += f", or {figure(estimate * steps)} per year"
+        text += f" ({figure(lower * steps)} to {figure(upper * steps)})" * bool(has_interval)
+    return text

@@ -10,6 +10,7 @@ import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.notes import Note
+from simtest.methods.follow_up import FollowUp
 
 NO_ESTIMAND = "(all)"
 """Stands for the estimands of an estimator that failed before it could name any."""
@@ -90,6 +91,7 @@ class Fit:
     estimates: Estimates
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    follow_up: FollowUp | None = None
 
 
 def with_warning(message: str, warning: str) -> str:

@@ -17,11 +17,14 @@ _RETRIES = 3
 
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     """What is missing, in chunks small enough to share out and to lose, and large enough to fit fast."""
-    total = len(wanted) * len(study.scenarios)
-    size = 1000 if total > 40_000 else max(min(total // 16, 250), 5)
+    total = sum(len(study.replicates_of(scenario, wanted)) for scenario in study.scenarios)
+    size = 1000 if total > 40_000 else max(min(total // 16, 250), 5 if total > 40 else 1)
     tasks = []
     for scenario in study.scenarios:
-        gaps = {name: store.missing(scenario.name, name, wanted) for name in scenario.estimators}
+        gaps = {
+            name: store.missing(scenario.name, name, study.replicates_of(scenario, wanted))
+            for name in scenario.estimators
+        }
         edges = {edge for spans in gaps.values() for span in spans for edge in (span.start, span.stop)}
         for start, stop in pairwise(sorted(edges)):
             if names := tuple(name for name, spans in gaps.items() if any(start in span for span in spans)):

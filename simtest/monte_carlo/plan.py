@@ -9,6 +9,7 @@ from simtest.files.settings import OneOrMore, Positive, Settings
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 from simtest.monte_carlo.drawn_values import has_draws, realise
+from simtest.monte_carlo.shards import limited
 
 EXPECTED = 0
 """The number of the replicate whose data are the expected ones."""
@@ -28,6 +29,7 @@ class StudySettings(Settings):
     name: str | None = None
     seed: Annotated[int, Field(ge=0)] = 1
     replicates: Annotated[int, Field(ge=1, le=100_000_000)] = 1000
+    at_most: dict[str, Annotated[int, Field(ge=0)]] = {}
     reference: str | None = None
     null: dict[str, float] = {}
     stop: Stop | None = None
@@ -60,6 +62,9 @@ class Study:
     """The number of the first replicate."""
     about: dict[str, Any] = field(default_factory=dict)
     """What the manifest should record besides."""
+
+    def replicates_of(self, scenario: Scenario, wanted: range) -> range:
+        return limited(wanted, {"at_most": self.settings.at_most, "first": self.first}, scenario.name)
 
     def description(self) -> dict[str, Any]:
         """The resolved study, for the manifest."""

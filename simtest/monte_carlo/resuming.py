@@ -26,10 +26,8 @@ def run_study(
     """Compute what ``folder`` lacks. The caller holds its lock."""
     described = study.description()
     stored = _stored(folder, overwrite)
-    differences = changes(stored["study"], described, may_grow=not shard) if stored else []
-    if stored and stored.get("shard") != (list(shard) if shard else None):
-        differences.append("it was run as another shard")
-    _refuse(folder, differences)
+    if stored:
+        refuse_another(study, folder, shard)
 
     store, wanted = Store(folder), share_of(described, shard)
     if damaged := store.discard_damaged():
@@ -37,7 +35,7 @@ def run_study(
     todo = sum(task.fits for task in tasks_for(study, store, wanted))
     if stored and todo and not stored.get("stopped_at"):
         _refuse(folder, software_changes(stored["versions"]))
-    total = len(wanted) * sum(len(scenario.estimators) for scenario in study.scenarios)
+    total = sum(len(study.replicates_of(one, wanted)) * len(one.estimators) for one in study.scenarios)
     if progress and todo < total:
         print(f"{folder} already holds {total - todo:,} of the {total:,} fits, and they are kept.", file=sys.stderr)
     if workers.scheduler:
@@ -45,9 +43,8 @@ def run_study(
 
     def record(stopped_at: int | None) -> None:
         kept = {"versions": stored["versions"]} if stored and not todo else {}
-        write_manifest(
-            folder, "study", files=FILES, study=described, shard=shard, stopped_at=stopped_at, **study.about, **kept
-        )
+        about = {"files": FILES} | study.about | kept
+        write_manifest(folder, "study", study=described, shard=shard, stopped_at=stopped_at, **about)
 
     with workers.started() as run, progress_bar(study.name, total, total - todo, progress) as advance:
         record(None)
@@ -60,6 +57,15 @@ def run_study(
             if study.settings.stop and precise_enough(store, described, wanted.start + count, study.settings.stop):
                 record(count)
                 break
+
+
+def refuse_another(study: Study, folder: Path, shard: Shard | None) -> None:
+    """Stop unless ``study`` carries on the one whose results the folder holds."""
+    stored = read_manifest(folder)
+    differences = changes(stored["study"], study.description(), may_grow=not shard)
+    if stored.get("shard") != (list(shard) if shard else None):
+        differences.append("it was run as another shard")
+    _refuse(folder, differences)
 
 
 def _stored(folder: Path, overwrite: bool) -> dict[str, Any] | None:

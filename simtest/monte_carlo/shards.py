@@ -30,6 +30,12 @@ def share_of(study: dict[str, Any], shard: Shard | None) -> range:
     return range(*(study["first"] + study["replicates"] * part // count for part in (index - 1, index)))
 
 
+def limited(replicates: range, study: dict[str, Any], scenario: str) -> range:
+    """Those of the ``replicates`` that a scenario has, if ``at_most`` gives it fewer than the others."""
+    most = study.get("at_most", {}).get(scenario)
+    return replicates if most is None else replicates[: max(study["first"] + most - replicates.start, 0)]
+
+
 def find_shards(folders: list[Path]) -> dict[Path, dict[str, Any]]:
     """The manifest of each shard that lies in or directly under ``folders``."""
     shards: dict[Path, dict[str, Any]] = {}
@@ -62,9 +68,8 @@ def chunks_of(shards: dict[Path, dict[str, Any]]) -> list[Path]:
         store = Store(path)
         owners = [(scenario, name) for scenario, tables in study["scenarios"].items() for name in tables["estimators"]]
         chunks += [file for owner in owners for file in store.files(*owner).values() if store.content(file)]
-        if lacking := sum(
-            len(gap) for owner in owners for gap in store.missing(*owner, share_of(study, (index, total)))
-        ):
+        share = share_of(study, (index, total))
+        if lacking := sum(len(gap) for s, e in owners for gap in store.missing(s, e, limited(share, study, s))):
             problems.append(
                 f"{path}: shard {index}/{total} lacks {lacking:,} fits, unfinished or damaged. Run it again."
             )

@@ -20,6 +20,11 @@ def changes(stored: dict[str, Any], wanted: dict[str, Any], may_grow: bool = Tru
     ]
     if wanted["replicates"] < stored["replicates"] or (wanted["replicates"] != stored["replicates"] and not may_grow):
         found.append(f"the number of replicates was {stored['replicates']} and is now {wanted['replicates']}")
+    before, now = stored.get("at_most", {}), wanted.get("at_most", {})
+    for name in stored["scenarios"]:
+        had, has = (min(limit.get(name, stored["replicates"]), stored["replicates"]) for limit in (before, now))
+        if has < had or (has != had and not may_grow):
+            found.append(f"the scenario '{name}' had {had} replicates and now has {has}")
     by_change: dict[str, list[str]] = {}
     for name in stored["scenarios"] | wanted["scenarios"]:
         old, new = stored["scenarios"].get(name), wanted["scenarios"].get(name)

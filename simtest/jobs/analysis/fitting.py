@@ -42,14 +42,21 @@ class Analysis:
                     estimator.check(data)
         return cls(document, data, estimators)
 
-    def fit(self, progress: bool = False) -> FitResults:
+    def fits(self, progress: bool = False) -> dict[str, Fit]:
         assert self.data is not None
-        fits, intervals = {}, {}
+        found = {}
         for name, (recipe, estimator) in self.estimators.items():
             with showing(name, progress), one_thread():
-                fits[name] = _fit_one(recipe, estimator, self.data)
-            if hasattr(estimator, "intervals"):
-                intervals[name] = {"kind": estimator.intervals, "level": estimator.level}
+                found[name] = fit_one(recipe, estimator, self.data)
+        return found
+
+    def results(self, fits: dict[str, Fit]) -> FitResults:
+        assert self.data is not None
+        intervals = {
+            name: {"kind": estimator.intervals, "level": estimator.level}
+            for name, (_, estimator) in self.estimators.items()
+            if hasattr(estimator, "intervals")
+        }
         about = {"name": self.document.name, "intervals": intervals, "input": self.document.tables}
         return FitResults.of(self.data, fits, about)
 
@@ -67,7 +74,7 @@ def read_data(document: Document) -> Observations | None:
     return None
 
 
-def _fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
+def fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
     """One estimator's failure does not cost the others their results."""
     with listening() as heard:
         try:

@@ -26,6 +26,7 @@ _DETAILS = {
     "fitted": ["source", "series", "axis", "x", "observed", "fitted", "residual"],
     "profiles": ["parameter", "at", "kind", "name", "value"],
     "restarts": ["attempt", "converged", "objective"],
+    "assumed": ["rate", "value", "prior_mean", "prior_sd", "estimand", "if_lower", "if_higher"],
     "correlations": ["parameter", "other", "correlation"],
     "retrospective": ["peel", "quantity", "time", "value", "rho"],
     "status": ["time", "S_over_S_msy", "F_over_F_msy"],
@@ -48,10 +49,11 @@ class FitResults(TableResults):
         "name",
         "quantity",
         "other",
+        "rate",
         "about",
         "text",
     )
-    OPTIONAL = ("correlations", "retrospective", "status", "projection")
+    OPTIONAL = ("assumed", "correlations", "retrospective", "status", "projection")
 
     estimates: pd.DataFrame
     mortality: pd.DataFrame
@@ -61,6 +63,7 @@ class FitResults(TableResults):
     fitted: pd.DataFrame
     profiles: pd.DataFrame
     restarts: pd.DataFrame
+    assumed: pd.DataFrame
     correlations: pd.DataFrame
     retrospective: pd.DataFrame
     status: pd.DataFrame
@@ -87,7 +90,11 @@ class FitResults(TableResults):
             )
             details[table] = frame.reindex(columns=list(dict.fromkeys(["estimator", *columns, *frame.columns])))
         comparison = _side_by_side(estimates, details["likelihood"])
-        return cls(estimates, mortality, comparison, notes, **details, about=about | {"step": data.step})
+        about = about | {
+            "step": data.step,
+            "levels": {key: fit.follow_up.levels for key, fit in fits.items() if fit.follow_up},
+        }
+        return cls(estimates, mortality, comparison, notes, **details, about=about)
 
     @property
     def overview(self) -> pd.DataFrame:

@@ -55,6 +55,8 @@ def make_study(
         document.report(
             ("study", "reference"), f"'{settings.reference}' is no estimator. {suggest(settings.reference, names)}"
         )
+    for name in set(settings.at_most) - (known := {case.name for case in found}):
+        document.report(("study", "at_most", name), f"is no scenario. {suggest(name, known)}")
     if settings.stop and settings.stop.measure not in MEASURES:
         document.report(("study", "stop", "measure"), f"is no measure. {suggest(settings.stop.measure, MEASURES)}")
     if settings.replicates * len(found) * len(names) > limits.FITS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from simtest.files.folders import read_manifest
 from simtest.files.tables import write_csv
 from simtest.jobs.study.verdicts import judge
 from simtest.methods.estimates import NUMBERS, STATUS_NAMES
-from simtest.monte_carlo.shards import share_of
+from simtest.monte_carlo.shards import limited, share_of
 from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.store_summary import WARNED, summarise
 
@@ -41,7 +41,7 @@ class StudyResults:
     """A temporary folder, which lasts as long as these results."""
 
     @classmethod
-    def open(cls, folder: Path, temporary: Any = None) -> "StudyResults":
+    def open(cls, folder: Path, temporary: Any = None) -> Self:
         manifest, store = read_manifest(folder), Store(folder)
         study, stopped_at = manifest["study"], manifest.get("stopped_at")
         summary, failures = summarise(store, study, stopped_at and study["first"] + stopped_at)
@@ -86,8 +86,9 @@ class StudyResults:
     @property
     def progress(self) -> tuple[int, int]:
         """The fits that are stored and whole, and those that were planned."""
-        lacking = sum(len(gap) for owner in self.levels for gap in self._store.missing(*owner, self.planned))
-        return len(self.planned) * len(self.levels) - lacking, len(self.planned) * len(self.levels)
+        wanted = {owner: limited(self.planned, self.manifest["study"], owner[0]) for owner in self.levels}
+        lacking = sum(len(gap) for owner, own in wanted.items() for gap in self._store.missing(*owner, own))
+        return sum(map(len, wanted.values())) - lacking, sum(map(len, wanted.values()))
 
     @property
     def warnings(self) -> list[str]:

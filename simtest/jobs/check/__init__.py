@@ -1,0 +1,1 @@
+"""Can this estimate be trusted? Test an analysis on data like its own, simulated from its own fit."""
