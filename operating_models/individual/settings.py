@@ -1,5 +1,6 @@
 """The keys of the ``individual`` operating model: those of ``tagging``, and a few more."""
 
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -60,7 +61,7 @@ class IndividualSettings(TaggingSettings):
             return value
         return with_releases_by_age(value, int(first_year))
 
-    @property
+    @cached_property
     def plans(self) -> list[tuple[str, DatedReleases, Any]]:
         """Each table of releases, with its tag type and its numbers at age."""
         return [(name, plan, numbers) for name in self.tags for plan, numbers in planned(self, name)]  # type: ignore[misc]

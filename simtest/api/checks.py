@@ -116,6 +116,7 @@ def check(
         results.write_tables()
         if report and not temporary and not part:
             write_page(results)
+            truth.analysis.results(truth.fits).write(folder / "fit", True, write_page)
     return with_warnings(results)
 
 
@@ -153,7 +154,9 @@ def _before_the_study(
         points = [
             row for name, own in judged.items() for row in tipping.tipping_points(name, truth.fits[name], own, steps)
         ]
-        compared = resemblance.compare(truth.data, truth.world, plan.model, study.settings.seed)
+        compared = resemblance.compare(
+            truth.data, truth.world, study.scenarios[0].operating_model, study.settings.seed, workers.jobs
+        )
     own_notes = pd.DataFrame([("check", note.level, note.text) for note in plan.notes], columns=fitted.notes.columns)
     return {
         "estimates": fitted.estimates,

@@ -127,6 +127,7 @@ def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Ove
     terminal.fit(results)
     if results.estimates["status"].isin(["error", "not_converged"]).all():
         raise typer.Exit(1)
+    terminal.after_fit(file)
 
 
 @app.command()
@@ -336,6 +337,18 @@ def init(
         typer.Argument(help="study, analysis, design, estimator, or any name from `simtest list`.", show_default=False),
     ],
     out: Annotated[Path | None, _option("The folder to write. Default: NAME.", metavar="DIR")] = None,
+    source: Annotated[
+        str | None, _option("For analysis, your data file. For design, your analysis.", "--from", metavar="FILE")
+    ] = None,
+    step: Annotated[str | None, _option("month, quarter, half-year or year, for an analysis --from a file.")] = None,
 ) -> None:
-    """Copy a starting point or an experiment, to edit."""
-    terminal.copied(simtest.init(name, out))
+    """Write a file to edit: a starting point, an experiment, or one that is made from your own."""
+    terminal.copied(simtest.init(name, out, source=source, step=step))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the input files, for an editor."""
+    from simtest.api.schema import as_text
+
+    print(as_text(), end="")

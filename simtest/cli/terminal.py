@@ -199,5 +199,16 @@ def copied(table: Any) -> None:
 
     first = table["file"].iloc[0]
     print("Wrote", *table["file"], sep="\n  ")
-    quoted = f'"{first}"' if " " in first else first
-    print(f"Edit them, then: simtest {Document.open(first).command} {quoted}")
+    document = Document.open(first)
+    warnings()
+    task = 'Replace each "?" in the first' if '"?"' in document.text else "Edit them"
+    print(f"{task}, then: simtest {document.command} {_quoted(first)}")
+
+
+def _quoted(file: str) -> str:
+    return f'"{file}"' if " " in file else file
+
+
+def after_fit(file: str) -> None:
+    print(f"\nTo find out whether these estimates can be trusted:  simtest check {_quoted(file)}")
+    print(f"To plan what to tag next:  simtest init design --from {_quoted(file)}")

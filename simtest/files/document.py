@@ -36,7 +36,16 @@ class Document:
         """Read ``source``. If it is plainly meant for a command outside ``commands``, say which."""
         if isinstance(source, Mapping):
             check_size(source, "input")
-        document = cls(plain(source)) if isinstance(source, Mapping) else cls._read(_find(Path(source)))
+            document = cls(plain(source))
+        else:
+            path = _find(Path(source))
+            try:
+                document = cls._read(path)
+            except InputError:
+                if "fit" not in commands or path.suffix.lower() == ".toml" or not path.is_file():
+                    raise
+                remedy = f'If it holds data, `simtest init analysis --from "{path}"` writes an analysis of them.'
+                raise InputError(f"{path}: is not an analysis file, which is written in TOML. {remedy}") from None
         if commands and document.command not in (None, *commands):
             raise InputError(f"{source if document.path else 'input'}: use `simtest {document.command}` for this.")
         return document

@@ -15,6 +15,9 @@ T = TypeVar("T")
 MAX_AGE = int(limits.STEPS)
 """The greatest age, and the longest time at liberty, in steps."""
 
+TO_FILL = "?"
+"""Stands for a value that a drafted file leaves to its user."""
+
 Step = Literal["month", "quarter", "half-year", "year"]
 STEPS_A_YEAR = {"month": 12, "quarter": 4, "half-year": 2, "year": 1}
 
@@ -101,7 +104,9 @@ _EXPECTED = {
 def _explain(detail: ErrorDetails, table: Any) -> Iterator[tuple[KeyPath, str]]:
     kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
     path = _as_written(detail["loc"], table)
-    if isinstance(cause := context.get("error"), SettingError):
+    if isinstance(given, str) and given == TO_FILL:
+        yield path, "is still to be filled in. Put a number in place of the question mark and its quotes."
+    elif isinstance(cause := context.get("error"), SettingError):
         yield from (((*path, *inner), text) for inner, text in cause.problems)
     elif kind == "value_error":
         yield path, str(cause)

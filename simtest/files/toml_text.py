@@ -9,6 +9,10 @@ from typing import Any
 
 from simtest.files.errors import KeyPath
 
+SCHEMA_FILE = "simtest.schema.json"
+SCHEMA_LINE = f"#:schema {SCHEMA_FILE}\n"
+"""As the first line of a file, it lets an editor complete and check the keys."""
+
 _WIDTH = 118
 
 

@@ -142,3 +142,8 @@ def stated(estimand: str, step: str, estimate: float, lower: float, upper: float
         text += f", or {figure(estimate * steps)} per year"
         text += f" ({figure(lower * steps)} to {figure(upper * steps)})" * bool(has_interval)
     return text
+
+
+def option(name: str) -> str:
+    """The name of an option or a scenario. A list such as [0 1 2] becomes "0, 1 and 2"."""
+    return re.sub(r"\[([^][]*)\]", lambda found: listed(found[1].split()), str(name)).replace("_", " ")

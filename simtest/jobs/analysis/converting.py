@@ -31,7 +31,7 @@ def read_any(
     document = Document.open(file, ("fit",)) if is_analysis else Document.open({"source": {"file": file, **source}})
     with document.gathering(*["data"] * is_analysis):
         table = (
-            document.tables.get("data", {}) if is_analysis else _data_table(document.tables["source"], step, recaptures)
+            document.tables.get("data", {}) if is_analysis else data_table(document.tables["source"], step, recaptures)
         )
         settings = DataSettings.parse(table)
         data, growth = read_observations(settings, document.folder if is_analysis else Path()), settings.growth
@@ -39,7 +39,7 @@ def read_any(
     return data, growth
 
 
-def _data_table(source: dict[str, Any], step: str | None, recaptures: Folder | None) -> dict[str, Any]:
+def data_table(source: dict[str, Any], step: str | None, recaptures: Folder | None) -> dict[str, Any]:
     """The ``[data]`` table that reads one file, whichever kind of data it holds."""
     tags = TagSource.parse(source)
     kind = tag_format(tags, Path())

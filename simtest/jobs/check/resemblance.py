@@ -1,23 +1,27 @@
 """Whether the real data look like those that are simulated from their fit."""
 
+import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from simtest.arrays import Array
 from simtest.fish.data.observations import Observations, distinct, positions, times_in
 from simtest.methods.follow_up import World
 from simtest.methods.random_streams import Streams
+from simtest.methods.recipe import Recipe
 
-SIMULATIONS = 199
 UNLIKELY = 0.01
 COLUMNS = ["by", "class", "observed", "mean", "lower", "upper", "p_value"]
 
 _ENOUGH = 5  # the mean count to which sparse classes are pooled for the test
 
 
-def compare(data: Observations, world: World, model: Any, seed: int) -> pd.DataFrame:
+def compare(data: Observations, world: World, model: Recipe, seed: int, jobs: int | None) -> pd.DataFrame:
     """Counts by class, with the middle 95% of the simulated ones.
 
     The p-value of a way of counting is the share of the data sets, the real one included, that lie as far from the
@@ -26,8 +30,12 @@ def compare(data: Observations, world: World, model: Any, seed: int) -> pd.DataF
     tags, fleets = list(world.table.get("tags", ())), list(world.table.get("fleets", ()))
     pooled = data.tables.get("releases", {}).get("pooled_from")
     liberties = (world.first_liberty, np.inf if pooled is None else pooled.min())
-    every = [data, *(model.simulate(Streams(seed, number))[0] for number in range(1, SIMULATIONS + 1))]
-    counted = [_counts(one, tags, fleets, liberties, "sex_ratio_samples" in world.table) for one in every]
+    count = partial(_counts, tags=tags, fleets=fleets, liberties=liberties, sexed="sex_ratio_samples" in world.table)
+    if world.table["type"] == "individual":  # Single fish are slow to simulate.
+        parts = Parallel(jobs or -1)(delayed(_simulated)(model, seed, range(n, 100, 4), count) for n in range(1, 5))
+    else:
+        parts = [_simulated(model, seed, range(1, 200), count)]
+    counted = [count(data), *(one for part in parts for one in part)]
     frames = []
     for by in counted[0]:
         table = pd.DataFrame({number: one[by] for number, one in enumerate(counted)}).fillna(0).sort_index()
@@ -38,6 +46,12 @@ def compare(data: Observations, world: World, model: Any, seed: int) -> pd.DataF
         columns = [by, labels, counts[0], counts[1:].mean(axis=0), lower, upper, _p_value(counts)]
         frames.append(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
+
+
+def _simulated(recipe: Recipe, seed: int, replicates: range, count: Callable[[Observations], Any]) -> list[Any]:
+    with warnings.catch_warnings(action="ignore"):
+        model = recipe.build()
+        return [count(model.simulate(Streams(seed, number))[0]) for number in replicates]
 
 
 def _counts(

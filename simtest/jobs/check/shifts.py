@@ -3,24 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pandas as pd
 
 from simtest.jobs.from_fit.departures import AS_FITTED, Departure
+from simtest.jobs.from_fit.truth import in_steps
 from simtest.monte_carlo.plan import EXPECTED, Scenario, Study
 from simtest.monte_carlo.resuming import run_study
 from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.workers import Workers
 
 COLUMNS = ["estimator", "estimand", "scenario", "assumption", "departure", "shift"]
-
-
-def in_steps(table: dict[str, Any]) -> dict[str, Any]:
-    """Single fish give no noise-free data, so ``tagging`` stands in for ``individual``."""
-    if table["type"] != "individual":
-        return table
-    return {key: value for key, value in table.items() if key not in ("undated", "first_year")} | {"type": "tagging"}
 
 
 def shifts(

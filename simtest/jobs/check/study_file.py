@@ -20,8 +20,6 @@ _SECONDS = 150.0  # of one core
 _LADDER = ((400, 100), (200, 50), (200, 20), (100, 10), (100, 0), (60, 0), (40, 0), (30, 0), (20, 0), (10, 0))
 """The replicates of ``as_fitted``, and of each other scenario."""
 
-_ONLY_FOR_ONE_FIT = ("profiles", "retrospective", "projection")
-
 
 @dataclass
 class StudyFile:
@@ -40,8 +38,7 @@ class StudyFile:
         for name, (recipe, estimator) in truth.analysis.estimators.items():
             try:
                 estimator.check(simulated)
-                own = recipe.with_full_paths()
-                estimators[name] = {key: value for key, value in own.items() if key not in _ONLY_FOR_ONE_FIT}
+                estimators[name] = writing.for_a_study(recipe)
             except SimtestError as error:
                 notes.append(Note("warning", f"{name} is not checked, as the simulated data do not suit it: {error}"))
         if given := table.get("given"):

@@ -6,9 +6,9 @@ import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.errors import SettingError, refuse, suggest
-from simtest.files.settings import STEPS_A_YEAR, NonNegative, Settings, is_number
+from simtest.files.settings import STEPS_A_YEAR, NonNegative, Settings, Time, is_number
 from simtest.fish.biology.curves import Curve
-from simtest.fish.data.observations import Observations, Table, distinct, positions
+from simtest.fish.data.observations import Observations, Table, distinct, positions, times_in
 
 
 class TagCost(Settings):
@@ -24,10 +24,14 @@ class TagCost(Settings):
 
 
 class Costs(Settings):
-    """``release_year`` is for each year with releases in each region, and ``year`` for each year of the study."""
+    """``release_year`` is for each year with releases in each region, and ``year`` for each year of the study.
+
+    Tags that were released before the time ``now`` are sunk: they, their rewards and their years cost nothing.
+    """
 
     currency: str = ""
     illustrative: bool = False
+    now: Time | None = None
     fixed: NonNegative = 0.0
     release_year: NonNegative = 0.0
     year: NonNegative = 0.0
@@ -48,24 +52,25 @@ class Costs(Settings):
 
     def _tagging(self, data: Observations) -> dict[str, float]:
         releases, recaptures, steps = (data.tables["releases"], data.tables["recaptures"], STEPS_A_YEAR[data.step])
-        types, used = distinct(releases["tag_type"]), releases["number"] > 0
+        types, used, time = distinct(releases["tag_type"]), self.are_new(releases), times_in(releases)
         lacking = [name for name in distinct(releases["tag_type"][used]) if name not in self.tags]
         refuse((("tags",), f"has no cost for '{name}' tags. Add one, even if it is 0.") for name in lacking)
         returned = np.bincount(positions(recaptures["group"], releases["group"]), recaptures["number"], len(used))
         items = {"rewards": 0.0}
         for name in (name for name in types if name in self.tags):
-            own = releases["tag_type"] == name
+            own = (releases["tag_type"] == name) & used
             items[f"{name} tags"] = self._each(name, releases)[own] @ releases["number"][own]
             items["rewards"] += self.tags[name].reward * returned[own].sum()
-        if used.any():
-            time = releases.get("time", np.zeros(len(used), dtype=int))[used]
-            cruises = set(zip((time - time.min()) // steps, releases.get("region", used)[used], strict=True))
-            span = (time + releases["recovery_period"][used]).max() - time.min()
-            items |= {
-                "years of releases": self.release_year * len(cruises),
-                "years of running": self.year * -(-span // steps),
-            }
-        return items
+        start = time[used].min(initial=time.max()) if self.now is None else self.now
+        cruises = set(zip((time[used] - start) // steps, releases.get("region", used)[used], strict=True))
+        span = (time + releases["recovery_period"])[releases["number"] > 0].max(initial=start) - start
+        return items | {
+            "years of releases": self.release_year * len(cruises),
+            "years of running": self.year * -(-span // steps),
+        }
+
+    def are_new(self, releases: Table) -> Array:
+        return (releases["number"] > 0) & (self.now is None or times_in(releases) >= self.now)
 
     def _each(self, name: str, releases: Table) -> Array:
         cost, regions = self.tags[name], releases.get("region", np.full(len(releases["number"]), ""))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simtest.fish import names
 from simtest.jobs.design.evidence import SEX_DIFFERENCE
 from simtest.jobs.design.search import Search
 
@@ -130,7 +131,7 @@ def recommended(search: Search) -> dict[str, pd.DataFrame]:
     releases = getattr(winner.expected()[0][0], "releases", None) if winner else None
     if releases is None:
         return {"costs": costs, "releases": pd.DataFrame(columns=["tag_type", "number"])}
-    return {"costs": costs, "releases": releases[releases["number"] > 0].drop(columns="group")}
+    return {"costs": costs, "releases": releases[search.problem.settings.costs.are_new(releases)].drop(columns="group")}
 
 
 def money(amount: float, currency: str) -> str:
@@ -140,7 +141,7 @@ def money(amount: float, currency: str) -> str:
 def in_words(search: Search, table: pd.DataFrame) -> list[str]:
     settings, winner = search.problem.settings, search.winner
     aim, currency = settings.aim, settings.costs.currency
-    estimands = " and ".join(filter(None, [", ".join(aim.estimands[:-1]), aim.estimands[-1]]))
+    estimands = names.listed([names.label(name) for name in aim.estimands])
 
     def error(value: Any) -> str:
         return f"{value:.1%}" if aim.relative else f"{value:.3g}"
@@ -154,7 +155,7 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
     if winner is None or search.retrial is None:
         return [f"No design meets the aim: none determines {estimands}. The usual cause: {table['reason'].mode()[0]}."]
     row, fresh = table[table["design"] == winner.name].iloc[0], search.retrial.simulated_errors
-    what = "; ".join(f"{choice.replace('_', ' ')}: {label}" for choice, label in winner.choices.items())
+    what = "; ".join(f"{choice.replace('_', ' ')}: {names.option(label)}" for choice, label in winner.choices.items())
 
     goal = f"the budget of {money(aim.budget, currency)}" if aim.budget else f"an error of {error(aim.precision)}"
     if row["meets_aim"]:
@@ -175,9 +176,9 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
         )
     said += [f"Its choices are {what}."] * bool(what)
     if winner.name.endswith("-optimised"):
-        released = winner.expected()[0][0].tables["releases"]["number"].sum()
+        released = recommended(search)["releases"]["number"].sum()
         said.append(
-            f"Starting from those, the numbers at each age and place were optimised, to {released:,.0f} fish in all."
+            f"Starting from those, the numbers at each size and place were optimised, to {released:,.0f} fish in all."
         )
     over = {"mean": "on average over the", "worst": "in the worst of the"}[aim.over]
     scenarios = f", {over} {len(search.problem.cases)} scenarios" * (len(search.problem.cases) > 1)

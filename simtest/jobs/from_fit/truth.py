@@ -61,7 +61,10 @@ class Truth:
                 return cls(analysis, fits, name, recipe, fit, world)
         reasons = " ".join(f"The fit of {name} {why_not(fit)}" for name, _, fit in found)
         remedy = "`simtest fit` shows its warnings. Mend the fit, and try again."
-        raise SimtestError(f"{analysis.document.path or 'input'}: no verdict can be given. {reasons} {remedy}")
+        raise SimtestError(
+            f"{analysis.document.path or 'input'}: there is no fit to simulate from,"
+            f" and so no verdict. {reasons} {remedy}"
+        )
 
     @property
     def data(self) -> Observations:
@@ -139,3 +142,10 @@ def _attrition_for_the_purpose(
         raise SimtestError(
             f"Attrition cannot take the settings of {name} ({error}). Add an attrition estimator."
         ) from None
+
+
+def in_steps(table: dict[str, Any]) -> dict[str, Any]:
+    """Single fish give no noise-free data, so ``tagging`` stands in for ``individual``."""
+    if table["type"] != "individual":
+        return table
+    return {key: value for key, value in table.items() if key not in ("undated", "first_year")} | {"type": "tagging"}

@@ -9,6 +9,7 @@ import pandas as pd
 from simtest.files import toml_text
 from simtest.files.tables import write_csv
 from simtest.fish.data.observations import Table
+from simtest.methods.recipe import Recipe
 
 _REMARKS = {
     "mortality": "M, as it was fitted or fixed.",
@@ -30,6 +31,12 @@ def operating_model(table: dict[str, Any], source: str) -> str:
     for name, rates in table.get("tags", {}).items():
         text += toml_text.section(("operating_model", "tags", name), rates)
     return text
+
+
+def for_a_study(recipe: Recipe) -> dict[str, Any]:
+    """An estimator's table, without what serves only a single fit."""
+    table = recipe.with_full_paths()
+    return {key: value for key, value in table.items() if key not in ("profiles", "retrospective", "projection")}
 
 
 def is_writable(table: Any) -> bool:

@@ -1,0 +1,41 @@
+"""The files that `init --from` writes, by name."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from simtest.api.warning import warn_of
+from simtest.files.document import Document, Source
+from simtest.files.errors import InputError, SettingError
+from simtest.files.settings import STEPS_A_YEAR
+from simtest.jobs.analysis.drafting import draft
+from simtest.jobs.analysis.fitting import Analysis
+from simtest.jobs.from_fit.next_design import NextDesign
+from simtest.jobs.from_fit.truth import Truth
+from simtest.jobs.from_fit.writing import write_tables
+
+
+def analysis(file: Source, folder: Path, step: str | None) -> dict[str, bytes]:
+    if isinstance(file, Mapping) or str(file).lower().endswith(".toml"):
+        raise InputError(f"--from: {file} is no data file. Name a table, a workbook or an assessment's file.")
+    if step is not None and step not in STEPS_A_YEAR:
+        raise InputError(f"--step: is '{step}'. Choose month, quarter, half-year or year.")
+    try:
+        text, data = draft(Path(file), folder, step)
+    except (InputError, SettingError) as error:
+        remedy = "Mend the file; or give those keys in an analysis of your own, which `simtest init analysis` starts."
+        raise InputError(*(error.problems if isinstance(error, InputError) else [f"{file}: {error}"]), remedy) from None
+    warn_of(data.notes)
+    return {"analysis.toml": text.encode()}
+
+
+def design(source: Source) -> dict[str, bytes]:
+    job = Analysis.read(Document.open(source, ("fit",)))
+    job.document.stop_if_problems()
+    truth = Truth.of(job, sys.stderr.isatty())
+    plan = NextDesign(truth)
+    warn_of([*truth.fit.notes, *truth.notes])
+    with TemporaryDirectory(prefix="simtest-") as folder:
+        write_tables(plan.files, Path(folder))
+        return {"design.toml": plan.text().encode()} | {name: Path(folder, name).read_bytes() for name in plan.files}
