@@ -38,6 +38,7 @@ def _table_of(item: Schema) -> Schema:
 
 # What a table's ``expand`` accepts for one of its keys, beyond the key's own type.
 _FURTHER: dict[tuple[str, str], Schema] = {
+    **{("Breakpoints", key): _ref("Rate") for key in ("M", "M_female", "M_male")},
     ("Breakpoints", "values"): {},
     ("Releases", "lengths"): {"type": ["number", "array"]},
     ("DatedReleases", "lengths"): {"type": ["number", "array"]},
@@ -54,6 +55,7 @@ _FURTHER: dict[tuple[str, str], Schema] = {
         for key in ("releases", "earlier_releases")
     },
 }
+_FOR_ANY_TABLE: dict[str, Schema] = {"profiles": {"type": "array"}, "from": {"type": "string"}}
 
 
 class _AsWritten(GenerateJsonSchema):
@@ -88,6 +90,11 @@ def _descendants(kind: type[Settings]) -> Iterator[type[Settings]]:
         yield from (child, *_descendants(child))
 
 
+def _with_shorthands(name: str, key: str, own: Schema) -> Schema:
+    further = _FOR_ANY_TABLE.get(key, _FURTHER.get((name, key)))
+    return _either(own, *([] if further is None else [further]), _ref("Copy"))
+
+
 def _definitions(roots: list[type[Settings]]) -> dict[str, Schema]:
     found = models_json_schema([(root, "validation") for root in roots], schema_generator=_AsWritten)[1]["$defs"]
     classes = {kind.__name__: kind for kind in _descendants(Settings)}
@@ -97,10 +104,7 @@ def _definitions(roots: list[type[Settings]]) -> dict[str, Schema]:
         keys = table["properties"] | {
             key: {"not": {}} for owner, key in _FURTHER if owner == name and key not in table["properties"]
         }
-        table["properties"] = {
-            key: _either(own, *([_FURTHER[name, key]] if (name, key) in _FURTHER else []), _ref("Copy"))
-            for key, own in keys.items()
-        }
+        table["properties"] = {key: _with_shorthands(name, key, own) for key, own in keys.items()}
         if "description" in table:
             table["description"] = " ".join(table["description"].replace("``", "`").split())
         if inspect.getattr_static(classes[name], "expand") is not inspect.getattr_static(Settings, "expand"):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-_MOST_ROWS = 40
+_MOST_ROWS, _ONE_SCREEN = 40, 16
 
 pending: list[str] = []
 """Warnings wait here, so that they come after the tables and do not scroll away."""
@@ -34,7 +34,7 @@ def _cell(value: Any) -> str:
 
 
 def _percent(value: float, sign: str = "") -> str:
-    return "" if value != value else f"{value:{sign}z.1%}"
+    return "" if value != value else f"{value:{sign}z.0%}"
 
 
 def _say(text: str) -> None:
@@ -68,36 +68,24 @@ def _limit_of_advice(estimands: Iterable[str]) -> None:
 
 
 def study(results: Any) -> None:
+    from simtest.fish import names
+    from simtest.jobs.study.recommending import over_scenarios
+
     verdicts, (done, planned) = results.verdicts, results.progress
-    # Keep the table short: the estimands that did worst for each estimator.
-    room = max(_MOST_ROWS // max(len(results.levels), 1), 1)
-    score = verdicts["verdict"].map({"not trusted": 2, "caution": 1}).fillna(0) + verdicts[
-        "relative_bias"
-    ].abs().fillna(0).clip(upper=0.9)
-    worst = (
-        score.groupby([verdicts["estimator"], verdicts["estimand"]], sort=False)
-        .mean()
-        .groupby(level=0, group_keys=False)
-        .nlargest(room)
-    )
-    shown = [row for row in verdicts.itertuples() if (row.estimator, row.estimand) in worst.index]
-    _table(
-        ["estimator", "scenario", "estimand", "bias", "coverage", "usable", "verdict"],
-        [
-            (
-                r.estimator,
-                r.scenario,
-                r.estimand,
-                _percent(r.relative_bias, "+"),
-                _percent(r.coverage),
-                _percent(r.usable),
-                r.verdict,
-            )
-            for r in sorted(shown, key=lambda row: results.estimators.index(row.estimator))
-        ],
-    )
-    if len(shown) < len(verdicts):
-        print("Only each estimator's worst estimands are shown. The rest are in verdicts.csv.")
+    if len(verdicts):
+        groups = list(over_scenarios(verdicts).groupby("estimand", sort=False))
+        shown, rows = groups[: max(_ONE_SCREEN // len(results.estimators), 1)], []
+        for estimand, own in shown:
+            for place, r in enumerate(own.itertuples()):
+                bias = " to ".join(dict.fromkeys(_percent(one, "+") for one in (r.least_bias, r.most_bias)))
+                where = f" in {len(r.where)} of {r.scenarios}" * (len(r.where) < r.scenarios)
+                label = names.label(estimand) if len(names.label(estimand)) < 36 else estimand
+                rows.append((label * (not place), r.estimator, bias, _percent(r.coverage), r.verdict + where))
+        _table(["estimand", "estimator", "bias", "coverage", "worst verdict"], rows)
+        if len(results.scenarios) > 1 or len(shown) < len(groups):
+            _say("That is the range of bias, and the least coverage, over the scenarios. verdicts.csv has the rest.")
+        for sentence in results.recommendation.splitlines()[:3]:
+            _say(sentence)
     _limit_of_advice(verdicts["estimand"])
     steps = " or ".join(sorted(set(results.steps.values()) - {""}))
     print(
@@ -112,7 +100,7 @@ def fit(results: Any) -> None:
     for text in notes.loc[(notes["about"] == "data") & (notes["level"] == "note"), "text"]:
         _say(text)
     print(f"Rates are per {results.about['step']}.\n")
-    table = results.overview.drop(columns="step")
+    table = results.estimates.loc[results.overview.index.union(results.levels_of_M.index)].drop(columns="step")
     _table(table.columns, table.itertuples(index=False), 100)
     for row in notes[(notes["about"] != "data") & (notes["level"] == "note")].itertuples():
         _say(f"Note ({row.about}): {row.text}")
@@ -140,7 +128,7 @@ def design(results: Any) -> None:
     table = results.ranking.dropna(subset="error")[
         ["design", "status", "cost", "predicted_error", "error", "error_mcse"]
     ]
-    _table(table.columns, table.itertuples(index=False))
+    _table([name.replace("_", " ") for name in table.columns], table.itertuples(index=False))
     for sentence in results.about["recommendation"]:
         _say(sentence)
     _limit_of_advice(results.about["aim"]["estimands"])

@@ -68,7 +68,8 @@ def lines(table: Mapping[str, Any], remarks: Mapping[str, str] | None = None, pa
 
 
 def _is_a_chain(table: Mapping[str, Any]) -> bool:
-    return len(table) == 1 or all(isinstance(one, Mapping) and len(one) > 2 for one in table.values())
+    """Whether it holds only tables that are best opened out too."""
+    return all(isinstance(one, Mapping) for one in table.values()) and len(value(table)) > 40
 
 
 def section(path: KeyPath, table: Mapping[str, Any], about: str = "", remarks: Mapping[str, str] | None = None) -> str:

@@ -147,3 +147,16 @@ def stated(estimand: str, step: str, estimate: float, lower: float, upper: float
 def option(name: str) -> str:
     """The name of an option or a scenario. A list such as [0 1 2] becomes "0, 1 and 2"."""
     return re.sub(r"\[([^][]*)\]", lambda found: listed(found[1].split()), str(name)).replace("_", " ")
+
+
+def explained(text: str) -> str:
+    """A note, with words before the first use of each estimand's key. Settings in quotes are left alone."""
+    seen = set[str]()
+
+    def explain(found: re.Match[str]) -> str:
+        key = found[0]
+        is_key = bool(re.search(r"[_.\d]|^Mc$", key)) and key not in seen
+        seen.add(key)
+        return label(key) if is_key else key
+
+    return re.sub(r'`[^`]*`|"[^"]*"|[A-Za-z]\w*(\.\w+)*', explain, text)

@@ -6,7 +6,13 @@ from typing import Any
 def write_page(results: Any) -> None:
     """Write ``report.html`` and its figures into the folder of ``results``."""
     # Imported here because Matplotlib is slow to load, and many runs ask for no report.
-    from simtest.reports import design_report, fit_report, stock_report, study_report
+    from simtest.reports import check_report, design_report, fit_report, stock_report, study_report
 
-    reports = {"study": study_report, "fit": fit_report, "refpoints": stock_report, "design": design_report}
+    reports = {
+        "study": study_report,
+        "fit": fit_report,
+        "check": check_report,
+        "refpoints": stock_report,
+        "design": design_report,
+    }
     reports[results.KIND].write(results)

@@ -15,7 +15,7 @@ def add(page: Page, results: FitResults, name: str) -> None:
     if has(results.estimates[results.estimates["estimand"] == "S0"].dropna(subset="estimate")) and has(
         results.estimates[results.estimates["estimand"].str.fullmatch(r"depletion\.-?\d+")]
     ):
-        page.heading("The stock through time", 3)
+        page.heading(f"The stock through time, by {name}")
         figure, panels = grid(4, 2, 2.3)
         for quantity, ax in zip(("S", "depletion", "recruits", "F"), panels, strict=True):
             assessment_plots.stock(results, quantity, name, ax)

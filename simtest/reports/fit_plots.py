@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from simtest.files.errors import InputError, suggest
+from simtest.fish import names
 from simtest.jobs.analysis.results import FitResults
-from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, axes_for, finish, line, text
+from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, also_per_year, axes_for, finish, line, named, text
 
 _Y_LABELS = {
     "releases": "Fish released",
@@ -45,8 +46,10 @@ def _x_axis(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def mortality(results: FitResults, estimator: str | None = None, ax: Axes | None = None) -> Axes:
-    """M at age by sex, with its intervals."""
+    """M at age by sex, with its intervals. If the data have no ages, it shows each estimate of M instead."""
     ax, alone = axes_for(ax)
+    if not results.has_ages and (estimator is None or estimator in set(results.levels_of_M["estimator"])):
+        return _levels(results, estimator, ax)
     table, step = only(results.mortality, estimator=estimator), results.about["step"]
     by_sex = dict(list(table.groupby("sex")))
     alike = len(by_sex) == 3 and by_sex["female"]["M"].fillna(0).tolist() == by_sex["male"]["M"].fillna(0).tolist()
@@ -65,7 +68,21 @@ def mortality(results: FitResults, estimator: str | None = None, ax: Axes | None
             )
     ax.update_datalim([(0, 0)])
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    also_per_year(ax, step)
     return finish(ax, alone, title=text(table["estimator"].iloc[0]), xlabel=f"Age ({step}s)", ylabel=f"M (per {step})")
+
+
+def _levels(results: FitResults, estimator: str | None, ax: Axes) -> Axes:
+    """Each estimate of M with its interval, for data that have no ages."""
+    rows, step = results.levels_of_M.dropna(subset="estimate"), results.about["step"]
+    rows = only(rows, estimator=estimator) if estimator or not len(rows) else rows
+    ax.vlines(range(len(rows)), rows["lower"], rows["upper"], color=COLOURS[0])
+    ax.plot(range(len(rows)), rows["estimate"], "o", color=COLOURS[0])
+    ax.set_xticks(range(len(rows)), [f"{named(r.estimand, 18)}\nby {text(r.estimator, 18)}" for r in rows.itertuples()])
+    ax.update_datalim([(-0.5, 0), (len(rows) - 0.5, 0)])
+    ax.autoscale_view()
+    also_per_year(ax, step)
+    return finish(ax, False, ylabel=f"M (per {step})")
 
 
 def fitted(
@@ -84,17 +101,19 @@ def fitted(
     first = rows.iloc[0]
     ax.plot(rows["x"], rows["observed"], "o", color="black", markerfacecolor="none", markersize=4, label="observed")
     ax.plot(rows["x"], rows["fitted"], color=COLOURS[0], marker="_" if len(rows) == 1 else "", label="fitted")
-    if first["source"] == "recaptures" and rows["observed"].max() > 100:
+    if is_log := first["source"] == "recaptures" and rows["observed"].max() > 100:
         ax.set_yscale("symlog", linthresh=1, linscale=0.4)
         ax.set_ylim(-0.3, 2 * rows[["observed", "fitted"]].max().max())
     _x_axis(ax, rows)
-    title = text(first["source"].replace("_", " ") + f": {first['series']}" * bool(first["series"]))
+    title = text(
+        names.capital(names.source(first["source"]) + " ").strip() + f": {first['series']}" * bool(first["series"])
+    )
     return finish(
         ax,
         alone,
         title=title,
         xlabel=_x_label(first["axis"], step),
-        ylabel=_Y_LABELS.get(first["source"], "Value").format(step=step),
+        ylabel=_Y_LABELS.get(first["source"], "Value").format(step=step) + " (log scale)" * bool(is_log),
     )
 
 
@@ -125,7 +144,7 @@ def profile(
     order = list(results.profiles.loc[results.profiles["kind"] == "likelihood", "name"].unique())
     for name in parts if parts.shape[1] > 2 else ["total"]:
         style = {"color": "black", "marker": "."} if name == "total" else line(order.index(name) - 1)
-        ax.plot(parts.index, parts[name] - parts[name].min(), **style, label=name.replace("_", " "))
+        ax.plot(parts.index, parts[name] - parts[name].min(), **style, label=text(names.source(name)))
     ax.axhline(1.92, color=GREY, linewidth=0.8, linestyle=":", label="95% interval")
     return finish(ax, alone, xlabel=_parameter_label(results, rows), ylabel="Rise in negative log-likelihood")
 
@@ -141,10 +160,9 @@ def profile_estimates(
     ax, _ = axes_for(ax)
     rows = only(results.profiles, parameter=parameter, estimator=estimator, kind="estimate")
     for index, (name, own) in enumerate(rows[rows["name"].str.startswith(of)].groupby("name", sort=False)):
-        ax.plot(own["at"], own["value"], **line(index), label=text(name))
-    ax.legend(fontsize=7)
-    label = f"M (per {results.about['step']})" if of == "M" else of.capitalize()
-    return finish(ax, False, xlabel=_parameter_label(results, rows), ylabel=label)
+        ax.plot(own["at"], own["value"], **line(index), label=named(name))
+    label = f"M (per {results.about['step']})" if of == "M" else "Share reported"
+    return finish(ax, True, xlabel=_parameter_label(results, rows), ylabel=label)
 
 
 def mixing(results: FitResults, estimator: str, name: str, ax: Axes) -> Axes:
@@ -160,12 +178,11 @@ def mixing(results: FitResults, estimator: str, name: str, ax: Axes) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     step = results.about["step"]
     return finish(
-        ax, False, title=text(name), xlabel=f"{step.capitalize()}s allowed for mixing", ylabel=f"M (per {step})"
+        ax, False, title=named(name), xlabel=f"{step.capitalize()}s allowed for mixing", ylabel=f"M (per {step})"
     )
 
 
 def _parameter_label(results: FitResults, rows: pd.DataFrame) -> str:
     name, step = rows["parameter"].iloc[0], results.about["step"]
-    return text(name) + (
-        f" (per {step})" if name.startswith(("M", "chronic")) else f" ({step}s)" if name == "lag" else ""
-    )
+    unit = names.unit(name, step)
+    return text(names.capital(names.label(name)) + f", {unit}" * bool(unit), 40)

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 from simtest.files.disk import write_atomically, writing
 from simtest.files.folders import figure_path, remove_report
+from simtest.fish import names
 from simtest.reports.style import RC, label_once, one_legend
 
 
@@ -34,8 +35,18 @@ class Cell:
 def number(value: Any, digits: int = 4) -> str:
     if pd.isna(value):
         return ""
-    text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:z.{digits}g}"
     return text.replace("-", "−").replace("inf", "∞")
+
+
+def estimand(name: str, step: str = "") -> Cell:
+    """In words, with its unit below."""
+    return Cell(names.capital(names.label(name)), details=list(filter(None, [names.unit(name, step)])))
+
+
+def interval(estimate: float, lower: float, upper: float, scale: float = 1) -> Cell:
+    ends = [f"{number(scale * lower, 3)} to {number(scale * upper, 3)}"] if lower <= upper else []
+    return Cell(number(scale * estimate, 3), "number", ends)
 
 
 def percent(value: float, decimals: int = 0, sign: str = "") -> str:

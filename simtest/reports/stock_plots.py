@@ -4,12 +4,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simtest.files.errors import InputError, suggest
+from simtest.fish.names import option
 from simtest.jobs.advice.results import StockResults
-from simtest.reports.style import GREY, axes_for, colour, finish, line, text
+from simtest.reports.style import GREY, also_per_year, axes_for, colour, finish, line, marked_line, text
 
 _LABELS = {
     "yield": "Yield per {step}{unit}",
-    "sbr": "Spawning biomass ratio",
+    "sbr": "Spawning potential / unfished",
     "output": "Spawning output per fish (relative)",
     "potential_per_fish": "Spawning to come, per fish (relative)",
     "potential_per_weight": "Spawning to come, per kg (relative)",
@@ -21,6 +22,7 @@ _LABELS = {
     "depletion": "Spawning potential lost to fishing",
     "depletion_share": "Share of the depletion",
 }
+_AT_MSY = {"sbr": "S_msy_over_S0", "biomass": "B_msy"}
 
 
 def _label(results: StockResults, quantity: str) -> str:
@@ -31,7 +33,7 @@ def _label(results: StockResults, quantity: str) -> str:
 def _scenarios(table: pd.DataFrame) -> list[tuple[int, str, pd.DataFrame]]:
     order = list(table["scenario"].unique())
     return [
-        (order.index(name), text(name) if len(order) > 1 else "", rows)
+        (order.index(name), text(option(name)) if len(order) > 1 else "", rows)
         for name, rows in table.groupby("scenario", sort=False)
     ]
 
@@ -69,16 +71,18 @@ def schedule(results: StockResults, quantity: str = "output", ax: Axes | None = 
         scale = rows[quantity].max() if quantity.startswith(("output", "potential")) else 1
         ax.plot(rows["age"], rows[quantity] / scale, **line(index), label=label)
     ax.update_datalim([(0, 0)])
+    if quantity.startswith("M_"):
+        also_per_year(ax, results.about["step"])
     return finish(ax, alone, xlabel=f"Age ({results.about['step']}s)", ylabel=_label(results, quantity))
 
 
 def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = None) -> Axes:
-    """The median of a projected quantity in each scenario, with the first scenario's interval."""
+    """The median of a projected quantity in each scenario, with the first one's interval and the level at MSY."""
     table = results.projection
     _check(quantity, list(table["quantity"].unique()))
     ax, alone = axes_for(ax)
     for position, (index, label, rows) in enumerate(_scenarios(table[table["quantity"] == quantity])):
-        ax.plot(rows["year"], rows["median"], **line(index), linewidth=1.2, label=label)
+        ax.plot(rows["year"], rows["median"], **marked_line(index), linewidth=1.3, label=label)
         if not position:
             ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour(index), alpha=0.15, linewidth=0)
             unfished = table[
@@ -88,6 +92,12 @@ def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = N
                 ax.plot(
                     unfished["year"], unfished["median"], color=GREY, linewidth=2.5, alpha=0.5, label="never fished"
                 )
+    if at_msy := _AT_MSY.get(quantity):
+        points = results.reference_points
+        levels = points.loc[points["quantity"] == at_msy, "value"].dropna().round(9).unique()
+        for place, level in enumerate(levels):
+            shade = "black" if len(levels) == 1 else GREY
+            ax.axhline(level, color=shade, linewidth=0.9, linestyle=(0, (1, 1.5)), label="level at MSY" * (not place))
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", nbins=5, integer=True)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.8g}")

@@ -6,16 +6,32 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from simtest.files.errors import InputError, suggest
+from simtest.fish.names import option, unit
 from simtest.jobs.study.results import DRAWN, StudyResults
-from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, axes_for, colour, finish, point, text
+from simtest.reports.style import (
+    COLOURS,
+    GREY,
+    SEX_COLOURS,
+    also_per_year,
+    axes_for,
+    colour,
+    finish,
+    named,
+    point,
+    text,
+)
 
 MOST_SCENARIOS = 40
+
+
+def _height(results: StudyResults) -> float:
+    return 1.6 + min(len(results.scenarios), MOST_SCENARIOS) * max(0.1 * len(results.estimators), 0.3)
 
 
 def _rows(results: StudyResults, ax: Axes) -> dict[tuple[str, str], tuple[float, int]]:
     """Label a row for each scenario. Gives each (scenario, estimator) its height and its colour."""
     scenarios, estimators = list(results.scenarios)[:MOST_SCENARIOS], results.estimators
-    ax.set_yticks(range(len(scenarios)), [text(name, 26) for name in scenarios])
+    ax.set_yticks(range(len(scenarios)), [text(option(name), 22) for name in scenarios])
     ax.set_ylim(len(scenarios) - 0.5, -0.5)
     for boundary in range(1, len(scenarios)):
         ax.axhline(boundary - 0.5, color="#e6e6e6", linewidth=0.6)
@@ -33,7 +49,7 @@ def _replicates(results: StudyResults, estimand: str) -> pd.DataFrame:
 
 def errors(results: StudyResults, estimand: str, ax: Axes | None = None) -> Axes:
     """The median relative error by scenario and estimator, with the middle 50% and 90% of replicates."""
-    ax, alone = axes_for(ax)
+    ax, alone = axes_for(ax, _height(results))
     fits, places = _replicates(results, estimand), _rows(results, ax)
     relative = bool((fits["truth"] != 0).all())
     for owner, own in fits.groupby(["scenario", "estimator"], sort=False):
@@ -51,14 +67,14 @@ def errors(results: StudyResults, estimand: str, ax: Axes | None = None) -> Axes
     return finish(
         ax,
         alone,
-        title=text(estimand),
+        title=named(estimand, 30),
         xlabel="Error (% of the true value)" if relative else "Estimate less true value",
     )
 
 
 def coverage(results: StudyResults, estimand: str, ax: Axes | None = None) -> Axes:
     """How often intervals hold the truth, with two Monte Carlo errors each way."""
-    ax, alone = axes_for(ax)
+    ax, alone = axes_for(ax, _height(results))
     places, summary = _rows(results, ax), results.summary
     for row in summary[(summary["estimand"] == estimand) & (summary["measure"] == "coverage")].itertuples():
         if place := places.get((row.scenario, row.estimator)):
@@ -67,7 +83,7 @@ def coverage(results: StudyResults, estimand: str, ax: Axes | None = None) -> Ax
         ax.axvline(100 * level, color=GREY, linewidth=0.8, linestyle="--")
     left = min(ax.get_xlim()[0], 80)
     ax.set_xlim(left, 100 + (100 - left) / 40)
-    return finish(ax, alone, title=text(estimand), xlabel="Coverage (%)")
+    return finish(ax, alone, title=named(estimand, 30), xlabel="Coverage (%)")
 
 
 def true_mortality(results: StudyResults, scenario: str, estimator: str, ax: Axes | None = None) -> Axes:
@@ -99,10 +115,11 @@ def true_mortality(results: StudyResults, scenario: str, estimator: str, ax: Axe
             )
     step = results.steps[scenario] or "step"
     ax.update_datalim([(0, 0)])
+    also_per_year(ax, step)
     return finish(
         ax,
         alone,
-        title=f"{text(estimator, 28)}\n{text(scenario, 28)}",
+        title=f"{text(estimator, 28)}\n{text(option(scenario), 28)}",
         xlabel=f"Age ({step}s)",
         ylabel=f"M (per {step})",
     )
@@ -133,7 +150,11 @@ def zip_plot(results: StudyResults, scenario: str, estimator: str, estimand: str
         ax.set_xlim(-1.15 * reach, 1.15 * reach)
     ax.set_ylim(0, 101)
     ax.locator_params(axis="x", nbins=4)
-    unit = f" (per {results.steps[scenario]})" if estimand.startswith("M") and results.steps[scenario] else ""
+    of = unit(estimand, results.steps[scenario])
     return finish(
-        ax, alone, title=f"{text(estimand, 28)}\n{text(scenario, 28)}", xlabel=f"Error{unit}", ylabel="Centile"
+        ax,
+        alone,
+        title=f"{named(estimand, 26)}\n{text(option(scenario), 26)}",
+        xlabel="Error" + f" ({of})" * bool(of),
+        ylabel="Centile",
     )

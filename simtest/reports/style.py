@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
+
+from simtest.fish import names
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart. Markers and dashes repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
@@ -24,7 +27,7 @@ RC: Any = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
-WIDTH = 9.0  # inches
+WIDTH, COLUMN = 9.0, 3.5  # inches
 
 
 def colour(index: int) -> str:
@@ -33,6 +36,12 @@ def colour(index: int) -> str:
 
 def point(index: int, joined: str = "none") -> dict[str, Any]:
     return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)], "markersize": 4.5, "linestyle": joined}
+
+
+def marked_line(index: int) -> dict[str, Any]:
+    """For lines that run close together. Their markers fall at different places."""
+    marks = {"marker": MARKERS[index % len(MARKERS)], "markersize": 4, "markevery": (0.03 * (index % 7), 0.21)}
+    return line(index) | marks
 
 
 def line(index: int) -> dict[str, Any]:
@@ -44,20 +53,40 @@ def text(label: object, width: int = 34) -> str:
     return fill(str(label)[:160], width).replace("$", r"\$").replace("_", "\u200b_", int(str(label).startswith("_")))
 
 
-def axes_for(ax: Axes | None) -> tuple[Axes, bool]:
-    """The given axes or new ones, and whether they stand alone and so need their own legend."""
+def axes_for(ax: Axes | None, height: float = 2.9) -> tuple[Axes, bool]:
+    """The given axes or new ones of a journal's column width, and whether they stand alone and so need their own
+    legend."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        with pyplot.rc_context(RC | {"font.size": 8}):
+            ax = pyplot.subplots(figsize=(COLUMN, height), layout="constrained")[1]
+        ax.tick_params(labelsize=8)
     return ax, ax.figure.get_label() != "report"
 
 
 def finish(ax: Axes, alone: bool, **labels: str) -> Axes:
+    if title := labels.pop("title", None):
+        ax.set_title(title, fontsize=ax.xaxis.label.get_fontsize())
     ax.set(**labels)
-    if alone and (entries := _entries([ax])):
-        _legend_below(ax, entries)
+    if alone:
+        legend_below(ax)
     return ax
+
+
+def named(estimand: str, width: int = 34) -> str:
+    """An estimand in words, for a title or a legend."""
+    return text(names.capital(names.label(estimand)), width)
+
+
+def also_per_year(ax: Axes, step: str) -> None:
+    """A second scale for M, on the right of the last panel of a row."""
+    steps, place = names.steps_a_year(step), ax.get_subplotspec()
+    if steps > 1 and (place is None or place.is_last_col()):
+        size = ax.yaxis.label.get_fontsize()
+        right = ax.secondary_yaxis("right", functions=(lambda M: np.multiply(M, steps), lambda M: np.divide(M, steps)))
+        right.set_ylabel("M (per year)", fontsize=size)
+        right.tick_params(labelsize=size)
 
 
 def _entries(panels: Iterable[Axes]) -> dict[str, Any]:
@@ -70,13 +99,17 @@ def _columns(labels: Iterable[str], inches: float) -> int:
     return max(min(int(inches / (0.65 + 0.07 * longest)), 5), 1)  # inches for a handle, and for each letter
 
 
-def _legend_below(ax: Axes, entries: dict[str, Any]) -> None:
+def legend_below(ax: Axes) -> None:
     """Under the axis and its label, where it hides no data."""
+    if not (entries := _entries([ax])):
+        return
     size, inches = ax.xaxis.label.get_fontproperties().get_size_in_points(), ax.bbox.width / ax.figure.dpi
-    below = ax.transAxes + ScaledTranslation(0, -(8 + 2.4 * size) / 72, ax.figure.dpi_scale_trans)
+    below = ax.transAxes + ScaledTranslation(
+        0, -(8 + (2.4 + 1.2 * ax.get_xlabel().count("\n")) * size) / 72, ax.figure.dpi_scale_trans
+    )
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     spacing: dict[str, Any] = {"columnspacing": 1.0, "handletextpad": 0.4, "ncols": _columns(entries, inches)}
-    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **place, **spacing)
+    ax.legend(entries.values(), entries.keys(), frameon=False, fontsize=0.9 * size, **place, **spacing)
 
 
 def grid(count: int, columns: int = 3, height: float = 2.3, **shared: Any) -> tuple[Figure, list[Axes]]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simtest.files.table_results import TableResults
+from simtest.fish import names
 from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Observations
 from simtest.jobs.estimate_tables import estimates_table, without_runs
@@ -94,11 +95,26 @@ class FitResults(TableResults):
             "step": data.step,
             "levels": {key: fit.follow_up.levels for key, fit in fits.items() if fit.follow_up},
         }
+        about["has_ages"] = (
+            any({"age", "length"} & set(table) for table in data.tables.values()) or "catch" in data.tables
+        )
         return cls(estimates, mortality, comparison, notes, **details, about=about)
 
     @property
     def overview(self) -> pd.DataFrame:
         return without_runs(self.estimates)
+
+    @property
+    def levels_of_M(self) -> pd.DataFrame:
+        """The rows of the estimates that are each estimator's answer about M."""
+        known, estimates = self.about.get("levels", {}), self.estimates
+        plain = estimates.index.isin(self.overview.index) & estimates["estimand"].map(names.is_M)
+        stated = [row.estimand in known.get(row.estimator, ()) for row in estimates.itertuples()]
+        return estimates[plain.mask(estimates["estimator"].isin(list(known)), pd.Series(stated, estimates.index))]
+
+    @property
+    def has_ages(self) -> bool:
+        return bool(self.about.get("has_ages", True) and self.mortality["age"].nunique() > 1)
 
     @property
     def warnings(self) -> list[str]:
@@ -107,7 +123,7 @@ class FitResults(TableResults):
 
 def _side_by_side(estimates: pd.DataFrame, likelihood: pd.DataFrame) -> pd.DataFrame:
     """Likelihood parts, AIC and parameters. ``delta_AIC`` is given only among fits of the same likelihood and data."""
-    names = list(dict.fromkeys(estimates["estimator"]))
+    estimators = list(dict.fromkeys(estimates["estimator"]))
     totals = likelihood[likelihood["component"] == "total"].set_index("estimator")
     alike = totals.groupby("form")["AIC"]
     rows: dict[str, dict[str, float]] = {}
@@ -117,6 +133,6 @@ def _side_by_side(estimates: pd.DataFrame, likelihood: pd.DataFrame) -> pd.DataF
     rows["delta_AIC"] = (totals["AIC"] - alike.transform("min"))[alike.transform("size") > 1].to_dict()
     for row in without_runs(estimates).itertuples():
         rows.setdefault(row.estimand, {})[row.estimator] = row.estimate
-    table = pd.DataFrame([values for values in rows.values() if values], columns=names, dtype=float)
+    table = pd.DataFrame([values for values in rows.values() if values], columns=estimators, dtype=float)
     table.insert(0, "quantity", [key for key, values in rows.items() if values], allow_duplicates=True)
     return table

@@ -53,13 +53,16 @@ def reallocate(problem: Problem, start: Candidate) -> Candidate | None:
         return None
     rest, share = cost(ones) - spent.sum(), spent / spent.sum()
 
+    tried: dict[bytes, float] = {}
+
     def log_error(y: Array) -> float:
-        return errors([y / share])[0]
+        if y.tobytes() not in tried:
+            tried[y.tobytes()] = errors([y / share])[0]
+        return tried[y.tobytes()]
 
     def slope(y: Array) -> Array:
         steps = _NUDGE * (y + 0.1 * share)
-        here, *moved = errors([point / share for point in (y, *(y + np.diag(steps)))])
-        return (np.array(moved) - here) / steps
+        return (errors([point / share for point in y + np.diag(steps)]) - log_error(y)) / steps
 
     if aim.budget:
         room = (aim.budget - rest) / spent.sum() * 0.999  # A little is kept back for rounding to whole fish.
@@ -79,7 +82,7 @@ def reallocate(problem: Problem, start: Candidate) -> Candidate | None:
         method="SLSQP",
         bounds=bounds,
         constraints=limit,
-        options={"maxiter": 15, "ftol": 1e-4},
+        options={"maxiter": problem.settings.allocate.iterations, "ftol": 1e-4},
     )
     if not np.all(np.isfinite(best.x)) or (aim.precision and log_error(best.x) > np.log(aim.precision)):
         return None

@@ -42,11 +42,12 @@ class Aim(Settings):
 
 
 class Allocation(Settings):
-    """The releases of ``tag_types`` (by default all) are shared anew among regions and classes of age."""
+    """The releases of ``tag_types`` (by default all) are shared anew among regions and classes of age or length."""
 
     enabled: bool = True
     tag_types: OneOrMore[str] | None = None
     age_classes: Annotated[int, Field(ge=1, le=50)] = 4
+    iterations: Annotated[int, Field(ge=1, le=200)] = 15
 
     @classmethod
     def expand(cls, value: Any) -> Any:

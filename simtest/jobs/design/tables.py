@@ -185,6 +185,11 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
     if np.isfinite(fresh[0]):
         figure = f"{error(fresh[0])}{' of the true value' * aim.relative} (Monte Carlo error {error(fresh[1:].std())})"
         said.append(f"Expect a root mean squared error in {estimands} of {figure}{scenarios}.")
+        if error(fresh[0]) != error(row["error"]):
+            said.append(
+                f"That is from fresh replicates. The ranking shows {error(row['error'])}, from those on which it was"
+                " chosen, and such a figure tends to flatter a winner."
+            )
     if row["meets_aim"] and not search.meets_aim(winner, fresh[0]):
         said.append(
             "On fresh replicates it fell short of the aim, so it is borderline: allow a margin, or run more replicates."

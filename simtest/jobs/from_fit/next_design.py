@@ -18,6 +18,7 @@ _YEARS = 5  # of further recoveries
 _TAGS = 2000
 _SEEDED = 200  # in each fleet
 _COSTS = {"currency": "USD", "illustrative": True}
+_QUICK = {"confirm": "For a quick first look. Raise these, and the replicates, before you decide."}
 _SCENARIOS = (AS_FITTED, "reporting_lower", "more_chronic_loss")
 
 Option = tuple[str, dict[str, Any], str]
@@ -174,9 +175,9 @@ class NextDesign:
             f" are in {step}s."
         )
         text += "".join(toml_text.comment(note.text) for note in self.truth.notes)
-        is_slow = self.model["type"] == "population" or len(set(self.releases.get("time", ()))) > 10
-        text += toml_text.section(("study",), {"name": source, "replicates": 20 if is_slow else 100})
-        text += toml_text.section(("design",), {"confirm": 3})
+        is_slow = self.truth.world.table["type"] != "tagging"
+        text += toml_text.section(("study",), {"name": source, "replicates": 10 if is_slow else 40})
+        text += toml_text.section(("design",), {"confirm": 3, "allocate": {"iterations": 2}}, remarks=_QUICK)
 
         choices = {
             "programme": self.programmes() if "end" in self.model else [],

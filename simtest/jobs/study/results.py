@@ -14,6 +14,7 @@ from simtest.files.disk import writing
 from simtest.files.errors import InputError, suggest
 from simtest.files.folders import read_manifest
 from simtest.files.tables import write_csv
+from simtest.jobs.study.recommending import recommendation
 from simtest.jobs.study.verdicts import judge
 from simtest.methods.estimates import NUMBERS, STATUS_NAMES
 from simtest.monte_carlo.shards import limited, share_of
@@ -112,6 +113,11 @@ class StudyResults:
     @cached_property
     def verdicts(self) -> pd.DataFrame:
         return judge(self.summary, self.levels)
+
+    @property
+    def recommendation(self) -> str:
+        """Which estimator to use for what, in words."""
+        return "\n".join(recommendation(self.verdicts))
 
     def replicates(
         self,

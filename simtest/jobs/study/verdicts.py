@@ -20,6 +20,11 @@ Measures = Mapping[str, tuple[float, float, int]]
 """(value, Monte Carlo error, number used) by measure."""
 
 
+def fewest_replicates(level: float) -> int:
+    """With so many, two Monte Carlo errors of a coverage at its nominal level are twice the tolerated shortfall."""
+    return max(int(np.ceil(level * (1 - level) / TOLERATED_SHORTFALL**2 - 1e-9)), 30)
+
+
 def _is_given(measures: Measures) -> bool:
     """Whether the estimator was simply told the true value."""
     return "rmse" in measures and measures["rmse"][0] < 1e-12 and not measures.get("model_se", (0,))[0]
@@ -49,10 +54,13 @@ def judge(summary: pd.DataFrame, levels: Mapping[tuple[str, str], float]) -> pd.
     for row in summary.itertuples(index=False):
         measures = nested.setdefault((row.scenario, row.estimator), {}).setdefault(row.estimand, {})
         measures[row.measure] = (row.value, row.mcse, row.n_used)
+    own = {owner: headline_estimands(estimands) for owner, estimands in nested.items()}
+    every = dict.fromkeys(name for chosen in own.values() for name in chosen)  # so that estimators can be compared
     rows = [
-        (*owner, estimand, *_judge_one(estimands[estimand], levels.get(owner, 0.95)))
+        (*owner, name, *_judge_one(estimands[name], levels.get(owner, 0.95)))
         for owner, estimands in nested.items()
-        for estimand in headline_estimands(estimands)
+        for name in every
+        if name in own[owner] or ("truth" in estimands.get(name, {}) and not _is_given(estimands[name]))
     ]
     return pd.DataFrame(rows, columns=["scenario", "estimator", "estimand", "verdict", "reason", *_FIGURES])
 
@@ -86,8 +94,12 @@ def _judge_one(measures: Measures, level: float) -> tuple[object, ...]:
         verdict = "not trusted"
     elif reasons:
         verdict = "caution"
-    elif not bias + 2 * bias_error < 2 or held - margin < level - 2 * TOLERATED_SHORTFALL or get("bias")[2] < 30:
-        verdict, reasons = "undecided", ["too few replicates to tell"]
+    elif get("bias")[2] < (fewest := fewest_replicates(level) if intervals else 30):
+        verdict, reasons = "undecided", [f"too few replicates to tell: it takes {fewest}"]
+    elif held < level - TOLERATED_SHORTFALL:
+        verdict, reasons = "undecided", ["coverage is low, but that may be chance"]
+    elif not bias + 2 * bias_error < 2:
+        verdict, reasons = "undecided", ["too few replicates to rule out a large bias"]
     else:
         verdict = "trusted" if intervals else "caution"
         reasons = ["little bias, and intervals hold" if intervals else "little bias, but no intervals"]
