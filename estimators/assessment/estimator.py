@@ -102,6 +102,7 @@ class Assessment(AssessmentSettings):
                 f"The catch of {fleet} at time {time} needs an F of {F:.2g}, which takes most of the fish it selects."
             )
             fit.notes.append(Note("warning", f"{text} The size of the stock may rest on that one catch. Check it."))
+        fit.notes += self._M_without_support(model)
         informed = model.builder.deviations.informed(model, solved.best.theta, solved.found.information).mean()
         if self.recruitment.bias_adjustment == "full" and informed < 0.6:
             text = (
@@ -113,6 +114,16 @@ class Assessment(AssessmentSettings):
         fit.tables["status"] = outlook.status_rows(solved)
         fit.tables["projection"] = outlook.projection_rows(solved, self.projection, self.level, self.seed)
         retrospective.review(self, batch, solved, fit)
+
+    def _M_without_support(self, model: Model) -> list[Note]:
+        slots = [slot for slot in model.parameters.slots if set(slot.names) & set(self.levels_of_M)]
+        has_data = {"tags", "mortality_estimates"} & {term.source for term in model.terms}
+        if has_data or all(slot.prior for slot in slots):
+            return []
+        text = (
+            "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval:"
+        )
+        return [Note("warning", f"{text} in simulations of bigeye, adult M was 50% too high. Run `simtest check`.")]
 
 
 def _highest_F(model: Model, theta: Array) -> tuple[str, int, float]:

@@ -65,21 +65,7 @@ class CheckResults(StudyResults):
 
     def performance(self, scenario: str, estimator: str, estimand: str) -> dict[str, Any]:
         """Whether the interval ``holds``, ``fails`` or is ``unclear`` in one scenario, and the figures behind that."""
-        summary, level = self.summary, self.levels.get((scenario, estimator), 0.95)
-        own = summary[(summary["scenario"] == scenario) & (summary["estimator"] == estimator)]
-        own = own[own["estimand"] == estimand].set_index("measure")
-        value = own["value"].reindex(["truth", "bias", "coverage", "convergence"]).astype(float)
-        fits, intervals = (own["n_used"].get(name, 0) for name in ("mean", "coverage"))
-        replicates = int(own["n_attempted"].max()) if len(own) else 0
-        held = value["coverage"] * intervals / fits if intervals else np.nan  # A fit without an interval is a miss.
-        margin = 2 * np.sqrt(max(level * (1 - level), held * (1 - held)) / max(fits, 1))
-        verdict = "holds" if fits >= _FEWEST and held >= level - 2 * TOLERATED_SHORTFALL - 1e-9 else "unclear"
-        verdict = "fails" if held + margin < level - TOLERATED_SHORTFALL else verdict
-        if value["convergence"] < LEAST_USABLE:
-            is_sure = value["convergence"] + 2 * np.sqrt(LEAST_USABLE * (1 - LEAST_USABLE) / replicates) < LEAST_USABLE
-            verdict = "fails" if is_sure or verdict == "fails" else "unclear"
-        figures = {"coverage": held, "level": level, "usable": value["convergence"], "replicates": replicates}
-        return {"interval": verdict, "truth": value["truth"], "bias": value["bias"], **figures}
+        return performance(self, scenario, estimator, estimand)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -111,3 +97,21 @@ class CheckResults(StudyResults):
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{escape(line)}</p>" for line in self.conclusion.splitlines())
+
+
+def performance(study: StudyResults, scenario: str, estimator: str, estimand: str) -> dict[str, Any]:
+    summary, level = study.summary, study.levels.get((scenario, estimator), 0.95)
+    own = summary[(summary["scenario"] == scenario) & (summary["estimator"] == estimator)]
+    own = own[own["estimand"] == estimand].set_index("measure")
+    value = own["value"].reindex(["truth", "bias", "coverage", "convergence"]).astype(float)
+    fits, intervals = (own["n_used"].get(name, 0) for name in ("mean", "coverage"))
+    replicates = int(own["n_attempted"].max()) if len(own) else 0
+    held = value["coverage"] * intervals / fits if intervals else np.nan  # A fit without an interval is a miss.
+    margin = 2 * np.sqrt(max(level * (1 - level), held * (1 - held)) / max(fits, 1))
+    verdict = "holds" if fits >= _FEWEST and held >= level - 2 * TOLERATED_SHORTFALL - 1e-9 else "unclear"
+    verdict = "fails" if held + margin < level - TOLERATED_SHORTFALL else verdict
+    if value["convergence"] < LEAST_USABLE:
+        is_sure = value["convergence"] + 2 * np.sqrt(LEAST_USABLE * (1 - LEAST_USABLE) / replicates) < LEAST_USABLE
+        verdict = "fails" if is_sure or verdict == "fails" else "unclear"
+    figures = {"coverage": held, "level": level, "usable": value["convergence"], "replicates": replicates}
+    return {"interval": verdict, "truth": value["truth"], "bias": value["bias"], **figures}

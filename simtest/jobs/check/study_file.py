@@ -42,7 +42,7 @@ class StudyFile:
             except SimtestError as error:
                 notes.append(Note("warning", f"{name} is not checked, as the simulated data do not suit it: {error}"))
         if given := table.get("given"):
-            text = f"The real {', '.join(given)} data stand in every replicate, so their own error is not tested."
+            text = f"Every replicate has your real {' and '.join(given)}, so the error in those is not tested."
             notes.append(Note("note", text.replace("_", " ")))
         return cls(truth, table, model, departures(truth.world, table), estimators, notes)
 

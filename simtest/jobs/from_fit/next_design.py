@@ -110,7 +110,13 @@ class NextDesign:
         parts = {"more_tags": slice(None)}
         parts |= {"small_fish": slice(2), "large_fish": slice(2, None)} if len(*self.sizes.values()) > 2 else {}
         for name, chosen in parts.items():
-            options.append((name, {"operating_model": self._new_tags(chosen)}, "Release more now, and wait as long."))
+            options.append(
+                (
+                    name,
+                    {"operating_model": self._new_tags(chosen)},
+                    f"Release {_TAGS:,} more now, and collect data for {_YEARS} years.",
+                )
+            )
         return options + self._measuring_loss()
 
     @property
