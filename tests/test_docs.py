@@ -1,5 +1,6 @@
 """The examples in the docs run, their links lead somewhere, and the reference agrees with the code."""
 
+import os
 import re
 import shlex
 import shutil
@@ -19,21 +20,34 @@ from simtest.files.settings import Settings
 from simtest.fish.data.formats import fish, sexed_fish
 from simtest.fish.data.schema import TABLES
 from simtest.monte_carlo.measures import MEASURES
-from tests.support import ASSESSMENT, ROOT, STOCK, cli, run, shared, write
+from tests.support import ASSESSMENT, ROOT, STOCK, cli, need, run, shared, write
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(sh|python|toml|csv|diff|r)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXT.items() if BLOCK.search(text)])
 def test_examples(page):
-    """A block whose first line names a file is written to it. Any other is run."""
+    """A block whose first line names a file is written to it. A diff edits the file that it names. Any other is run."""
+    shutil.copy(ROOT / "docs" / "tags.xlsx", ".")
     for name in re.findall(r"<!-- needs (\S+) -->", TEXT[page]):
         shutil.copy(shared(f"outside/{name}"), name)
     for language, code in BLOCK.findall(TEXT[page]):
         if named := re.match(r"# (\S+\.\w+)\n", code):
             write(named[1], code[named.end() :])
+        elif language == "diff":
+            name, *lines = code.splitlines()
+            text = Path(name := name.removeprefix("--- ")).read_text(encoding="utf-8")
+            for old, new in zip(lines[::2], lines[1::2], strict=True):
+                assert old[1:] in text
+                text = text.replace(old[1:], new[1:])
+            write(name, text)
+        elif language == "r":
+            need(has_reticulate(), "R with reticulate")
+            environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+            done = subprocess.run(["Rscript", write("page.R", code)], capture_output=True, text=True, env=environment)
+            assert done.returncode == 0, done.stderr
         elif language == "python":
             done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
@@ -42,7 +56,12 @@ def test_examples(page):
             for line in code.splitlines():
                 program, *arguments = shlex.split(line)
                 assert program == "simtest"
-                assert "failed" not in cli(*arguments)
+                is_slow = arguments[0] in ("check", "design") and "--replicates" not in arguments
+                assert "failed" not in cli(*arguments, *["--replicates", "2"] * is_slow)
+
+
+def has_reticulate():
+    return shutil.which("Rscript") and not subprocess.run(["Rscript", "-e", "library(reticulate)"]).returncode
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -102,6 +121,7 @@ def test_the_columns_of_the_output():
     simtest.simulate({"operating_model": STOCK, "estimators": {"a": ASSESSMENT | {"retrospective": 1}}}, "stock")
     simtest.fit("stock/analysis.toml", "fit", report=False)
     shutil.copytree("tags", "fit", dirs_exist_ok=True)
+    simtest.check("stock/analysis.toml", "check", replicates=1, jobs=1, report=False, progress=False)
     simtest.refpoints("bigeye-2004", "refpoints", report=False)
     simtest.search_designs(start["design"], "design", replicates=2, jobs=1, report=False, progress=False)
     ((_, rows),) = tables("outputs")

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import simtest
-from tests.support import ATTRITION, COHORT, need, run, small_study
+from tests.support import ATTRITION, COHORT, need, run, small_study, write
 
 NAMES = ["<script>document.title='run'</script>", "=1+1", "$\\frac{$ & _x"]
 
@@ -44,8 +44,10 @@ def test_the_report_loads_with_no_request_and_users_text_stays_text():
             "study",
             {"replicates": 5, "jobs": 1},
             [
+                "For M, ",
+                "The median error",
                 "can be trusted for what",
-                "Relative error",
+                "What it means",
                 "Coverage",
                 "true M at age",
                 "Zip plots",
@@ -56,14 +58,26 @@ def test_the_report_loads_with_no_request_and_users_text_stays_text():
             "fit",
             "analysis",
             {},
-            ["M at age", "side by side", "Observed against fitted", "The profile of Mc", "What was read"],
+            [
+                "M of adult females (MA_female) is",
+                "M at age",
+                "rates that were assumed",
+                "Observed against fitted",
+                "The profile of Mc",
+                "What was read",
+            ],
         ),
-        ("refpoints", "bigeye-effort", {}, ["held as given", "Projections", "Yield curves", "reproduction at age"]),
+        (
+            "refpoints",
+            "bigeye-effort",
+            {},
+            ["overfishing: MSY", "held as given", "Projections", "Yield curves", "reproduction at age"],
+        ),
         (
             "search_designs",
             "design",
             {"replicates": 5, "jobs": 1},
-            ["Recommendation", "against cost", "buys for the money", "Power to detect", "against simulated"],
+            ["We recommend", "against cost", "buys for the money", "Power to detect", "against simulated"],
         ),
     ],
 )
@@ -92,3 +106,22 @@ def test_plots_draw_on_the_axes_given_or_on_new_ones():
     drawn = simtest.plot.mortality(fit, "equal_ages")
     assert drawn.lines[0].get_ydata()[-1] == pytest.approx(0.7546, abs=1e-4)
     assert drawn.get_legend()
+
+
+def test_a_fit_without_ages_draws_none_and_sets_no_unlike_AICs_together():
+    write("matrix.csv", "Year,Released,2001,2002,2003\n2001,1000,121,64,38\n2002,900,,115,59\n2003,1100,,,140\n")
+    tags = {"tags": {"tag": {"initial_loss": 0, "chronic_loss": 0, "reporting": 0.5}}}
+    estimators = {"attrition": ATTRITION | tags, "cohort": COHORT | tags}
+    results = simtest.fit({"data": {"step": "year", "tags": "matrix.csv"}, "estimators": estimators}, "out")
+    html = Path("out/report.html").read_text(encoding="utf-8")
+    assert "AIC above" not in html
+    assert "nll." not in html
+    assert "Share of tag tags reported by all" in html
+    assert "Age" not in simtest.plot.mortality(results).get_xlabel()
+
+
+def test_a_projection_marks_the_level_at_MSY():
+    results = simtest.refpoints("bigeye-effort")
+    (level,) = [line for line in simtest.plot.projection(results).lines if line.get_label() == "level at MSY"]
+    at_msy = results.reference_points.query("quantity == 'S_msy_over_S0'")["value"].iloc[0]
+    assert level.get_ydata()[0] == pytest.approx(at_msy)

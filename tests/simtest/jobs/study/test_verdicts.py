@@ -1,7 +1,9 @@
 """A study compares like with like, and is not satisfied by too little evidence."""
 
+import pandas as pd
 import pytest
 
+from simtest.jobs.study.verdicts import judge
 from tests.support import ATTRITION, GROWTH, measure, run, small_study, write
 
 
@@ -38,3 +40,22 @@ def test_a_study_does_not_stop_because_every_interval_has_held():
     coverage = measure(run(study, replicates=400).summary, "coverage")
     assert coverage.value == pytest.approx(1)
     assert coverage.n_used == 400
+
+
+@pytest.mark.parametrize(("replicates", "verdict"), [(60, "undecided"), (100, "trusted")])
+def test_good_coverages_get_one_verdict_at_one_number_of_replicates(replicates, verdict):
+    measures = {"truth": 1, "mean": 1, "bias": 0, "relative_bias": 0, "rmse": 0.1, "convergence": 1}
+    rows = [
+        ("baseline", str(coverage), "M", name, value, 0.01, replicates)
+        for coverage in (0.93, 0.95, 0.98, 1.0)
+        for name, value in (measures | {"coverage": coverage}).items()
+    ]
+    summary = pd.DataFrame(rows, columns=["scenario", "estimator", "estimand", "measure", "value", "mcse", "n_used"])
+    assert set(judge(summary, {})["verdict"]) == {verdict}
+
+
+def test_the_recommendation_names_the_estimator_that_held():
+    study = small_study(
+        operating_model={"recovery_period": 3}, estimators={"attrition": ATTRITION | {"mixing_steps": 0}}
+    )
+    assert run(study, replicates=100).recommendation.startswith("For M, use attrition")

@@ -1,0 +1,223 @@
+"""A check, and the files that are drafted from data and from a fit."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simtest
+from simtest.files.document import Document
+from simtest.files.merging import merge
+from simtest.jobs.design.file import Problem
+from tests.support import ASSESSMENT, ATTRITION, COHORT, GROWTH, ROOT, SMALL, STOCK, cli, refusal, run, shared, write
+
+QUICK = {"jobs": 1, "progress": False, "report": False}
+PLAIN = ATTRITION | {"mixing_steps": 0, "intervals": "wald"}
+
+
+def analysis(estimators=None, expected=True, model=SMALL, **changes):
+    """A file that describes one simulated data set."""
+    study = {"operating_model": merge(model, changes), "estimators": estimators or {"attrition": PLAIN}}
+    simtest.simulate(study, "data", expected=expected, overwrite=True)
+    return "data/analysis.toml"
+
+
+def check(file, out=None, **options):
+    return simtest.check(file, out, **QUICK | {"replicates": 2} | options)
+
+
+def test_noise_free_data_give_back_their_own_operating_model():
+    trend = {"times": [0, 4, 13], "values": [1, 1.5, 1.2]}
+    tags = {"dart": {"releases": {"times": [0, 2], "numbers": 20_000}}}
+    file = analysis(fleets={"trawl": {"trend": trend}}, tags=tags, sex_ratio_samples={"ages": [1, 5], "size": [70, 30]})
+    check(file, "out")
+    again = simtest.simulate("out/study.toml", expected=True)
+    for name in ("releases", "sex_ratio"):
+        pd.testing.assert_frame_equal(again[name], pd.read_csv(f"data/{name}.csv").astype(again[name].dtypes), atol=0.1)
+    real, simulated = (
+        one.groupby("liberty")["number"].sum() for one in (pd.read_csv("data/recaptures.csv"), again["recaptures"])
+    )
+    assert ((simulated - real).abs() < np.sqrt(real)).all()  # less than chance would move them
+
+
+def test_shifts_follow_the_closed_form():
+    """Returns show Z, and F × reporting × (1 − initial loss). So M takes up any error in F or in later loss."""
+    results = check(analysis({"attrition": PLAIN | {"fishing": {"by": "age", "ages": [1]}}}))
+    shift = results.sensitivity.set_index("scenario")["shift"]
+    expected = {"reporting_lower": 0.2 * 0.4, "tagging_mortality": 0.1 * 0.4, "more_chronic_loss": 0.05}
+    assert shift[list(expected)].tolist() == pytest.approx(list(expected.values()), abs=2e-3)
+
+
+def test_a_tipping_point_is_where_a_fresh_fit_leaves_the_interval():
+    stock = {"max_age": 20, "steepness": 0.7, "weight": {"ages": [0, 10], "values": [0.1, 20]}}
+    stock |= {"maturity": {"age50": 4.0, "age95": 6.0}, "fleets": {"trawl": {"F": 0.09}}}
+    estimator = PLAIN | {"stock": stock}
+    file = analysis({"attrition": estimator})
+    results = check(file)
+    points = results.tipping_points.query("reached and rate == 'reporting'")
+    assert {"M", "F_multiplier"} == set(points["estimand"])
+    for row in points.itertuples():
+        other = merge(estimator, {"tags": {"dart": {"reporting": {"trawl": 0.7 * row.change}}}})
+        data = {"step": "year", "releases": "data/releases.csv", "recaptures": "data/recaptures.csv"}
+        found = simtest.fit({"data": data, "estimators": {"a": other}}).estimates.set_index("estimand")["estimate"]
+        assert found[row.estimand] == pytest.approx(row.limit, rel=0.01)
+
+    moved = simtest.fit(file).assumed.set_index("rate")
+    assert moved.loc["chronic_loss.dart", "if_higher"] == pytest.approx(0.25 - 0.002, abs=2e-4)
+    assert moved.loc["reporting.dart.trawl", "if_lower"] == pytest.approx(0.65 - 0.4 / 0.9, abs=4e-3)
+
+
+def test_the_study_gives_the_same_results_when_it_is_run_and_is_not_replaced_once_edited():
+    file = analysis({"cohort": COHORT}, expected=False)
+    results = check(file, "out", replicates=3, report=True)
+    assert "fit of attrition" in Path("out/report.html").read_text(encoding="utf-8")
+    assert Path("out/fit/report.html").exists()
+    shutil.copytree("out", "moved")
+    pd.testing.assert_frame_equal(run("moved/study.toml").summary, results.summary)
+    assert simtest.load("out").conclusion == results.conclusion
+    assert check(file, "out", replicates=4).progress[0] == results.progress[0] * 4 // 3
+    assert "simtest check" in refusal(run, "out/study.toml", "out")
+    assert "different study" in refusal(check, file, "out", replicates=4, seed=2)
+
+    edited = Path("out/study.toml").read_text(encoding="utf-8") + "# mine\n"
+    write("out/study.toml", edited)
+    assert "has been edited" in refusal(check, file, "out", overwrite=True)
+    assert Path("out/study.toml").read_text(encoding="utf-8") == edited
+
+
+def test_shards_of_a_check_merge_into_the_whole():
+    file = analysis({"cohort": COHORT}, expected=False)
+    for part in ("1/2", "2/2"):
+        check(file, "parts", shard=part)
+    assert simtest.merge("parts", "whole", report=False).conclusion == check(file).conclusion
+
+
+def test_some_scenarios_may_have_fewer_replicates():
+    study = {"study": {"replicates": 6, "at_most": {"few": 2, "none": 0}}, "operating_model": SMALL}
+    study |= {"estimators": {"cohort": COHORT}, "scenarios": {"all": {}, "few": {}, "none": {}}}
+    results = run(study, "out", report=True)
+    assert results.summary.groupby("scenario")["n_attempted"].max().to_dict() == {"all": 6, "few": 2}
+    assert results.progress == (8, 8)
+    assert "had 2 replicates" in refusal(run, merge(study, {"study": {"at_most": {"few": 1}}}), "out")
+
+
+def test_a_biased_method_fails_where_an_honest_one_holds():
+    file = analysis({"attrition": PLAIN, "cohort": COHORT}, expected=False, recovery_period=3)
+    found = check(file, replicates=40).findings.set_index("estimator")
+    assert found["interval"].to_dict() == {"attrition": "holds", "cohort": "fails"}
+    assert found.loc["cohort", "bias"] > 0
+
+
+def test_data_that_the_fit_cannot_mimic_make_the_check_too_kind():
+    estimator = PLAIN | {"fishing": {"by": "age", "ages": [1]}}
+    releases = {"dart": {"releases": {"ages": [1, 2, 3, 4, 5, 6], "times": [0, 1, 2, 3], "numbers": 150}}}
+    unmixed = {"type": "decay", "timescale": 0.3, "initial": 0.3}
+    assert "too kind" in check(analysis({"a": estimator}, False, tags=releases, mixing=unmixed)).conclusion
+    assert "too kind" not in check(analysis({"a": estimator}, False, tags=releases)).conclusion
+
+
+def test_no_verdict_without_an_identified_M():
+    samples = {"ages": [1, 3, 5], "size": 500}
+    file = analysis(
+        {"a": {"type": "sex_ratio", "mortality": {"schedule": "constant", "by_sex": True}}}, sex_ratio_samples=samples
+    )
+    said = cli("check", file, "--out", "out", expect=1)
+    assert "no verdict" in said
+    assert "not identified" in said
+    assert not Path("out").exists()
+
+
+def test_a_users_function_is_checked_too():
+    table = tomllib.loads(Path(analysis()).read_text())
+    table["data"] |= {name: f"data/{name}.csv" for name in ("releases", "recaptures")}
+    table["estimators"]["guess"] = {"type": lambda data: {"M": (0.5, 0.01)}}
+    assert check(table, replicates=8).findings.set_index("estimator").loc["guess", "coverage"] == 0
+
+
+def test_an_assessment_is_checked_on_a_whole_stock_and_can_lead_to_a_design():
+    file = analysis({"assessment": merge(ASSESSMENT, {"recruitment": {"sd": 0.02}})}, model=STOCK)
+    results = check(file, "out", replicates=1)
+    assert results.about["model"] == "population"
+    assert "catchability_creeps" in results.scenarios
+    again = simtest.simulate("out/study.toml", expected=True)["catch"]["weight"]
+    assert again.to_numpy() == pytest.approx(pd.read_csv("data/catch.csv")["weight"].to_numpy(), rel=0.01)
+    design = simtest.search_designs(simtest.init("design", source=file)["file"][0], replicates=2, **QUICK)
+    assert design.ranking.set_index("programme")["predicted_error"].idxmin() == "wait"
+
+
+@pytest.mark.parametrize("case", ["lake-trout", "albacore"])
+def test_real_cases_run_unchanged(case):
+    results = check(shared(f"cases/{case}/analysis.toml"))
+    assert results.findings["shift"].notna().all()
+    assert not results.failures["status"].isin(["error", "not_converged"]).any()
+
+
+def test_tags_already_released_are_sunk_and_new_ones_are_shared_among_lengths():
+    releases = {"dart": {"releases": {"recorded_by": "length", "ages": [1, 2, 3], "times": [0]}}}
+    estimator = PLAIN | {"growth": GROWTH}
+    file = analysis({"attrition": estimator}, growth=GROWTH, tags=releases, recovery_period=3)
+    design = simtest.init("design", source=file)["file"][0]
+    candidates = {tuple(one.choices.values()): one for one in Problem(Document.open(design)).candidates}
+    assert candidates["do_nothing", "as_assumed"].cost == 0
+    assert candidates["wait", "as_assumed"].cost == 5 * 10_000
+    returned = [
+        candidates[name, "as_assumed"].expected()[0][0].recaptures["number"].sum() for name in ("do_nothing", "wait")
+    ]
+    assert returned[1] > 1.1 * returned[0]
+
+    results = simtest.search_designs(design, replicates=2, **QUICK)
+    assert "undetermined" not in set(results.ranking["status"])
+    optimised = results.ranking[results.ranking["design"].str.endswith("optimised")].iloc[0]
+    assert optimised["predicted_error"] <= results.ranking["predicted_error"].min()
+    assert optimised["cost"] <= 250_000
+    assert (results.releases["time"] == 3).all()
+
+
+def test_an_analysis_is_drafted_from_a_workbook_and_asks_for_the_rates():
+    assert "init analysis --from" in refusal(simtest.fit, ROOT / "docs" / "tags.xlsx")
+    file = simtest.init("analysis", source=ROOT / "docs" / "tags.xlsx")["file"][0]
+    table = tomllib.loads(Path(file).read_text(encoding="utf-8"))
+    assert table["data"]["tags"]["columns"]["recapture_date"] == "Date caught"
+    assert table["estimators"]["attrition"]["tags"]["tag"]["reporting"] == {"seine": "?", "longline": "?"}
+    assert refusal(simtest.fit, file).count("still to be filled in") == 4
+    assert "already exists" in refusal(simtest.init, "analysis", source=ROOT / "docs" / "tags.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "step", "kind"),
+    [
+        ("Year,Released,2001,2002\n2001,1000,121,64\n2002,900,,115\n", "year", "attrition"),
+        ("age,females,males\n1,50,50\n5,30,70\n", "year", "sex_ratio"),
+        (
+            'tag,Out,In,gear\n1,2019-01-15,2019-08-20,"a ""b""\n#"\n2,2019-01-15,,\n3,2019-02-15,,\n',
+            "quarter",
+            "attrition",
+        ),
+    ],
+)
+def test_other_kinds_of_file_are_drafted(text, step, kind):
+    file = simtest.init("analysis", source=write("my data.csv", text))["file"][0]
+    table = tomllib.loads(Path(file).read_text(encoding="utf-8"))
+    assert (table["data"]["step"], list(table["estimators"])) == (step, [kind])
+    assert all("filled in" in line for line in refusal(simtest.fit, file).splitlines())
+
+
+def test_fit_ends_by_naming_the_next_two_commands():
+    *_, first, second = cli("fit", analysis(), "--no-report").strip().splitlines()
+    assert first.endswith("simtest check data/analysis.toml")
+    assert second.endswith("simtest init design --from data/analysis.toml")
+
+
+def test_single_fish_meet_stated_multipliers_as_those_in_steps_do():
+    mixing = {"type": "none", "multipliers": {"trawl": [4.0, 0.2]}}
+    releases = {"ages": [1], "numbers": 40_000, "times": [0]}
+    model = merge(SMALL, {"mixing": mixing, "fleets": {"trawl": {"trend": {"times": [0, 3], "values": [0.2, 2]}}}})
+    counts = []
+    for kind, plan in (("tagging", releases), ("individual", releases | {"spread": 0})):
+        study = {"operating_model": merge(model, {"type": kind, "tags": {"dart": {"releases": plan}}})}
+        found = simtest.simulate(study | {"estimators": {"a": PLAIN}}, expected=kind == "tagging")["recaptures"]
+        counts.append(found.groupby("liberty")["number"].sum()[:5].to_numpy())
+    assert np.abs((counts[1] - counts[0]) / np.sqrt(counts[0])).max() < 3.5
