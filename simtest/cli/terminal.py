@@ -76,11 +76,14 @@ def study(results: Any) -> None:
         groups = list(over_scenarios(verdicts).groupby("estimand", sort=False))
         shown, rows = groups[: max(_ONE_SCREEN // len(results.estimators), 1)], []
         for estimand, own in shown:
+            label = textwrap.wrap(names.label(estimand), 34, break_long_words=False)
             for place, r in enumerate(own.itertuples()):
                 bias = " to ".join(dict.fromkeys(_percent(one, "+") for one in (r.least_bias, r.most_bias)))
                 where = f" in {len(r.where)} of {r.scenarios}" * (len(r.where) < r.scenarios)
-                label = names.label(estimand) if len(names.label(estimand)) < 36 else estimand
-                rows.append((label * (not place), r.estimator, bias, _percent(r.coverage), r.verdict + where))
+                rows.append(
+                    ("".join(label[place : place + 1]), r.estimator, bias, _percent(r.coverage), r.verdict + where)
+                )
+            rows += [(rest, "", "", "", "") for rest in label[len(own) :]]
         _table(["estimand", "estimator", "bias", "coverage", "worst verdict"], rows)
         if len(results.scenarios) > 1 or len(shown) < len(groups):
             _say("That is the range of bias, and the least coverage, over the scenarios. verdicts.csv has the rest.")

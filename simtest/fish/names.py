@@ -18,7 +18,7 @@ _ESTIMANDS = [
     (r"M_(female|male)\.(\d+)", r"M of \1s at age \2", _RATE),
     (r"M_combined\.(\d+)", r"M of both sexes at age \1", _RATE),
     (r"M\.(\d+)", r"M at age \1", _RATE),
-    ("M_difference", "female less male M in the oldest fish", _RATE),
+    ("M_difference", "female less male M", _RATE),
     ("M_ref", "M at the reference length", _RATE),
     ("M_ref_(female|male)", r"M of \1s at the reference length", _RATE),
     ("M_juvenile", "M of juveniles at maturity", _RATE),
@@ -86,7 +86,7 @@ _SOURCES = {
 def _find(estimand: str) -> tuple[str, str]:
     for pattern, words, unit in _ESTIMANDS:
         if found := re.fullmatch(pattern, estimand):
-            return found.expand(words), unit
+            return found.expand(words).replace("tag tags", "tags"), unit
     return estimand, ""
 
 
@@ -146,7 +146,8 @@ def stated(estimand: str, step: str, estimate: float, lower: float, upper: float
 
 def option(name: str) -> str:
     """The name of an option or a scenario. A list such as [0 1 2] becomes "0, 1 and 2"."""
-    return re.sub(r"\[([^][]*)\]", lambda found: listed(found[1].split()), str(name)).replace("_", " ")
+    in_words = re.sub(r"\[([-\d. ]+)\]", lambda found: listed(found[1].split()), str(name))
+    return re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", in_words)
 
 
 def explained(text: str) -> str:

@@ -68,7 +68,7 @@ def retrospective(
     for index, (peel, own) in enumerate(peels[peels["time"] >= whole["time"].min()].groupby("peel")):
         label = f"less {peel} year{'s' * (peel != 1)}"
         ax.plot(own["time"], own["value"], "-o", color=colour(index), linewidth=1, markevery=[-1], ms=4, label=label)
-    ax.set_title(f"Mohn's rho is {peels['rho'].mean():+z.2f}".replace("-", "−"))
+    finish(ax, False, title=f"Mohn's rho is {peels['rho'].mean():+z.2f}".replace("-", "−"))
     return _finish_series(ax, alone, quantity, results.about["step"])
 
 
@@ -92,15 +92,15 @@ def kobe(results: FitResults, estimator: str | None = None, ax: Axes | None = No
 
 def correlations(results: FitResults, estimator: str | None = None, ax: Axes | None = None) -> Axes:
     """The twelve strongest correlations between estimates."""
-    ax, alone = axes_for(ax)
+    ax, alone = axes_for(ax, 4.4)
     rows = only(results.correlations, estimator=estimator)
     rows = rows.loc[rows["correlation"].abs().nlargest(12).index[::-1]]
     labels = [
-        text(f"{names.words(a)} and {names.words(b)}", 52)
+        text(f"{names.words(a)} and {names.words(b)}", 40 if alone else 52)
         for a, b in zip(rows["parameter"], rows["other"], strict=True)
     ]
     ax.barh(range(len(rows)), rows["correlation"], 0.6, color=COLOURS[0])
-    ax.set_yticks(range(len(rows)), labels, fontsize="small")
+    ax.set_yticks(range(len(rows)), labels, fontsize=0.8 * float(ax.xaxis.label.get_fontsize()))
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_xlim(-1, 1)
     return finish(ax, alone, xlabel="Correlation")

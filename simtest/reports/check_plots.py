@@ -23,7 +23,7 @@ def tornado(
     results: CheckResults, estimand: str | None = None, estimator: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The assumptions, ranked by the error that a plausible departure from each would cause."""
-    ax, alone = axes_for(ax, 3.6)
+    ax, alone = axes_for(ax, 3.0)
     rows = only(results.sensitivity.dropna(subset="shift"), estimator=estimator, estimand=estimand)
     estimator, estimand = rows["estimator"].iloc[0], rows["estimand"].iloc[0]
     (fit,) = only(results.estimates, estimator=estimator, estimand=estimand).itertuples()

@@ -46,6 +46,7 @@ def error_against_cost(results: DesignResults, ax: Axes | None = None) -> Axes:
             (-14, -14),
             textcoords="offset points",
             ha="right",
+            fontsize=ax.xaxis.label.get_fontsize(),
             arrowprops={"arrowstyle": "-"},
         )
     limit = ax.axvline if aim["budget"] else ax.axhline

@@ -57,7 +57,10 @@ def _money(results: DesignResults, amount: float) -> Cell:
 
 
 def _programme(page: Page, results: DesignResults) -> None:
-    rows = [[item, _money(results, cost)] for item, cost in results.costs.itertuples(index=False)]
+    rows = [
+        [item.replace("tag tags", "tags"), _money(results, cost)]
+        for item, cost in results.costs.itertuples(index=False)
+    ]
     page.table(["What the money buys", "Cost"], [*rows, ["total", _money(results, results.costs["cost"].sum())]])
     releases = results.releases
     if axis := next((name for name in ("age", "length") if name in releases), None):
@@ -104,7 +107,7 @@ def _choices(page: Page, results: DesignResults) -> None:
         " middle 80%."
     )
     page.figure("value_of_choices", figure, caption)
-    unit = 10 ** np.floor(np.log10(max(table["extra_cost"].abs().median(), 1)))
+    unit = 10 ** np.floor(np.log10(np.fmax(table["extra_cost"][table["extra_cost"] > 0].min(), 1)))
     rows = [
         [
             names.option(r.choice),

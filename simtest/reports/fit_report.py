@@ -42,20 +42,20 @@ def _answer(page: Page, results: FitResults) -> None:
     levels, step, estimates = results.levels_of_M, results.about["step"], results.estimates
     found = levels.dropna(subset="estimate")
 
-    def told(rows: pd.DataFrame) -> str:
+    def told(rows: pd.DataFrame) -> list[str]:
         level = results.about.get("intervals", {}).get(rows["estimator"].iloc[0], {}).get("level", 0.95)
-        sentences = [
+        return [
             (
                 f"{names.capital(names.label(r.estimand))} is"
                 f" {names.stated(r.estimand, step, r.estimate, r.lower, r.upper, level)}."
             )
             for r in rows.itertuples()
         ]
-        return " ".join(sentences)
 
     if len(found):
         first = found[found["estimator"] == found["estimator"].iloc[0]]
-        page.say(f"By the estimator {first['estimator'].iloc[0]}: {told(first.tail(_MOST_TOLD))}", "lead")
+        page.say(f"This is what the estimator {first['estimator'].iloc[0]} finds.", "lead")
+        page.items(told(first.tail(_MOST_TOLD)), "lead")
         for name, own in found.drop(first.index).groupby("estimator", sort=False):
             both = own.merge(first, on="estimand", suffixes=("", "_first"))
             apart = both[(both["estimate"] < both["lower_first"]) | (both["estimate"] > both["upper_first"])]
@@ -67,10 +67,11 @@ def _answer(page: Page, results: FitResults) -> None:
     status = estimates[estimates["estimand"].isin(["depletion", "F_multiplier"])].dropna(subset="estimate")
     for name, own in status.groupby("estimator", sort=False):
         overfishing = (own.loc[own["estimand"] == "F_multiplier", "estimate"] < 1).any()
-        verdict = f" That is {'' if overfishing else 'not '}overfishing." * ("F_multiplier" in set(own["estimand"]))
-        page.say(f"The stock, by {name}: {told(own)}{verdict}", "lead")
+        verdict = f" It finds {'' if overfishing else 'no '}overfishing." * ("F_multiplier" in set(own["estimand"]))
+        page.say(f"This is the state of the stock, by {name}.{verdict}", "lead")
+        page.items(told(own), "lead")
     if levels.empty and status.empty and len(others := results.overview.dropna(subset="estimate")):
-        page.say(f"No M was estimated. {told(others.head(3))}", "lead")
+        page.say(f"No M was estimated. {' '.join(told(others.head(3)))}", "lead")
     if count := int((results.notes["level"] == "warning").sum()):
         page.say(f"Read the {count} warning{'s' * (count > 1)} below before you use these figures.", "lead")
 
@@ -118,7 +119,7 @@ def _assumed(page: Page, results: FitResults) -> None:
     step, fitted = results.about["step"], results.estimates.set_index(["estimator", "estimand"])["estimate"]
     page.heading("The rates that were assumed")
     page.say(
-        "The data did not estimate these rates, and a wrong one gives a wrong M that may fit just as well. Each cell"
+        "These rates were fixed or given a prior, and a wrong one gives a wrong M that may fit just as well. Each cell"
         " shows how far M moves if that rate alone is 10% lower,"
         " and if it is 10% higher. A rate of 0 cannot be 10% off,"
         " and a share cannot pass 1: `simtest check` tries other values for those."

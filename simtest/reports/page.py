@@ -66,8 +66,8 @@ class Page:
         """``style`` is ``lead``, ``warning`` or ``aside``."""
         self.blocks.append({"kind": "paragraph", "text": text, "style": style})
 
-    def items(self, items: Iterable[str]) -> None:
-        self.blocks.append({"kind": "list", "lines": list(items)})
+    def items(self, items: Iterable[str], style: str = "") -> None:
+        self.blocks.append({"kind": "list", "lines": list(items), "style": style})
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
         def cell(value: Any) -> Cell:

@@ -81,8 +81,15 @@ def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = N
     table = results.projection
     _check(quantity, list(table["quantity"].unique()))
     ax, alone = axes_for(ax)
-    for position, (index, label, rows) in enumerate(_scenarios(table[table["quantity"] == quantity])):
-        ax.plot(rows["year"], rows["median"], **marked_line(index), linewidth=1.3, label=label)
+    paths = table[table["quantity"] == quantity]
+    medians = paths.groupby("year")["median"]
+    shared = medians.first()[~(medians.max() > medians.min()).cummax()]
+    if len(shared) == len(medians):  # With nothing to tell apart, one line has it all.
+        shared = shared[:0]
+    ax.plot(shared.index, shared, color="black", linewidth=1.2)
+    for position, (index, label, rows) in enumerate(_scenarios(paths)):
+        own = rows.iloc[max(len(shared) - 1, 0) :]
+        ax.plot(own["year"], own["median"], **marked_line(index), linewidth=1.2, label=label)
         if not position:
             ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour(index), alpha=0.15, linewidth=0)
             unfished = table[
@@ -96,8 +103,14 @@ def projection(results: StockResults, quantity: str = "sbr", ax: Axes | None = N
         points = results.reference_points
         levels = points.loc[points["quantity"] == at_msy, "value"].dropna().round(9).unique()
         for place, level in enumerate(levels):
-            shade = "black" if len(levels) == 1 else GREY
-            ax.axhline(level, color=shade, linewidth=0.9, linestyle=(0, (1, 1.5)), label="level at MSY" * (not place))
+            ax.axhline(
+                level,
+                color="#a01818",
+                linewidth=1.6 if len(levels) == 1 else 0.7,
+                alpha=0.6,
+                zorder=1,
+                label="level at MSY" * (not place),
+            )
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="x", nbins=5, integer=True)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.8g}")

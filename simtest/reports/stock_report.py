@@ -117,7 +117,7 @@ def _answer(results: StockResults, wide: pd.DataFrame) -> Iterator[str]:
             percent(last[one]): f" ({names.option(one)})" * (len(last) > 1) for one in (last.idxmin(), last.idxmax())
         }
         shares = " to ".join(share + scenario for share, scenario in ends.items())
-        yield f"The projection ends with {'from ' * (len(ends) > 1)}{shares} of the unfished spawning potential."
+        yield f"At the end of the projection, spawning potential is {shares} of its unfished level."
 
 
 def _overfishing(page: Page, results: StockResults, wide: pd.DataFrame) -> None:
@@ -222,7 +222,7 @@ def _projected_spawning(page: Page, results: StockResults) -> None:
         shown = table[(table["quantity"] == "sbr") & (table["year"] >= apart.idxmax() - 2)]
         ax.set(xlim=(shown["year"].min(), shown["year"].max()), ylim=(0, 1.05 * shown["upper"].max()))
     caption = (
-        "Projected spawning potential: medians over future recruitment."
+        "Projected spawning potential: medians over future recruitment, in black until the scenarios part."
         " The band is the first scenario's interval, and allows for no other"
         " uncertainty."
     )

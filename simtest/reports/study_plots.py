@@ -25,7 +25,7 @@ MOST_SCENARIOS = 40
 
 
 def _height(results: StudyResults) -> float:
-    return 1.6 + min(len(results.scenarios), MOST_SCENARIOS) * max(0.1 * len(results.estimators), 0.3)
+    return 1.2 + min(len(results.scenarios), MOST_SCENARIOS) * max(0.1 * len(results.estimators), 0.3)
 
 
 def _rows(results: StudyResults, ax: Axes) -> dict[tuple[str, str], tuple[float, int]]:

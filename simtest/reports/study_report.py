@@ -234,7 +234,7 @@ def failures(page: Page, results: StudyResults) -> None:
         return
     rows = [
         [
-            names.option(row.scenario),
+            row.scenario,
             row.estimator,
             row.status.replace("_", " "),
             names.explained(row.cause),

@@ -53,7 +53,7 @@ def text(label: object, width: int = 34) -> str:
     return fill(str(label)[:160], width).replace("$", r"\$").replace("_", "\u200b_", int(str(label).startswith("_")))
 
 
-def axes_for(ax: Axes | None, height: float = 2.9) -> tuple[Axes, bool]:
+def axes_for(ax: Axes | None, height: float = 2.5) -> tuple[Axes, bool]:
     """The given axes or new ones of a journal's column width, and whether they stand alone and so need their own
     legend."""
     if ax is None:
@@ -62,6 +62,7 @@ def axes_for(ax: Axes | None, height: float = 2.9) -> tuple[Axes, bool]:
         with pyplot.rc_context(RC | {"font.size": 8}):
             ax = pyplot.subplots(figsize=(COLUMN, height), layout="constrained")[1]
         ax.tick_params(labelsize=8)
+        ax.figure.set_label("column")
     return ax, ax.figure.get_label() != "report"
 
 
@@ -108,7 +109,13 @@ def legend_below(ax: Axes) -> None:
         0, -(8 + (2.4 + 1.2 * ax.get_xlabel().count("\n")) * size) / 72, ax.figure.dpi_scale_trans
     )
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    spacing: dict[str, Any] = {"columnspacing": 1.0, "handletextpad": 0.4, "ncols": _columns(entries, inches)}
+    spacing: dict[str, Any] = {
+        "columnspacing": 1.0,
+        "handletextpad": 0.4,
+        "ncols": _columns(entries, inches * 11 / size),
+    }
+    if isinstance(ax.figure, Figure) and ax.figure.get_label() == "column":  # Our own figure grows to hold it.
+        ax.figure.set_figheight(ax.figure.get_figheight() + 0.16 * -(-len(entries) // spacing["ncols"]))
     ax.legend(entries.values(), entries.keys(), frameon=False, fontsize=0.9 * size, **place, **spacing)
 
 

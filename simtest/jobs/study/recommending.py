@@ -63,7 +63,8 @@ def _advice(own: pd.DataFrame) -> str:
     elif not best.faulty:
         text = f"{best.estimator} showed no clear fault, though more replicates are needed to be sure of it."
     elif len(best.faulty) < best.scenarios:
-        text = f"use {best.estimator}, except in {_where(best.faulty, best.scenarios)} ({best.reason})."
+        limit = "except" if best.verdict == "not trusted" else "with caution"
+        text = f"use {best.estimator}, {limit} in {_where(best.faulty, best.scenarios)} ({best.reason})."
     else:
         text = f"no estimator is free of faults. The best is {best.estimator} ({best.reason})."
     unfit = [one.estimator for one in others if one.verdict == "not trusted" and one.faults > best.faults]

@@ -63,7 +63,7 @@ def test_the_report_loads_with_no_request_and_users_text_stays_text():
                 "M at age",
                 "rates that were assumed",
                 "Observed against fitted",
-                "The profile of Mc",
+                "The profile of M of young adults (Mc)",
                 "What was read",
             ],
         ),
@@ -116,7 +116,7 @@ def test_a_fit_without_ages_draws_none_and_sets_no_unlike_AICs_together():
     html = Path("out/report.html").read_text(encoding="utf-8")
     assert "AIC above" not in html
     assert "nll." not in html
-    assert "Share of tag tags reported by all" in html
+    assert "Share of tags reported by all" in html
     assert "Age" not in simtest.plot.mortality(results).get_xlabel()
 
 
