@@ -93,7 +93,9 @@ def check(
         "truth": truth.name,
         "model": table["type"],
         "subjects": judged,
-        "without_verdict": {name: why_not(truth.fits[name]) for name, own in judged.items() if not own},
+        "without_verdict": {
+            name: why for name, own in judged.items() if not own and (why := why_not(truth.fits[name]))
+        },
         "departures": {one.name: one.words for one in plan.departures},
         "scatter": table.get("schools", {}),
         "replicates": counts,

@@ -47,7 +47,7 @@ class Schedule(Settings):
 
     def meanings(self) -> dict[str, Any]:
         """For each parameter, all that its meaning depends on: M_ref, say, is M at the length ``L_ref``."""
-        shape = self.model_dump(include={"schedule", "times", *self.SHAPE})
+        shape = self.model_dump(include={"schedule", *self.SHAPE})
         at_age = ("M_female.", "M_male.")  # These names mean M at that age under any schedule.
         return {name: shape for name in self.parameters() if not name.startswith(at_age)}
 

@@ -210,14 +210,17 @@ class NextDesign:
 
     def _aim_and_costs(self, programmes: list[Option]) -> str:
         found = self.truth.fit.estimates
-        estimands = [name for name in subjects(self.truth.fit) if name != "M0"] or ["M0"]
+        estimands = [name for name in subjects(self.truth.fit) if name != "M0" and not name.startswith("M_from_")] or [
+            "M0"
+        ]
         aim: dict[str, Any] = {"estimands": estimands, "budget": 250_000}
         # An error cannot be a share of an M that is next to nothing.
         if min(found.estimate[0, found.names.index(name)] for name in estimands) * self.steps < 0.02:
             aim["relative"] = False
         costs: dict[str, Any] = dict(_COSTS)
         if self.releases:
-            costs |= {"now": self.now, "release_year": 40_000, "year": 10_000, "seeded_tag": 50}
+            costs |= {"now": self.now, "release_year": 40_000, "year": 10_000}
+            costs |= {"seeded_tag": 50} if self.measuring_reporting() else {}
             ((axis, sizes),) = self.sizes.items()
             each = {axis: [sizes[0], sizes[-1]], "values": [20, 60]} if len(sizes) > 1 else 30
             types = dict.fromkeys(

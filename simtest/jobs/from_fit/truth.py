@@ -48,9 +48,11 @@ class Truth:
 
     @classmethod
     def of(cls, analysis: Analysis, progress: bool) -> Self:
-        """The first usable assessment, or else attrition, or else (without tags) a fit of sex ratios."""
+        """An assessment, or else attrition, or else (without tags) a fit of sex ratios: the first that ignores
+        least."""
         assert analysis.data is not None
         fits, recipes = analysis.fits(progress), {name: recipe for name, (recipe, _) in analysis.estimators.items()}
+        recipes = dict(sorted(recipes.items(), key=lambda item: len(item[1].table.get("ignore", ()))))
         kinds = ["assessment", "attrition", *["sex_ratio"] * (not _has_tag_rates(recipes))]
         found = [
             (name, one, fits[name]) for kind in kinds for name, one in recipes.items() if one.table["type"] == kind
@@ -108,12 +110,12 @@ def subjects(fit: Fit) -> list[str]:
 
 
 def why_not(fit: Fit) -> str:
-    """To follow "The fit of NAME"."""
+    """To follow "The fit of NAME". It is empty for a supporting estimator, whose job is not to give M."""
     if fit.estimates.status[0].min() >= Status.not_converged:
         return f"failed: {split_warning(fit.estimates.message[0])[0].rstrip('.')}."
     if fit.follow_up and fit.follow_up.levels:
         return f"leaves M not identified: the data cannot determine {names.listed(fit.follow_up.levels)}."
-    return "estimates no M."
+    return "estimates no M." if fit.follow_up else ""
 
 
 def _has_tag_rates(recipes: dict[str, Recipe]) -> bool:
