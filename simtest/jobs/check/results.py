@@ -19,7 +19,7 @@ TABLES = ("estimates", "sensitivity", "tipping_points", "resemblance", "notes")
 """What a check works out before its study, and stores."""
 
 _TEXT = ("estimator", "estimand", "scenario", "class", "about", "text")
-_FEWEST = 30  # replicates with which an interval can be said to hold
+_FEWEST = 30  # replicates with which an interval can be said to hold. A third as many can show that it fails
 
 
 @dataclass(repr=False)
@@ -109,9 +109,15 @@ def performance(study: StudyResults, scenario: str, estimator: str, estimand: st
     held = value["coverage"] * intervals / fits if intervals else np.nan  # A fit without an interval is a miss.
     margin = 2 * np.sqrt(max(level * (1 - level), held * (1 - held)) / max(fits, 1))
     verdict = "holds" if fits >= _FEWEST and held >= level - 2 * TOLERATED_SHORTFALL - 1e-9 else "unclear"
-    verdict = "fails" if held + margin < level - TOLERATED_SHORTFALL else verdict
+    verdict = "fails" if fits >= _FEWEST / 3 and held + margin < level - TOLERATED_SHORTFALL else verdict
     if value["convergence"] < LEAST_USABLE:
         is_sure = value["convergence"] + 2 * np.sqrt(LEAST_USABLE * (1 - LEAST_USABLE) / replicates) < LEAST_USABLE
         verdict = "fails" if is_sure or verdict == "fails" else "unclear"
     figures = {"coverage": held, "level": level, "usable": value["convergence"], "replicates": replicates}
-    return {"interval": verdict, "truth": value["truth"], "bias": value["bias"], **figures}
+    return {
+        "interval": verdict,
+        "truth": value["truth"],
+        "bias": value["bias"],
+        "bias_mcse": own["mcse"].get("bias", np.nan),
+        **figures,
+    }

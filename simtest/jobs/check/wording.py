@@ -57,7 +57,7 @@ def _interval(row: Any) -> str:
     if np.isnan(row.truth) and row.usable > 0:
         return "The simulation has no true value of that name, so its interval could not be tested."
     bias = f", and the estimate was on average {_change(row.bias, row.truth, row)}" * bool(
-        abs(row.bias) > 0.05 * row.truth
+        abs(row.bias) > max(0.05 * row.truth, 2 * row.bias_mcse) and row.replicates >= 10
     )
     failed = f" Only {row.usable:.0%} of those fits were usable." * bool(row.usable < 0.95)
     if np.isnan(row.coverage):
