@@ -18,7 +18,8 @@ _RETRIES = 3
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     """What is missing, in chunks small enough to share out and to lose, and large enough to fit fast."""
     total = sum(len(study.replicates_of(scenario, wanted)) for scenario in study.scenarios)
-    size = 1000 if total > 40_000 else max(min(total // 16, 250), 5 if total > 40 else 1)
+    is_slow = total <= 40 and (study.settings.at_most or wanted.start == EXPECTED)  # as in a check of a large model
+    size = 1000 if total > 40_000 else max(min(total // 16, 250), 1 if is_slow else 5)
     tasks = []
     for scenario in study.scenarios:
         gaps = {

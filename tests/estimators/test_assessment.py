@@ -123,19 +123,23 @@ def test_noise_free_data_give_the_truth(truth, assumed, further):
         assert found[name] == pytest.approx(true[name], rel=0.03), name
 
 
-@pytest.mark.parametrize("early", ["removed", "left_out"])
-def test_the_gradient_is_that_of_the_objective(early):
+@pytest.mark.parametrize(("early", "at_start"), [("removed", False), ("left_out", False), ("removed", True)])
+def test_the_gradient_is_that_of_the_objective(early, at_start):
+    """Near the optimum, and at a start whose stock cannot give the catch, so that the objective is huge."""
     data, _ = world(merge(TAGGED, {"start": "fished", "fleets": {"line": {"F": 0.05, "catch_in": "number"}}}), 1)
     keys = TAG_RATES | {"mixing_steps": 1, "early_recaptures": early, "start": "fished", "growth": ESTIMATED}
-    model = estimator(ASSESSMENT, **keys).model(Batch([data]))
+    model, best, *_ = estimator(ASSESSMENT, **keys).optimum(Batch([data]))
     scale, rows = model.box(1).scale.ravel(), np.zeros(1, dtype=int)
-    theta = model.parameters.column("start", 1) + 0.1 * scale * np.random.default_rng(1).normal(size=len(scale))
+    theta = model.parameters.column("start", 1) if at_start else best.theta
+    theta = theta + 0.1 * scale * np.random.default_rng(1).normal(size=len(scale))
     steps = 1e-4 * np.diag(scale)
     slopes = [
         (model.evaluate(theta + step, rows, False).value - model.evaluate(theta - step, rows, False).value)[0] / 2e-4
         for step in steps
     ]
-    assert model.evaluate(theta, rows, False).gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+    value, gradient, _ = model.evaluate(theta, rows, False)
+    rounding = 100 * np.spacing(value[0]) / 2e-4
+    assert gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4 + rounding)
 
     S = model.builder.stock.S  # The sweep forwards has rules of its own.
     slopes = [(model.point(theta + step).value(S) - model.point(theta - step).value(S))[0] / 2e-4 for step in steps]

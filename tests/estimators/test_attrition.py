@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import simtest
-from estimators.attrition import Attrition, equations
+from estimators.attrition import Attrition
+from estimators.tags import equations
 from simtest.fish.biology.parameters import LossRate
 from simtest.methods.estimates import Status
 from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, draws, estimator, model, refusal, shared

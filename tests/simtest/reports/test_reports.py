@@ -60,7 +60,7 @@ def test_the_report_loads_with_no_request_and_users_text_stays_text():
             {},
             [
                 "M of adult females (MA_female) is",
-                "M at age",
+                "M at age, with",
                 "rates that were assumed",
                 "Observed against fitted",
                 "The profile of M of young adults (Mc)",
