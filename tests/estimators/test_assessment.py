@@ -132,17 +132,17 @@ def test_the_gradient_is_that_of_the_objective(early, at_start):
     scale, rows = model.box(1).scale.ravel(), np.zeros(1, dtype=int)
     theta = model.parameters.column("start", 1) if at_start else best.theta
     theta = theta + 0.003 * scale * np.random.default_rng(1).normal(size=len(scale))
-    steps = 1e-4 * np.diag(scale)
+    steps = 1e-5 * np.diag(scale)
     slopes = [
-        (model.evaluate(theta + step, rows, False).value - model.evaluate(theta - step, rows, False).value)[0] / 2e-4
+        (model.evaluate(theta + step, rows, False).value - model.evaluate(theta - step, rows, False).value)[0] / 2e-5
         for step in steps
     ]
     value, gradient, _ = model.evaluate(theta, rows, False)
-    rounding = 100 * np.spacing(value[0]) / 2e-4
+    rounding = 100 * np.spacing(value[0]) / 2e-5
     assert gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4 + rounding)
 
     S = model.builder.stock.S  # The sweep forwards has rules of its own.
-    slopes = [(model.point(theta + step).value(S) - model.point(theta - step).value(S))[0] / 2e-4 for step in steps]
+    slopes = [(model.point(theta + step).value(S) - model.point(theta - step).value(S))[0] / 2e-5 for step in steps]
     assert model.point(theta).jacobian(S, len(scale))[0] * scale[:, None] == pytest.approx(
         np.array(slopes), rel=1e-4, abs=0.01
     )
