@@ -188,7 +188,7 @@ def in_words(search: Search, table: pd.DataFrame) -> list[str]:
         if error(fresh[0]) != error(row["error"]):
             said.append(
                 f"That is from fresh replicates. The ranking shows {error(row['error'])}, from those on which it was"
-                " chosen, and such a figure tends to flatter a winner."
+                " chosen, which tend to flatter a winner."
             )
     if row["meets_aim"] and not search.meets_aim(winner, fresh[0]):
         said.append(
