@@ -80,7 +80,7 @@ Type objective_function<Type>::operator()() {
 
   for (int i = 0; i < sample_step.size(); i++) {
     matrix<Type> fish = mean[sample_step(i)];
-    if (!is_sexed(i)) fish = fish.rowwise().sum().eval();
+    if (!is_sexed(i)) fish = matrix<Type>(mean[sample_step(i)].rowwise().sum());
     matrix<Type> expected = fish.transpose() * sampled[sample_fleet(i)];
     Type total = expected.sum();
     for (int cell = 0; cell < expected.size(); cell++) nll -= counts(i, cell) * log(expected(cell / B, cell % B) / total + 1e-4);
