@@ -201,7 +201,7 @@ class Assembly:
         text = "The stock was taken to be fished before the first catch, about as much as in the first two years."
         self.notes.append(Note("note", f'{text} If the catches start with the fishery, set `start = "unfished"`.'))
         steady = self.R0 * F * (caught[fishing] @ equations.mean_numbers(N, self.life.M + at_age))
-        misfit = np.log(steady) - np.log(first_catch * available)[fishing]
+        misfit = np.log(steady) - np.log((first_catch * available)[fishing])
         self.model.terms.append(Penalty("initial_catch", misfit / _INITIAL_CATCH_SD))
         return N
 
