@@ -8,12 +8,12 @@ import numpy as np
 
 from estimators.assessment.selectivity import Selectivity
 from estimators.assessment.settings import AssessedFleet, AssessmentSettings
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.notes import Note, some
 from simtest.fish.data.length_samples import SEXES_OF_KIND, LengthSamples
-from simtest.fish.data.observations import Observations, Table, distinct, fold, positions
+from simtest.fish.data.observations import Observations, distinct, fold, positions
 
 _USUAL_SE = 0.2
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from estimators.tags.groups import Groups
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.notes import Note
-from simtest.fish.data.observations import Table, positions
+from simtest.fish.data.observations import positions
 
 Multiplier = Callable[[Array], Any]
 

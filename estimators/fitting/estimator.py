@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.files.settings import Level, Settings
-from simtest.fish.data.observations import Batch, Observations, Table
+from simtest.fish.data.observations import Batch, Observations
 from simtest.methods.estimates import Estimates, Fit
 
 Covariance = Callable[[list[int]], Array]

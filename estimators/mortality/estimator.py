@@ -15,7 +15,7 @@ from estimators.mortality.fitted_growth import AnyGrowth, FittedGrowth
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.other_studies import other_studies
 from estimators.mortality.reference_points import reference_points
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest, within
 from simtest.files.notes import Note
 from simtest.files.settings import Age
@@ -24,7 +24,7 @@ from simtest.fish.biology.growth import SEXES, oldest_by_length
 from simtest.fish.biology.mortality import HarleyMaunder, Values
 from simtest.fish.biology.parameters import MAX_M, Fraction, Parameter, Rate, Spread
 from simtest.fish.biology.population import AT_AGE, Biology, Population
-from simtest.fish.data.observations import Batch, Observations, Table
+from simtest.fish.data.observations import Batch, Observations
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD, StockBiology
 from simtest.methods.estimates import Estimates, Fit

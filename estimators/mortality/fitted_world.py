@@ -7,9 +7,10 @@ import numpy as np
 from estimators.mortality.follow_up import Fitted
 from estimators.tags.data import TagData
 from estimators.tags.rates import ReportingInTime
+from simtest.arrays import Table
 from simtest.files.notes import Note
 from simtest.files.settings import Settings
-from simtest.fish.data.observations import Table, distinct, positions
+from simtest.fish.data.observations import distinct, positions
 from simtest.methods.follow_up import World
 
 

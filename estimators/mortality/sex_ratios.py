@@ -7,10 +7,9 @@ import numpy as np
 
 from estimators.fitting.likelihoods import Shares
 from estimators.fitting.model import untrusted
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.fish.biology.curves import expit
 from simtest.fish.biology.population import Population
-from simtest.fish.data.observations import Table
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from estimators.fitting.estimator import Covariance, Estimator
 from estimators.fitting.intervals import percentiles, wald
 from estimators.fitting.likelihoods import fitted_rows, redraw
 from estimators.tags.data import check_named
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.files.settings import Count, Positive
 from simtest.fish.biology.curves import expit
-from simtest.fish.data.observations import Batch, Observations, Table, distinct, fold
+from simtest.fish.data.observations import Batch, Observations, distinct, fold
 from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
 
 Covariate = Literal["length", "tag_type", "species", "fleet"]

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Batch, Table, distinct, fold, positions, tally
+from simtest.fish.data.observations import Batch, distinct, fold, positions, tally
 from simtest.fish.data.tags import UNDATED
 from simtest.fish.data.undated import spread_undated
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.data import UNSEXED, TagData, classify
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Table, tally
+from simtest.fish.data.observations import tally
 from simtest.fish.data.tags import UNDATED
 
 _THIRDS = np.array([0, 2, 4]) * np.pi / 3

@@ -12,7 +12,7 @@ from operating_models.individual.world import EffortInTime, World
 from operating_models.tagging import sources
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.truth import true_population, true_values
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import Trend
@@ -21,7 +21,7 @@ from simtest.fish.data import dates
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.formats.fish import tally_tags
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.observations import Observations, Table
+from simtest.fish.data.observations import Observations
 from simtest.methods.random_streams import Streams
 
 

@@ -11,11 +11,11 @@ from operating_models.population.settings import PopulationSettings
 from operating_models.tagging import sources
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.truth import true_population, true_values
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.settings import STEPS_A_YEAR, is_number
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.biology.population import Population
-from simtest.fish.data.observations import Observations, Table
+from simtest.fish.data.observations import Observations
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.status import SERIES, equilibrium
 from simtest.methods.random_streams import Streams

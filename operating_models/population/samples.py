@@ -9,12 +9,11 @@ from operating_models.population.history import History
 from operating_models.population.settings import LengthSamples, PopulationSettings, SampledFleet
 from operating_models.tagging.chance import Chance
 from operating_models.tagging.sources import Chances
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Table
 
 
 def of_fleets(

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, suggest, within
 from simtest.files.settings import STEPS_A_YEAR, is_number
 from simtest.fish.biology.growth import Growth, oldest_by_length
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_releases
-from simtest.fish.data.observations import Table, distinct, labels_in, positions, times_in
+from simtest.fish.data.observations import distinct, labels_in, positions, times_in
 from simtest.fish.data.tags import unique_rows
 
 

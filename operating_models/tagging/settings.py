@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.tagging.release_files import with_releases_by_age
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.settings import (
@@ -29,7 +29,7 @@ from simtest.files.settings import (
 from simtest.fish.biology.curves import Curve, Ogive, Trend
 from simtest.fish.biology.growth import oldest_by_length
 from simtest.fish.biology.population import KnownBiology
-from simtest.fish.data.observations import LengthBins, Table, fold
+from simtest.fish.data.observations import LengthBins, fold
 from simtest.fish.stock.settings import StockBiology
 
 EVERY_FLEET = "*"

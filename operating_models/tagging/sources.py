@@ -8,11 +8,10 @@ from operating_models.tagging.chance import Chance
 from operating_models.tagging.dynamics import Cohorts, by_sex, caught, fishing_at_age
 from operating_models.tagging.releases import ReleaseSet, planned
 from operating_models.tagging.settings import Catch, MortalityEstimates, SeededTags, SexRatioSamples, TaggingSettings
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.biology.population import Population
-from simtest.fish.data.observations import Table
 
 Chances = Callable[[str], Chance]
 """The chance that governs each named random stream."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from simtest.arrays import Table
 from simtest.files.notes import Note
-from simtest.fish.data.observations import Table
 
 
 @dataclass

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError
-from simtest.fish.data.observations import Table, labels_in, positions
+from simtest.fish.data.observations import labels_in, positions
 from simtest.fish.data.tags import unique_rows
 
 _FULL = 0.01  # of a fleet's fish

@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.notes import Note
 from simtest.files.settings import Positive, Settings, Step
 from simtest.fish.data.schema import TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Table = Mapping[str, Array]
-"""Columns of equal length, by name."""
 
 
 class LengthBins(Settings):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR, NonNegative, Settings, Time, is_number
 from simtest.fish.biology.curves import Curve
-from simtest.fish.data.observations import Observations, Table, distinct, positions, times_in
+from simtest.fish.data.observations import Observations, distinct, positions, times_in
 
 
 class TagCost(Settings):

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from simtest.arrays import Table
 from simtest.files import toml_text
 from simtest.files.settings import STEPS_A_YEAR, is_number
 from simtest.fish.biology.growth import Growth
-from simtest.fish.data.observations import Table, distinct, positions, times_in
+from simtest.fish.data.observations import distinct, positions, times_in
 from simtest.jobs.from_fit import writing
 from simtest.jobs.from_fit.departures import AS_FITTED, departures
 from simtest.jobs.from_fit.truth import RELEASES, Truth, in_steps, subjects

@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from simtest.arrays import Table
 from simtest.files import toml_text
 from simtest.files.document import plain
 from simtest.files.errors import SettingError, SimtestError
 from simtest.files.notes import Note
 from simtest.fish import names
-from simtest.fish.data.observations import Observations, Table
+from simtest.fish.data.observations import Observations
 from simtest.jobs.analysis.fitting import Analysis, fit_one
 from simtest.methods.arithmetic import one_thread
 from simtest.methods.estimates import Fit, Status, split_warning

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from simtest.arrays import Table
 from simtest.files import toml_text
 from simtest.files.tables import write_csv
-from simtest.fish.data.observations import Table
 from simtest.methods.recipe import Recipe
 
 _REMARKS = {

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from textwrap import wrap
 from typing import Any
 
+from simtest.arrays import Table
 from simtest.files.errors import InputError, SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import Growth
 from simtest.fish.data.formats import mfcl_writer, ss3_writer
 from simtest.fish.data.formats.tokens import one_line
-from simtest.fish.data.observations import Observations, Table, distinct
+from simtest.fish.data.observations import Observations, distinct
 from simtest.fish.data.schema import TAG_TABLES
 from simtest.fish.data.undated import spread_undated
 

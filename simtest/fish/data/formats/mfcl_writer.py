@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import Growth
 from simtest.fish.data.formats.tokens import numbered, one_line
-from simtest.fish.data.observations import Observations, Table, labels_in, positions, times_in
+from simtest.fish.data.observations import Observations, labels_in, positions, times_in
 from simtest.fish.data.tags import unique_rows
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import Step
@@ -14,7 +14,6 @@ from simtest.fish.data.formats import ss3
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.ss3_layout import lay_out
 from simtest.fish.data.formats.tokens import Tokens, labels
-from simtest.fish.data.observations import Table
 from simtest.fish.data.tags import Tags
 
 _NOT_USED = (

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from simtest.arrays import Table
 from simtest.files.errors import InputError
 from simtest.fish.data.formats.tokens import numbered, one_line
 from simtest.fish.data.length_samples import LengthSamples
-from simtest.fish.data.observations import Observations, Table, distinct, labels_in, positions, times_in
+from simtest.fish.data.observations import Observations, distinct, labels_in, positions, times_in
 
 _INDEX_UNITS = {"number": 0, "weight": 1, "spawning": 30}
 _USUAL_MAX_AGE = 40

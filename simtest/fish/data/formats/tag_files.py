@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simtest.arrays import Table
 from simtest.files.errors import InputError
 from simtest.files.settings import Step
 from simtest.fish.data import calendar
@@ -16,7 +17,6 @@ from simtest.fish.data.columns import has_column, header_score
 from simtest.fish.data.formats import fish, mark, matrix, mfcl, ss3, tallies
 from simtest.fish.data.formats.recognising import OF_PROGRAMS, tag_format
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.observations import Table
 from simtest.fish.data.schema import TABLES, Column
 from simtest.fish.data.sheets import read_sheet
 from simtest.fish.data.tags import Tags
