@@ -85,7 +85,7 @@ def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> tuple[di
         return {}, 1.0
 
     model = settings.model_copy(update={"mixing_steps": int(tried[-1])}).model(batch)
-    widest = minimise(model.evaluate, continuing_from(model, solved), model.box(1), tolerance=1e-2)
+    widest = minimise(model.evaluate, continuing_from(model, solved), model.box(1), tolerance=1e-2, far=model.far)
     inflated = model.dispersion.get("tags", np.ones(1))
     if settings.overdispersion:
         used = parameters_used(model.information_by_source(widest.theta), model.box(1).scale)
@@ -109,6 +109,7 @@ def _scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> tuple[di
         box,
         np.repeat(information[None], len(tried), axis=0),
         tolerance=1e-3,
+        far=model.far,
     )
     found, columns = {}, [model.parameters.index[name] for name in names]
     for row in np.flatnonzero(best.converged):

@@ -20,6 +20,7 @@ Resampled = dict[Expression, Any]
 """New values for some of the data, with a leading axis of bootstrap samples."""
 
 _IN_CACHE = 250_000  # numbers in the largest array of one pass, for the work to stay in the processor's cache
+_MANY_EFFECTS = 200
 _TRUST = data(np.ones(1))
 
 
@@ -132,6 +133,15 @@ class Model:
         every = self.tape.order(tuple(term.value for term in self.terms))
         largest = max((one.size for one in every), default=1)
         return largest, max((one.size * len(one.slots) for one in every), default=1)
+
+    @property
+    def far(self) -> float | None:
+        """For the optimiser. With hundreds of effects on F, the information costs as much as dozens of gradients.
+
+        An assessment bends too much to do without it.
+        """
+        size = len(self.parameters.slots)
+        return 10.0 * size if size > _MANY_EFFECTS and not self.is_large else None
 
     def at_once(self, information: bool = False) -> int:
         """The most replicates to evaluate in one pass."""

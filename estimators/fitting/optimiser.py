@@ -64,32 +64,36 @@ def minimise(
     box: Box,
     curvature: Array | None = None,
     tolerance: float = TOLERANCE,
-    far: float = _WELL_ON,
+    far: float | None = None,
 ) -> Solution:
     """Stop each replicate when a full step promises a fall of less than ``tolerance``.
 
-    A given ``curvature`` is taken to be about right already, which saves computing the information until a step
+    A given ``curvature`` is taken to be about right already. The information is computed afresh after a step that
     promises a fall of more than ``far``.
     """
+    # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
+    near = float(np.clip(_NEAR * (start.shape[1] - 5), _NEAR, _WELL_ON))
+    is_warm = curvature is not None
+    far = far or (_WELL_ON if is_warm else near)
     with np.errstate(all="ignore"):
         rows = np.arange(len(start))
         theta = np.clip(start, box.lower, box.upper)
         value, gradient, information = objective(theta, rows, curvature is None)
         first = np.array(information if curvature is None else curvature)
         solution = Solution(theta, np.array(value), np.array(gradient), first, np.zeros(len(rows), bool))
-        _descend(objective, solution, rows, box, tolerance, None if curvature is None else far)
+        _descend(objective, solution, rows, box, tolerance, far, is_warm)
         for row in rows[~solution.converged & np.isfinite(solution.value)]:
             _rescue(objective, solution, row, box)
-            _descend(objective, solution, np.array([row]), box, tolerance, None)
+            _descend(objective, solution, np.array([row]), box, tolerance, near, False)
     return solution
 
 
-def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, far: float | None) -> None:
-    """Without ``far``, the start is a cold one."""
+def _descend(
+    objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, far: float, is_warm: bool
+) -> None:
     usable = rows = rows[_finite(s.value[rows], s.gradient[rows], s.curvature[rows])]
-    damping = np.full(len(s.value), 1e-3 if far else 1.0)
-    # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
-    far = far or float(np.clip(_NEAR * (s.theta.shape[1] - 5), _NEAR, _WELL_ON))
+    damping = np.full(len(s.value), 1e-3 if is_warm else 1.0)
+    stale = max(_STALE, s.theta.shape[1] // 6) if far > _WELL_ON else _STALE
     for iteration in range(1, _ITERATIONS + 1 if s.theta.shape[1] else 0):
         step, promise = _step(s, rows, box, damping[rows])
         if (quiet := promise < tolerance).any():  # Is it quiet only because it is damped?
@@ -100,7 +104,7 @@ def _descend(objective: Objective, s: Solution, rows: Array, box: Box, tolerance
         rows, step, promise = rows[going], step[going], promise[going]
         if not len(rows):
             break
-        wants_information = (promise > far) | (iteration % _STALE == 0)
+        wants_information = (promise > far) | (iteration % stale == 0)
         for fresh in (True, False):
             if (chosen := wants_information == fresh).any():
                 _try(objective, s, rows[chosen], step[chosen], promise[chosen], box, damping, fresh)

@@ -28,7 +28,7 @@ def optimise(model: Model, restarts: int, seed: int) -> tuple[Solution, list[Sol
     box, start = model.box(model.replicates), model.parameters.column("start", model.replicates)
     is_first = random_effects(model) or model.is_large  # This fit then only serves to estimate variances.
     tolerance = 1e-4 if is_first else TOLERANCE
-    attempts = [minimise(model.evaluate, start, box, tolerance=tolerance)]
+    attempts = [minimise(model.evaluate, start, box, tolerance=tolerance, far=model.far)]
     for shift in np.random.default_rng(seed).normal(0, 0.5, (restarts, start.shape[1])) * box.scale:
         jittered = box.lower + np.abs(start + shift - box.lower)
         attempts.append(minimise(model.evaluate, box.upper - np.abs(box.upper - jittered), box, tolerance=tolerance))
@@ -73,7 +73,7 @@ def reweigh(model: Model, best: Solution, overdispersion: bool) -> tuple[Solutio
     curvature = np.sum([matrix / weights[source] for source, matrix in information.items()], axis=0)
     if random_effects(model):
         curvature = estimate_variation(model, best.theta, curvature)
-    return minimise(model.evaluate, best.theta, box, curvature), curvature
+    return minimise(model.evaluate, best.theta, box, curvature, far=model.far), curvature
 
 
 def dispersion_by_source(model: Model, point: Point, used: dict[str, Array]) -> dict[str, Array]:
