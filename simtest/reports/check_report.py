@@ -82,7 +82,8 @@ def _tipping_points(page: Page, results: CheckResults) -> None:
         cells = [[wording.tipping_point(row) for row in own[own["rate"] == kind].itertuples()] for kind in kinds]
         rows.append([what, name, *("; ".join(sorted(texts)) for texts in cells)])
     caption = (
-        "Initial loss is in percentage points of the tags. Deaths from tagging act in the same way for single tags."
+        "No reporting rate is raised above 100%. Initial loss is in percentage points of the tags."
+        " Deaths from tagging act in the same way for single tags."
     )
     if "F_multiplier" not in set(table["estimand"]):
         caption += " To see when the advice about overfishing would change, give the estimator a `stock`."
