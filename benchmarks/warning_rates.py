@@ -4,6 +4,7 @@ A warning is counted as right only if it names the direction in which the mean e
 """
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,8 @@ def one_fit(name: str, cause: str, replicate: int) -> tuple[float, bool, str]:
         estimand, truth = "M_difference", 0.02
     elif data["step"] == "year":
         estimator, truth = merge(estimator, {"tags": {"dart": {"chronic_loss": 0.04}}}), 0.32
-    results = simtest.fit({"data": data, "estimators": {"one": estimator}}, report=False)
+    with warnings.catch_warnings(action="ignore", category=simtest.SimtestWarning):  # They are counted below.
+        results = simtest.fit({"data": data, "estimators": {"one": estimator}}, report=False)
     warnings = results.notes.query("level == 'warning'")["text"]
     found = results.estimates.set_index("estimand").loc[estimand]
     return (
