@@ -94,12 +94,12 @@ def one_fit(name: str, cause: str, replicate: int) -> tuple[float, bool, str]:
         estimator, truth = merge(estimator, {"tags": {"dart": {"chronic_loss": 0.04}}}), 0.32
     with warnings.catch_warnings(action="ignore", category=simtest.SimtestWarning):  # They are counted below.
         results = simtest.fit({"data": data, "estimators": {"one": estimator}}, report=False)
-    warnings = results.notes.query("level == 'warning'")["text"]
+    said = results.notes.query("level == 'warning'")["text"]
     found = results.estimates.set_index("estimand").loc[estimand]
     return (
         found["estimate"] / truth,
         found["lower"] <= truth <= found["upper"],
-        "".join(text for text in warnings if own["words"] in text),
+        "".join(text for text in said if own["words"] in text),
     )
 
 
