@@ -99,12 +99,17 @@ def study(results: Any) -> None:
 
 
 def fit(results: Any) -> None:
+    from simtest.fish import names
+
     notes = results.notes
     for text in notes.loc[(notes["about"] == "data") & (notes["level"] == "note"), "text"]:
         _say(text)
     print(f"Rates are per {results.about['step']}.\n")
     table = results.estimates.loc[results.overview.index.union(results.levels_of_M.index)].drop(columns="step")
     _table(table.columns, table.itertuples(index=False), 100)
+    if meanings := [f"{key} = {names.words(key)}" for key in table["estimand"].unique() if names.words(key) != key]:
+        _say(f"Key: {'; '.join(meanings)}.")
+        print()
     for row in notes[(notes["about"] != "data") & (notes["level"] == "note")].itertuples():
         _say(f"Note ({row.about}): {row.text}")
     _wrote(results.folder)
