@@ -33,8 +33,18 @@ def world(fit: Fitted) -> World:
         ages = np.arange(built.oldest + 1)
         table["emigration"] = _curve("ages", ages, built.unseen_F(ages, built.times[:, None]).mean(axis=0))
     fitted_world.add_tags(found, fit, built.data, built.data.fleets)
+    if table["type"] == "individual" and not (built.data.next_step is not None and "recovery_period" in releases):
+        _by_calendar(found, built)
     found.old_age = built.groups.age_quantile(0.99)
     return found
+
+
+def _by_calendar(found: World, built: Assembly) -> None:
+    """The real fish were followed to the end of a calendar step, and not for whole steps from their release."""
+    assert found.releases is not None
+    found.table["liberty"] = "calendar"
+    if "recovery_period" not in built.releases and built.data.next_step is not None:
+        found.releases = {**found.releases, "recovery_period": built.times[-1] - found.releases["time"] + 1}
 
 
 def _effect(fit: Fitted, built: Assembly, fleet: str, axis: Any, points: Array) -> Array:

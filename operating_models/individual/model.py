@@ -80,7 +80,8 @@ class Individual(IndividualSettings):
 
         origin = self.first_year * STEPS_A_YEAR[self.step]
         end = None if self.end is None else origin + self.end
-        tags = tally_tags(Parsed("fish.csv", database, rows + 1), None, TagSource(file="fish.csv"), self.step, end)
+        source = TagSource(file="fish.csv", liberty=self.liberty)
+        tags = tally_tags(Parsed("fish.csv", database, rows + 1), None, source, self.step, end)
         tags.releases["time"] = tags.releases["time"] - origin
         tables: dict[str, Table] = dict(tags.tables())
         if any(tag.double for tag in self.tags.values()):

@@ -1,7 +1,7 @@
 """The keys of the ``individual`` operating model: those of ``tagging``, and a few more."""
 
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -53,6 +53,7 @@ class IndividualSettings(TaggingSettings):
     first_year: Annotated[int, Field(ge=0, le=2100)] = _FIRST_YEAR
     measurement_sd: NonNegative = 0.0
     undated: Proportion = 0.0
+    liberty: Literal["elapsed", "calendar"] = "elapsed"
     effort: Effort | None = None
 
     @classmethod

@@ -35,12 +35,14 @@ def with_releases_by_age(model: dict[str, Any], first_year: int | None = None) -
                 else:
                     tags[name][key] = _by_age(given, model)
 
-    ends = [(times_in(one) + one["recovery_period"]).max() - 1 for one in files.values() if "recovery_period" in one]
+    is_elapsed = first_year is not None and model.get("liberty") != "calendar"
+    ends = [_last_steps(one, is_elapsed).max() for one in files.values() if "recovery_period" in one]
     last = int(max(ends)) if ends and all("time" in one for one in files.values()) else None
     for (name, key), table in files.items():
         is_stated = "recovery_period" in model or "recovery_period" in tags[name]
         with within("tags", name, key):
-            tags[name][key] = _plans(table, _periods(table, last) * (not is_stated), model, first_year is not None)
+            periods = _periods(table, last, is_elapsed) * (not is_stated)
+            tags[name][key] = _plans(table, periods, model, first_year is not None)
     is_open = last is not None and not {"end", "recovery_period"} & set(model)
     return model | {"tags": tags} | ({"end": last} if is_open else {})
 
@@ -80,10 +82,17 @@ def _ages(table: Table, model: dict[str, Any]) -> Array:
     return growth.ages_of_rows(table, oldest_by_length(model.get("max_age"), growth), "releases")[0]
 
 
-def _periods(table: Table, last: int | None) -> Array:
+def _last_steps(table: Table, is_elapsed: bool) -> Array:
+    """In which each row's recovery period ends. Whole steps from a day within a step reach into one more."""
+    return times_in(table) + table["recovery_period"] - 1 + is_elapsed * (table.get("step_offset", 0) > 0)
+
+
+def _periods(table: Table, last: int | None, is_elapsed: bool) -> Array:
     """Each row's recovery period. It is 0 for those that run to the ``last`` time, and so to any `end`."""
-    period = table.get("recovery_period", np.zeros(len(table["number"]), dtype=int))
-    return period if last is None else np.where(table["time"] + period > last, 0, period)
+    if "recovery_period" not in table:
+        return np.zeros(len(table["number"]), dtype=int)
+    period = table["recovery_period"]
+    return period if last is None else np.where(_last_steps(table, is_elapsed) >= last, 0, period)
 
 
 def _plans(table: Table, period: Array, model: dict[str, Any], has_dates: bool) -> list[dict[str, Any]]:

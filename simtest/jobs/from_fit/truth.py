@@ -151,4 +151,5 @@ def in_steps(table: dict[str, Any]) -> dict[str, Any]:
     """Single fish give no noise-free data, so ``tagging`` stands in for ``individual``."""
     if table["type"] != "individual":
         return table
-    return {key: value for key, value in table.items() if key not in ("undated", "first_year")} | {"type": "tagging"}
+    of_dates = ("undated", "first_year", "liberty")
+    return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging"}
