@@ -18,6 +18,7 @@ from simtest.fish.data.conventions import date_order, decimal_mark
 from simtest.fish.data.observations import fold
 from simtest.fish.data.schema import Column
 from simtest.fish.data.sheets import TableSource, read_sheet
+from simtest.fish.data.unused_columns import notes_on
 
 _LISTED = 10  # rows named for each kind of problem
 _NUMERIC = ("count", "positive", "steps", "time", "number", "end", "part")
@@ -163,11 +164,8 @@ def _match(sheet: Sheet, source: TableSource, columns: Sequence[Column], parsed:
                 f'Rename one, or name yours with `columns = {{ {column.name} = "..." }}`.'
             )
     parsed.unused = [c for c in sheet.columns if c.header and not any(c is used for used in found.values())]
-    if unused := [cells.header for cells in parsed.unused]:
-        absent = [column.name for column in columns if column not in found]
-        slips = [f"'{h}': {hint}" for h in unused if (hint := suggest(h, absent, cutoff=0.75)).startswith("Did")]
-        text = " ".join([f"{parsed.name}: did not use the column(s) {', '.join(unused)}.", *slips])
-        parsed.notes.append(Note("warning" if slips else "note", text))
+    absent = [column.name for column in columns if column not in found]
+    parsed.notes += notes_on(parsed.unused, parsed.name, absent)
     return found
 
 

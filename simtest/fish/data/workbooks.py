@@ -118,5 +118,7 @@ def _likeliest(path: Path, pages: Pages, name: str, score: HeaderScore) -> list[
     titles = [title for title, found in scores.items() if found >= 0.75 * max(scores.values())]
     if len({_YEAR.sub("", title) for title in titles}) > 1:
         remedy = f"Name one with `sheet`, or stack several with `sheet = {titles[:2]}`."
+        if name == "tags":
+            remedy += " If one has the releases and one the recaptures, give the file as both of those, not as `tags`."
         raise InputError(f"{path}: the {name} could be on any of the sheets {', '.join(titles)}. {remedy}")
     return titles

@@ -24,8 +24,8 @@ _ENOUGH_FOR_GROWTH = 50  # fish that were measured twice
 def draft(file: Path, folder: Path, step: str | None) -> tuple[str, Observations]:
     """The text of an analysis that is to lie in ``folder``, and the data as it reads them."""
     table, data = _read(file, step)
-    key = next(key for key in table if key != "step")
-    source, step = table[key] | {"file": _path_from(folder, file)}, data.step
+    sources = {key: source | {"file": _path_from(folder, file)} for key, source in table.items() if key != "step"}
+    key, source = next(iter(sources.items()))
     text = toml_text.SCHEMA_LINE + toml_text.comment(
         f'An analysis of {file.name}. Replace each "{TO_FILL}" by a number, without quotes, and run `simtest check`'
         " or `simtest fit` on this file."
@@ -33,9 +33,8 @@ def draft(file: Path, folder: Path, step: str | None) -> tuple[str, Observations
     remarks = {"step": "The unit of every age, time and rate: month, quarter, half-year or year."}
     if "columns" in source:
         remarks[key] = "The columns were guessed from their headers and contents. Check them."
-    text += toml_text.section(
-        ("data",), {"step": step, key: source if len(source) > 1 else source["file"]}, remarks=remarks
-    )
+    briefly = {name: one if len(one) > 1 else one["file"] for name, one in sources.items()}
+    text += toml_text.section(("data",), {"step": data.step, **briefly}, remarks=remarks)
     if "releases" in data.tables:
         return text + _tags(data), data
     return text + (_sex_ratios(data) if key == "sex_ratio" else _assessment(data)), data
@@ -63,6 +62,10 @@ def _read(file: Path, step: str | None) -> tuple[dict[str, Any], Observations]:
             is_dated = "next_step" in data.tables.get("recaptures", {})
             if step or candidate != "quarter" or is_dated or _has_seasons(data):
                 return table, data
+    with suppress(InputError):  # A workbook may have one sheet of releases, and another of recaptures.
+        table = {"step": step or "quarter", "releases": source, "recaptures": source}
+        if kind is None and file.suffix.lower().startswith((".xls", ".ods")):
+            return table, read_observations(DataSettings.parse(table), Path())
     raise problems[0]
 
 
