@@ -48,6 +48,19 @@ def assumptions(settings: AttritionSettings, batch: Batch, solved: Solved) -> It
         yield Note("warning", f"{text} Give the curve's `cv` or `sd`.")
 
 
+def of_the_first_age(solved: Solved) -> Iterator[Note]:
+    """M by length soars where a growth curve starts near 0 cm, and measured fish that may be so young share in that."""
+    found, groups = solved.estimates, solved.model.builder.groups
+    M = dict(zip(found.names, found.estimate[0], strict=True))
+    first, second = (M.get(f"M_combined.{age}", M.get(f"M_female.{age}", np.nan)) for age in (0, 1))
+    if groups.key and first > 4 * second > 0 and groups.age_quantile(0.01) <= 1:
+        text = (
+            f"M at age 0 is {first / second:.2g} times that at age 1, and some measured fish may be younger than 1. The"
+            " estimate then depends greatly on their exact ages."
+        )
+        yield Note("warning", f"{text} Use a shorter step, or a growth curve with a realistic length at age 0.")
+
+
 def _few_return_at_first(solved: Solved) -> bool:
     """Whether every fleet's F is clearly low in the step of release, as it would be if that were only part of one."""
     found = solved.estimates

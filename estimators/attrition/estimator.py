@@ -32,5 +32,6 @@ class Attrition(AttritionSettings):
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         super().review(batch, solved, fit)
         fit.notes += cautions.assumptions(self, batch, solved)
+        fit.notes += cautions.of_the_first_age(solved)
         fit.notes += cautions.of_narrower_settings(self, batch, solved)
         mixing.review(self, batch, solved, fit)

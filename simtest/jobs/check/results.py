@@ -73,9 +73,12 @@ class CheckResults(StudyResults):
         for row in self.estimates[["estimator", "estimand", "estimate", "lower", "upper"]].to_dict("records"):
             if row["estimand"] in self.about["subjects"].get(row["estimator"], ()):
                 own = self.sensitivity.query("estimator == @row['estimator'] and estimand == @row['estimand']")
-                worst = own.dropna(subset="shift").sort_values("shift", key=abs).tail(1).to_dict("records") or [{}]
+                moved = own[own["shift"].abs() > 1e-9]
+                worst = moved.sort_values("shift", key=abs).tail(1).to_dict("records") or [{}]
                 most = {"depends_most_on": worst[0].get("assumption"), "departure": worst[0].get("departure")}
                 found = self.performance(AS_FITTED, row["estimator"], row["estimand"])
+                if found["interval"] == "holds" and found["truth"] < 1e-9:  # Any interval that reaches 0 holds that.
+                    found["interval"] = "unclear"
                 rows.append(row | found | most | {"shift": worst[0].get("shift", np.nan), "step": self.about["step"]})
         return pd.DataFrame(rows)
 

@@ -56,6 +56,8 @@ def _estimate(row: Any) -> str:
 def _interval(row: Any) -> str:
     if np.isnan(row.truth) and row.usable > 0:
         return "The simulation has no true value of that name, so its interval could not be tested."
+    if row.truth < 1e-9:
+        return "The fitted truth is at its bound of 0, which is not credible, so there is no verdict on the interval."
     bias = f", and the estimate was on average {_change(row.bias, row.truth, row)}" * bool(
         abs(row.bias) > max(0.05 * row.truth, 2 * row.bias_mcse) and row.replicates >= 10
     )

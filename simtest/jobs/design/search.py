@@ -50,6 +50,9 @@ class Search:
             shortlist = self._shortlist()
             if not shortlist or (ranked and not self.meets_aim(shortlist[0], self.predictions()[shortlist[0].name])):
                 break
+            if not self.confirmed:  # What costs nothing is the yardstick, so it must not rest on a prediction.
+                free = [one for one in self._rank(self.predictions()) if one.cost == 0][:1]
+                shortlist += [one for one in free if one.name not in {other.name for other in shortlist}]
             label = "-" + safe_name(" ".join(c.name for c in shortlist))[-8:] if self.confirmed else ""
             self.confirmed |= self._stage(f"confirmation{label}", shortlist, 1)
             ranked = self._rank(errors := self._simulated())

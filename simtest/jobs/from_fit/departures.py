@@ -73,7 +73,7 @@ def _of_tags(world: World, table: dict[str, Any]) -> Iterator[Departure]:
 def _of_fishing(world: World, table: dict[str, Any]) -> Iterator[Departure]:
     first, step = world.old_age, table["step"]
     last = table["max_age"] if table["type"] == "population" else first + max(first, 3 * STEPS_A_YEAR[step])
-    span = f"from age {first} to age {last} ({step}s)" if first else f"over {last} {step}s of age"
+    span = f"from age {first} to age {last} ({step}s)" if first else f"as fish age by {last} {step}s"
     if "tags" in table or table["type"] == "population":
         for name, change, factor in (("F_falls_with_age", "falls by half", 0.5), ("F_rises_with_age", "doubles", 2.0)):
             both = dict.fromkeys(("female", "male"), {"ages": [first, last], "values": [1.0, factor]})  # noqa: RUF024

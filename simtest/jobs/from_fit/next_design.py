@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simtest.arrays import Table
 from simtest.files import toml_text
@@ -36,29 +37,51 @@ class NextDesign:
         self.estimator = writing.for_a_study(self.truth.recipe)
         self.releases: Table = {}
         if self.truth.world.releases:
-            self.releases = self.files[RELEASES] = {
-                **self.truth.world.releases,
-                "time": times_in(self.truth.world.releases),
-            }
+            self.releases = self.files[RELEASES] = self._by_calendar(self.truth.world.releases)
             self.model.setdefault("end", int((self.releases["time"] + self.releases["recovery_period"]).max()) - 1)
         self.now = self.model.get("end", 0) + 1
         self.end = self.now + _YEARS * self.steps - 1
         for fleet in self.model.get("fleets", {}).values():
             self._carry_on(fleet)
+        if effort := self.files.get("effort.csv"):
+            self.files["effort.csv"] = self._effort_carried_on(effort)
         if trend := self.model.get("recruitment", {}).get("trend"):
             self.model["recruitment"]["trend"] = {
                 "times": [*trend["times"], self.now],
                 "values": [*trend["values"], 1.0],
             }
 
+    def _by_calendar(self, releases: Table) -> Table:
+        """A design releases fish at the start of a step. Those still watched at the end are watched to that end."""
+        time, period, real = times_in(releases), releases["recovery_period"], self.truth.data.tables
+        if "next_step" in real["recaptures"] and "recovery_period" in real["releases"]:
+            # Whole steps from a day within a step reach into one more.
+            ends = time + period - (releases.get("step_offset", 0) == 0)
+            period = np.where(time + period >= ends.max() - 1, ends.max() - time + 1, period)
+        return {**releases, "time": time, "recovery_period": period}
+
+    def _future(self, times: Any, values: Any) -> tuple[list[int], list[float]]:
+        """Each season goes on at its mean of the last three years. After the end, the mean of all seasons holds."""
+        last = int(max(times))
+        recent = np.arange(max(last + 1 - 3 * self.steps, min(times)), last + 1)
+        known, future = np.interp(recent, times, values), range(max(self.now, last + 1), self.end + 2)
+        seasons = [known[(recent - time) % self.steps == 0] if time <= self.end else known for time in future]
+        return list(future), [toml_text.rounded(float(np.mean(one if len(one) else known))) for one in seasons]
+
+    def _effort_carried_on(self, table: Table) -> Table:
+        known = pd.DataFrame(dict(table)).groupby(["fleet", "time"], as_index=False)["effort"].sum()
+        parts = [known]
+        for fleet, own in known[known["time"] < self.now].groupby("fleet"):
+            times, effort = self._future(own["time"].to_numpy(), own["effort"].to_numpy())
+            parts.append(pd.DataFrame({"fleet": fleet, "time": times, "effort": effort}))
+        whole = pd.concat(parts).drop_duplicates(["fleet", "time"])
+        return {name: column.to_numpy() for name, column in whole.items()}
+
     def _carry_on(self, fleet: dict[str, Any]) -> None:
-        """Fishing goes on at its mean of the last three years, and any sampling at its mean rate."""
+        """Fishing goes on as it did lately, and any sampling at its mean rate."""
         if trend := fleet.get("trend"):
-            recent = toml_text.rounded(float(np.mean(trend["values"][-3 * self.steps :])))
-            fleet["trend"] = {
-                "times": [*trend["times"], max(self.now, trend["times"][-1] + 1)],
-                "values": [*trend["values"], recent],
-            }
+            times, values = self._future(trend["times"], trend["values"])
+            fleet["trend"] = {"times": [*trend["times"], *times], "values": [*trend["values"], *values]}
         for samples in (fleet[key] for key in ("index", "lengths") if key in fleet):
             if (times := samples["times"])[-1] >= self.now - 3 * self.steps:
                 gap = max(round((self.now - times[0]) / len(times)), 1)
@@ -108,16 +131,12 @@ class NextDesign:
         ]
         if not self.releases:
             return options
-        parts = {"more_tags": slice(None)}
-        parts |= {"small_fish": slice(2), "large_fish": slice(2, None)} if len(*self.sizes.values()) > 2 else {}
-        for name, chosen in parts.items():
-            options.append(
-                (
-                    name,
-                    {"operating_model": self._new_tags(chosen)},
-                    f"Release {_TAGS:,} more now, and collect data for {_YEARS} years.",
-                )
-            )
+        parts = {"more_tags": (slice(None), "fish")}
+        if len(*self.sizes.values()) > 2:
+            parts |= {"small_fish": (slice(2), "small fish"), "large_fish": (slice(2, None), "large fish")}
+        for name, (chosen, fish) in parts.items():
+            about = f"Release {_TAGS:,} more {fish} now, and collect data for {_YEARS} years."
+            options.append((name, {"operating_model": self._new_tags(chosen)}, about))
         return options + self._measuring_loss()
 
     @property
@@ -195,6 +214,12 @@ class NextDesign:
         for choice, options in choices.items():
             for option, table, about in options:
                 text += toml_text.section(("design", "choices", choice, option), table, about)
+
+        offered = {option for options in choices.values() for option, _, _ in options}
+        for option, what in (("measure_tag_loss", "tag loss"), ("seeded_tags", "reporting")):
+            if self.releases and option not in offered:
+                why = "your analysis measures or estimates it already, or its rates are too varied to write one here"
+                text += "\n" + toml_text.comment(f"No choice measures {what}: {why}.")
 
         text += writing.operating_model(self.model, name)
         estimator, about = self.estimator, "How the data will be analysed."

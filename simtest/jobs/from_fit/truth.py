@@ -14,7 +14,7 @@ from simtest.fish import names
 from simtest.fish.data.observations import Observations
 from simtest.jobs.analysis.fitting import Analysis, fit_one
 from simtest.methods.arithmetic import one_thread
-from simtest.methods.estimates import Fit, Status, split_warning
+from simtest.methods.estimates import Fit, Status, split_index, split_warning
 from simtest.methods.follow_up import World
 from simtest.methods.progress import showing
 from simtest.methods.recipe import Recipe
@@ -63,7 +63,7 @@ class Truth:
             if fit.follow_up and subjects(fit) and (world := fit.follow_up.world()):
                 return cls(analysis, fits, name, recipe, fit, world)
         reasons = " ".join(f"The fit of {name} {why_not(fit)}" for name, _, fit in found)
-        remedy = "`simtest fit` shows its warnings. Mend the fit, and try again."
+        remedy = "`simtest fit` shows its warnings. Change the analysis so that it determines M, and try again."
         raise SimtestError(
             f"{analysis.document.path or 'input'}: there is no fit to simulate from,"
             f" and so no verdict. {reasons} {remedy}"
@@ -105,7 +105,8 @@ def subjects(fit: Fit) -> list[str]:
     found = fit.estimates
     usable = [name for name, value in zip(found.names, found.estimate[0], strict=True) if np.isfinite(value)]
     if not fit.follow_up:
-        return [name for name in usable if names.is_M(name)][:6]
+        levels = [name for name in usable if names.is_M(name)]
+        return ([name for name in levels if not split_index(name)] or levels)[:6]
     advice = [name for name in _OF_THE_STOCK if "S0" in usable]
     return [name for name in fit.follow_up.levels or advice if name in usable]
 
@@ -116,7 +117,7 @@ def why_not(fit: Fit) -> str:
         return f"failed: {split_warning(fit.estimates.message[0])[0].rstrip('.')}."
     if fit.follow_up and fit.follow_up.levels:
         return f"leaves M not identified: the data cannot determine {names.listed(fit.follow_up.levels)}."
-    return "estimates no M." if fit.follow_up else ""
+    return "estimates no M, since it is fixed." if fit.follow_up else ""
 
 
 def _has_tag_rates(recipes: dict[str, Recipe]) -> bool:
