@@ -1,5 +1,6 @@
 """A line that shows that one long fit is getting on. Nothing is shown in a study, which has its own bar."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -43,6 +44,8 @@ def step(objective: float) -> None:
     if not (display := _display.get()):
         return
     display.steps += 1
+    if not math.isfinite(objective):  # a trial step that the optimiser will take back
+        return
     if (seconds := time.monotonic() - display.started) >= display.due:
         text = f"{display.name}: {display.stage}, step {display.steps}, objective {objective:,.2f}, {seconds:.0f} s"
         live = sys.stderr.isatty()
