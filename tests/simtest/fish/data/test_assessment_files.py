@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import simtest
+from tests.simtest.fish.data.samples import counted, database, first_30
 from tests.support import COHORT, GROWTH, RATES, draws, model, refusal, shared, small_study, write
 
 TAG = """\
@@ -248,3 +249,24 @@ def test_convert_spares_the_users_files():
     write("out/tags.tag", "mine")
     assert "was not written by simtest" in refusal(simtest.convert, "a.tag", "out", overwrite=True, formats=["mfcl"])
     assert "Choose releases with `select`" in refusal(simtest.convert, "a.tag", where={"programme": "PTTP"})
+
+
+def test_what_is_written_for_multifan_is_whole_and_says_what_was_lost():
+    table = database().assign(length=np.linspace(30, 50, 60), recovered=first_30(1, 0))
+    with pytest.warns(simtest.SimtestWarning, match="5 undated recaptures.*classes of 1 cm.*30 became 30"):
+        simtest.convert(table, "out", step="year", length_width=2.5, formats=["mfcl"])
+    values = re.sub("#.*", "", Path("out/tags.tag").read_text()).split()
+    assert all(value.isdecimal() for value in values)
+    assert counted(simtest.observations("year", tags="out/tags.tag")) == (60, 30, 0)
+
+
+@pytest.mark.parametrize(
+    "name", ["ss3-no-tags.ss", "ss3-two-sex.ss", "iotc-yellowfin-2024.ss", "wcpo-skipjack-2022.ss"]
+)
+def test_real_stock_synthesis_files_are_followed_from_the_top(name):
+    from simtest.fish.data.formats.ss3_layout import lay_out
+    from simtest.fish.data.formats.ss3_search import search
+    from simtest.fish.data.formats.tokens import Tokens
+
+    tokens = Tokens(shared(f"outside/{name}"), None)
+    assert lay_out(tokens).tags == search(tokens)

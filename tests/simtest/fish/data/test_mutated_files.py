@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simtest
+from tests.simtest.fish.data.samples import LAYOUTS, cells, counted, database, stock_synthesis, workbook
 from tests.simtest.fish.data.test_assessment_files import SECTION, TAG, WHOLE_FILE
-from tests.simtest.fish.data.test_untidy_files import LAYOUTS, cells, counted, database, stock_synthesis, workbook
 from tests.support import FIXTURES, write
 
 SAMPLES = LAYOUTS | {
