@@ -1,6 +1,5 @@
 """What estimators return: named estimates for a batch of data sets, and the details of a single fit."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -120,9 +119,3 @@ def normal_quantile(level: float) -> float:
     from statistics import NormalDist
 
     return NormalDist().inv_cdf(0.5 + level / 2)
-
-
-def split_index(estimand: str) -> tuple[str, int] | None:
-    """``M_female.20`` is the item 20 of the family ``M_female``. A stock's quantities through time are families too."""
-    found = re.fullmatch(r"(M[^.]*|S|recruits|F|depletion)\.(-?\d+)", estimand)
-    return (found[1], int(found[2])) if found else None

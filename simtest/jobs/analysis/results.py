@@ -10,8 +10,9 @@ from simtest.files.table_results import TableResults
 from simtest.fish import names
 from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Observations
+from simtest.fish.estimands import Estimand
 from simtest.jobs.estimate_tables import estimates_table, without_runs
-from simtest.methods.estimates import NUMBERS, Fit, split_index
+from simtest.methods.estimates import NUMBERS, Fit
 
 _DETAILS = {
     "likelihood": [
@@ -74,9 +75,9 @@ class FitResults(TableResults):
     def of(cls, data: Observations, fits: Mapping[str, Fit], about: dict[str, Any]) -> "FitResults":
         estimates = estimates_table({key: fit.estimates for key, fit in fits.items()}).assign(step=data.step)
         at_age: list[tuple[Any, ...]] = [
-            (row.estimator, index[0].removeprefix("M_"), index[1], *row[2:])
+            (row.estimator, estimand.sex, estimand.age, *row[2:])
             for row in estimates.itertuples(index=False)
-            if (index := split_index(row.estimand)) and index[0] in AT_AGE
+            if (estimand := Estimand.parse(row.estimand)).family and estimand.family.name in AT_AGE
         ]
         at_age.sort(key=lambda row: (list(fits).index(row[0]), AT_AGE.index(f"M_{row[1]}"), row[2]))
         mortality = pd.DataFrame(at_age, columns=["estimator", "sex", "age", "M", *NUMBERS[1:], "status", "step"])

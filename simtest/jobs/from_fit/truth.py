@@ -12,9 +12,10 @@ from simtest.files.errors import SettingError, SimtestError
 from simtest.files.notes import Note
 from simtest.fish import names
 from simtest.fish.data.observations import Observations
+from simtest.fish.estimands import Estimand
 from simtest.jobs.analysis.fitting import Analysis, fit_one
 from simtest.methods.arithmetic import one_thread
-from simtest.methods.estimates import Fit, Status, split_index, split_warning
+from simtest.methods.estimates import Fit, Status, split_warning
 from simtest.methods.follow_up import World
 from simtest.methods.progress import showing
 from simtest.methods.recipe import Recipe
@@ -106,7 +107,7 @@ def subjects(fit: Fit) -> list[str]:
     usable = [name for name, value in zip(found.names, found.estimate[0], strict=True) if np.isfinite(value)]
     if not fit.follow_up:
         levels = [name for name in usable if names.is_M(name)]
-        return ([name for name in levels if not split_index(name)] or levels)[:6]
+        return ([name for name in levels if not Estimand.parse(name).family] or levels)[:6]
     advice = [name for name in _OF_THE_STOCK if "S0" in usable]
     return [name for name in fit.follow_up.levels or advice if name in usable]
 

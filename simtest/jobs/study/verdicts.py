@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from simtest.methods.estimates import split_index
+from simtest.fish.estimands import Estimand
 
 TOLERATED_BIAS = 0.05
 TOLERATED_SHORTFALL = 0.025
@@ -32,7 +32,7 @@ def _is_given(measures: Measures) -> bool:
 
 def headline_estimands(measures: Mapping[str, Measures]) -> list[str]:
     """Those with a true value that belong to no family. If the parameters have none, three items of two families."""
-    plain = [name for name in measures if not split_index(name)]
+    plain = [name for name in measures if not Estimand.parse(name).family]
     judged = [name for name in plain if "truth" in measures[name] and not _is_given(measures[name])] or [
         name for name in plain if name.startswith("(")
     ]
@@ -42,8 +42,8 @@ def headline_estimands(measures: Mapping[str, Measures]) -> list[str]:
         return judged
     families: dict[str, list[str]] = {}
     for name in measures:
-        if (index := split_index(name)) and "truth" in measures[name]:
-            families.setdefault(index[0], []).append(name)
+        if (family := Estimand.parse(name).family) and "truth" in measures[name]:
+            families.setdefault(family.name, []).append(name)
     picked = [names[len(names) * sixth // 6] for names in list(families.values())[:2] for sixth in (1, 3, 5)]
     return judged + list(dict.fromkeys(picked))
 
