@@ -1,7 +1,7 @@
-"""The types of every array, and of a table of them."""
+"""The types of the values that pass between the floors."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -9,3 +9,17 @@ Array = NDArray[Any]
 
 Table = Mapping[str, Array]
 """Columns of equal length, by name."""
+
+Quantity: TypeAlias = Any
+"""A quantity of a model: a number, an array, or in an estimator, an expression of the parameters.
+
+The same arithmetic serves all three, and the type checker cannot follow it. Do not branch on one.
+"""
+
+Row = dict[str, Any]
+"""A row of a table of results, by column."""
+
+TomlValue: TypeAlias = Any
+"""Whatever a user may have written in a file: a number, text, a date, a list or a table. It is not yet checked."""
+
+TomlTable = dict[str, TomlValue]

@@ -12,6 +12,8 @@ class Note:
 
     level: Literal["note", "warning"]
     text: str
+    kind: str = ""
+    """What it is about, such as ``slow_mixing``. Code and tests go by this, so that the wording is free to change."""
 
 
 class SimtestWarning(UserWarning):
