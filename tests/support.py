@@ -1,6 +1,7 @@
 """What many tests need: small models, other people's data, and the command line."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -11,7 +12,9 @@ import pytest
 
 import simtest
 from operating_models.tagging import Tagging
+from simtest.files.document import Document
 from simtest.files.merging import merge
+from simtest.jobs.analysis.fitting import Analysis
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 
@@ -133,6 +136,31 @@ def measure(summary, name, **where):
         rows = rows[rows[column] == value]
     (row,) = rows.itertuples()
     return row
+
+
+def notes_of(analysis):
+    """The notes on an analysis's data, and then those of its fits."""
+    document = Document.open(analysis)
+    job = Analysis.read(document)
+    document.stop_if_problems()
+    return [*job.data.notes, *(note for fit in job.fits().values() for note in fit.notes)]
+
+
+def kinds(notes, level=None):
+    return [note.kind for note in notes if level in (None, note.level)]
+
+
+def note_of(notes, kind):
+    """The only note of this kind."""
+    matching = [note for note in notes if note.kind == kind]
+    assert len(matching) == 1, f"wanted one {kind}, among {kinds(notes)}"
+    return matching[0]
+
+
+def numbers_in(text):
+    """Those that stand on their own, and not the digits of a name such as M_female.20."""
+    found = re.findall(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?", text.replace("−", "-"))
+    return [float(number.replace(",", "")) for number in found]
 
 
 def refusal(function, *arguments, **keywords):
