@@ -70,8 +70,8 @@ class Parsed:
     def keep(self, rows: Array) -> None:
         self.rows, self.columns = self.rows[rows], {name: column[rows] for name, column in self.columns.items()}
 
-    def say(self, level: Literal["note", "warning"], text: str) -> None:
-        self.notes.append(Note(level, f"{self.name}: {text}"))
+    def say(self, level: Literal["note", "warning"], text: str, kind: str = "") -> None:
+        self.notes.append(Note(level, f"{self.name}: {text}", kind=kind))
 
 
 def _keys(column: Column, source: TableSource) -> list[str]:
