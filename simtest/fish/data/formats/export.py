@@ -36,7 +36,7 @@ def export(data: Any, formats: Iterable[str], growth: Growth | None, notes: list
                 raise InputError(f"--format {name}: {error}") from None
             if lost:
                 said = f"The format could not carry: {'; '.join(lost)}."
-                notes.append(Note("warning", f"{file}: {said}"))
+                notes.append(Note("warning", f"{file}: {said}", kind="lost_in_export"))
                 lines[1:1] = [f"# {line}" for line in wrap(said, 110)]
             files[file] = "\n".join(lines) + "\n"
     return files

@@ -76,7 +76,11 @@ def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None)
     elif cells := next(iter(candidates(sheet, source, COUNT)), None):
         remedy = f'If {cells.header} counts fish, write `columns = {{ count = "{cells.header}" }}`.'
         sheet.notes.append(
-            Note("warning", f"{sheet.name}: has tag numbers, so each row was taken as one fish. {remedy}")
+            Note(
+                "warning",
+                f"{sheet.name}: has tag numbers, so each row was taken as one fish. {remedy}",
+                kind="count_column_unused",
+            )
         )
     is_rough = calendar.add_date(sheet, source, RELEASE_DATE, calendar.RELEASE + calendar.PLAIN, step)
     is_rough |= calendar.add_date(sheet, source, RECAPTURE_DATE, calendar.RECAPTURE, step)
@@ -124,7 +128,9 @@ def _never_seen(caught: Parsed) -> Array:
     unseen = np.isnat(caught["recapture_date"]) & caught.cells["recaptured"].where(says_no)
     if unseen.any():
         caught.say(
-            "note", f"{unseen.sum():,} row(s) are of fish that were not recaptured ({caught.some_rows(unseen)})."
+            "note",
+            f"{unseen.sum():,} row(s) are of fish that were not recaptured ({caught.some_rows(unseen)}).",
+            kind="not_recaptured",
         )
     return unseen
 
@@ -163,7 +169,7 @@ def tally_tags(
     if not dated.all():
         rows_named = caught.some_rows(rows.found & np.isnat(caught["recapture_date"]))
         text = f"{number[whose][~dated].sum():,.10g} recapture(s) have no date ({rows_named})."
-        caught.say("note", f"{text} They count as recaptures at an unknown time.")
+        caught.say("note", f"{text} They count as recaptures at an unknown time.", kind="undated_recaptures")
 
     notes = fish.notes + (returns.notes if returns else []) + nearly_all_recaptured(number.sum(), number[whose].sum())
     if not is_rough:
@@ -183,7 +189,13 @@ def tally_tags(
         text = f"The study ends on {end}. " if end else ""
         text += f"Left out {number[~watched].sum():,.10g} fish released less than a whole {step} before, and "
         text += f"{round(lost, 1):,.10g} recapture(s) after their fish's last whole {step}"
-        notes.append(Note("note", f"{text} ({caught.name}, row {some(latest)})." if len(latest) else f"{text}."))
+        notes.append(
+            Note(
+                "note",
+                f"{text} ({caught.name}, row {some(latest)})." if len(latest) else f"{text}.",
+                kind="beyond_recovery_period",
+            )
+        )
     if not number[watched].any():
         raise InputError(f"{fish.place}: no fish are left. Check the file, and `end`.")
 
@@ -199,7 +211,7 @@ def tally_tags(
     lengths = None if is_rough else _lengths(rows, months, np.where(watched[whose], recaptures["group"], np.nan))
     tags = Tags(releases, recaptures, (fish.name, caught.name), notes, ended=end is not None, lengths=lengths)
     tags.add_up_recaptures()
-    notes.append(Note("note", f"Tallied the fish into {tags.totals()}."))
+    notes.append(Note("note", f"Tallied the fish into {tags.totals()}.", kind="fish_tallied"))
     return tags
 
 
@@ -224,7 +236,7 @@ def _fleets(rows: Matched, source: TagSource) -> Array:
         return np.full(rows.found.sum(), source.fleet, dtype=object)
     if (nameless := rows.found & (caught["fleet"] == "")).any():
         text = f"gave the fleet 'unknown' to {rows.number[rows.whose[nameless]].sum():,.10g} recapture(s)"
-        caught.say("warning", f"{text} ({caught.some_rows(nameless)}).")
+        caught.say("warning", f"{text} ({caught.some_rows(nameless)}).", kind="unknown_fleet")
     return np.where(nameless, "unknown", caught["fleet"])[rows.found]
 
 

@@ -68,7 +68,11 @@ def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
         screen.leave_out(blank, "with no tag number, which may never have been tagged")
     elif blank.any():
         text = f"kept {number[blank].sum():,.10g} fish with no tag number ({fish.some_rows(blank)})"
-        fish.say("warning", f"{text}, since some were recaptured. If any were never tagged, M is too high.")
+        fish.say(
+            "warning",
+            f"{text}, since some were recaptured. If any were never tagged, M is too high.",
+            kind="untagged_kept",
+        )
     screen.bad(reused, "whose number is also in another row")
     axis = sizes.choose_axis(fish, number * is_release, leaning_to_length=True)
     for name in ("release_date", axis, "tag_type"):
@@ -82,7 +86,9 @@ def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
     fish.stop_if_problems(returns)
     screen.report(was_caught)
     fish.say(
-        "note", f"read {number[is_release].sum():,.10g} fish, {number[was_caught].sum():,.10g} of them recaptured."
+        "note",
+        f"read {number[is_release].sum():,.10g} fish, {number[was_caught].sum():,.10g} of them recaptured.",
+        kind="fish_read",
     )
     return Matched(fish, caught, number, screen.kept, found, whose)
 
@@ -98,7 +104,7 @@ def _tag_numbers(table: Parsed, may_be_batches: bool = False) -> tuple[Array, Ar
     blank = (table["tag"] == "") | (np.isin(table["tag"], shared) if shared else False)
     if may_be_batches and (~blank).sum() >= 5 * max(len(first), 4):
         text = f"did not use {table.cells['tag'].header} as the tag number, since it has only {len(first):,} values."
-        table.say("warning", f"{text} Each row counts as a fish.")
+        table.say("warning", f"{text} Each row counts as a fish.", kind="not_tag_numbers")
         return rows, np.zeros(len(rows), dtype=bool)
     return np.where(blank, len(first) + rows, tag), blank
 
@@ -110,7 +116,11 @@ def _copies(table: Parsed, tag: Array) -> Array:
         first, _ = unique_rows(tag[is_copy], *(column[is_copy] for column in table.columns.values()))
         is_copy[np.flatnonzero(is_copy)[first]] = False
     if is_copy.any():
-        table.say("warning", f"counted once {is_copy.sum():,} exact repeat(s) ({table.some_rows(is_copy)}).")
+        table.say(
+            "warning",
+            f"counted once {is_copy.sum():,} exact repeat(s) ({table.some_rows(is_copy)}).",
+            kind="exact_repeats",
+        )
     return is_copy
 
 
@@ -127,7 +137,11 @@ def _strangers(returns: Parsed, unknown: Array, fish: Parsed, source: TagSource)
     ):
         if rows.any():
             text = f"left out {rows.sum():,} recapture(s) {why} ({returns.some_rows(rows)})."
-            returns.say("warning", f"{text} Any that are of these releases count as never seen, and make M too high.")
+            returns.say(
+                "warning",
+                f"{text} Any that are of these releases count as never seen, and make M too high.",
+                kind="untraced_recaptures",
+            )
     return unknown
 
 
@@ -158,7 +172,7 @@ def _sort_out_reused(
         )
     if (again := is_release & is_reused & ~clashes).any():
         text = f"{again.sum():,} releases are of tags that went out again after a recapture ({fish.some_rows(again)})."
-        fish.say("note", f"{text} Each counts as a fish.")
+        fish.say("note", f"{text} Each counts as a fish.", kind="tags_reused")
     return clashes
 
 
@@ -174,7 +188,9 @@ def _one_each(caught: Parsed, is_return: Array, whose: Array, source: TagSource)
         which, other = ("first", "last") if sign > 0 else ("last", "first")
         text = f"{len(set(whose[spare])):,} fish were recaptured more than once ({caught.some_rows(spare)})."
         caught.say(
-            "note", f'{text} Each counts once, at the {which} time. `several_recaptures = "{other}"` takes the {other}.'
+            "note",
+            f'{text} Each counts once, at the {which} time. `several_recaptures = "{other}"` takes the {other}.',
+            kind="several_recaptures",
         )
     return chosen
 
@@ -186,7 +202,7 @@ def _undate_the_impossible(caught: Parsed, early: Array, lenient: bool) -> None:
         caught.flag(early, lambda row: f"{_name(caught, row)} that was recaptured before its release. {remedy}")
     elif early.any():
         text = f"{early.sum():,} fish were recaptured before their release ({caught.some_rows(early)})."
-        caught.say("warning", f"{text} Those dates of recapture were not used.")
+        caught.say("warning", f"{text} Those dates of recapture were not used.", kind="recaptured_before_release")
         caught.columns["recapture_date"] = np.where(early, np.datetime64("NaT", "D"), caught["recapture_date"])
 
 
@@ -222,7 +238,9 @@ class _Screen:
             text = f"left out {fish:,.10g} fish {what} ({self.fish.some_rows(rows)})."
             compared = f"{caught:,.10g} of them were recaptured, against {rate:.1%} of the rest"
             direction = "higher" if caught > rate * fish else "lower"
-            self.fish.say("warning", f"{text} {compared}, so M is {direction} than it would be with them.")
+            self.fish.say(
+                "warning", f"{text} {compared}, so M is {direction} than it would be with them.", kind="fish_left_out"
+            )
 
 
 def _empty(column: Array) -> Array:

@@ -79,7 +79,13 @@ def read(path: Path, source: TagSource) -> Tags:
     if len(set(group)) > 1:
         releases["programme"] = np.array([named.get(g, str(g)) for g in group[first]], dtype=object)
         said = f"{path.name}: its groups ({', '.join(dict.fromkeys(releases['programme']))}) are read as programmes,"
-        notes.append(Note("warning", f"{said} which share one M and one F. To fit one alone, use `select`."))
+        notes.append(
+            Note(
+                "warning",
+                f"{said} which share one M and one F. To fit one alone, use `select`.",
+                kind="groups_as_programmes",
+            )
+        )
     caught = {"group": release, "liberty": liberty, "number": number, "row": line}
     caught = {name: column[liberty >= 0] for name, column in caught.items()}
     fleet = np.full(len(caught["row"]), source.fleet, dtype=object)
@@ -87,7 +93,11 @@ def read(path: Path, source: TagSource) -> Tags:
     tags.add_up_recaptures()
     tags.place_in_step(0, 1, source.step_offset)
     notes.append(
-        Note("note", f"{path.name}: read {tags.totals()}. Each occasion is one step, and the first is time 1.")
+        Note(
+            "note",
+            f"{path.name}: read {tags.totals()}. Each occasion is one step, and the first is time 1.",
+            kind="tags_read",
+        )
     )
     notes += nearly_all_recaptured(releases["number"].sum(), tags.recaptures["number"].sum())
     return tags
@@ -153,7 +163,13 @@ def _from_histories(statements: list[_Statement], groups: int | None, path: Path
     is_guess, groups = not groups, groups or _number_of_groups([row[1:] for row in rows])
     if is_guess and rows and len(rows[0]) > 2:
         text = f"{path.name}: took the first {groups} number(s) after each history as counts of fish, and any others"
-        notes.append(Note("warning", f"{text} as covariates. To say otherwise, add a comment such as /* groups=2 */."))
+        notes.append(
+            Note(
+                "warning",
+                f"{text} as covariates. To say otherwise, add a comment such as /* groups=2 */.",
+                kind="groups_guessed",
+            )
+        )
     fish, seen_alive = [], 0.0
     for statement, (history, *rest) in zip(statements, rows, strict=True):
         alive, dead = history[::2], history[1::2]
@@ -170,7 +186,7 @@ def _from_histories(statements: list[_Statement], groups: int | None, path: Path
                 seen_alive += number * (alive.count("1") > 1)
     if seen_alive:
         text = f"{path.name}: {seen_alive:,.10g} fish were seen again alive. Only their release and death are used."
-        notes.append(Note("note", text))
+        notes.append(Note("note", text, kind="seen_alive"))
     return fish
 
 

@@ -85,7 +85,11 @@ def read(sheet: Sheet, source: TagSource, step: Step, released: tuple[Sheet, Tag
     counts = np.array([[table.columns.pop(cells.header) for cells in block] for block in blocks.values()])
     counts = counts.transpose(0, 2, 1)  # (blocks, rows, periods)
     if step != "year" and 1800 < heads[0] < 2200:
-        table.say("warning", f"its columns look like years, but each is taken to be one {step}. Check `step`.")
+        table.say(
+            "warning",
+            f"its columns look like years, but each is taken to be one {step}. Check `step`.",
+            kind="columns_look_like_years",
+        )
     start, watched = _timing(table, source, heads, counts)
     sizes.need_every_size(table)
     sizes.round_ages_down(table, table["number"])
@@ -113,11 +117,15 @@ def read(sheet: Sheet, source: TagSource, step: Step, released: tuple[Sheet, Tag
 
     period = np.arange(len(heads))
     blanks = (np.isnan(counts) & (start[:, None] <= period) & (period < (start + watched)[:, None])).sum()
-    table.say("note", f"read {tags.totals()}." + (f" Took {blanks} empty cell(s) as 0." if blanks else ""))
+    table.say(
+        "note", f"read {tags.totals()}." + (f" Took {blanks} empty cell(s) as 0." if blanks else ""), kind="tags_read"
+    )
     if (void := np.isnan(counts).all(axis=(0, 1)) & (period >= start.min()) & (period < (start + watched).max())).any():
         text = f"the column {heads[void][0]} is empty, and was taken to mean that no tag came back then."
         table.say(
-            "warning", f'{text} If none were collected, fit with `fishing.by = "time"`, or end the study before it.'
+            "warning",
+            f'{text} If none were collected, fit with `fishing.by = "time"`, or end the study before it.',
+            kind="empty_period",
         )
     tags.notes += nearly_all_recaptured(releases["number"].sum(), tags.recaptures["number"].sum())
     return tags
@@ -155,7 +163,11 @@ def _blocks(sheet: Sheet, source: TagSource) -> tuple[Array, dict[str, list[Cell
         )
     if len(ordered) > 1:
         sheet.notes.append(
-            Note("warning", f"{sheet.name}: took {', '.join(ordered)} to be the recaptures of as many fleets.")
+            Note(
+                "warning",
+                f"{sheet.name}: took {', '.join(ordered)} to be the recaptures of as many fleets.",
+                kind="matrices_as_fleets",
+            )
         )
     names = ordered if len(ordered) > 1 else [source.fleet]
     return heads, {name: [cells for _, cells in found] for name, found in zip(names, ordered.values(), strict=True)}
@@ -196,7 +208,7 @@ def _find_times(sheet: Sheet, source: TagSource, heads: Array) -> None:
         text = (
             f"{sheet.name}: has no times of release, so its rows were taken to be {heads[0]}, {heads[0] + 1} and so on."
         )
-        sheet.notes.append(Note("note", text))
+        sheet.notes.append(Note("note", text, kind="release_times_assumed"))
         sheet.replace(found, Cells.of("time", heads[0] + np.arange(len(sheet.rows))))
 
 

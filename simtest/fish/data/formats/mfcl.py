@@ -77,7 +77,11 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
             raise InputError(f"{path}: its dates do not show the model's time step. Give it with --step.")
         step = "quarter"
         notes.append(
-            Note("note", f"{path.name}: every date is the middle month of a quarter, so the step is a quarter.")
+            Note(
+                "note",
+                f"{path.name}: every date is the middle month of a quarter, so the step is a quarter.",
+                kind="step_inferred",
+            )
         )
     released_at, caught_at = ((month // (12 // STEPS_A_YEAR[step])).astype(int) for month in months)
     liberty = caught_at - released_at[event]
@@ -123,7 +127,7 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     tags.place_in_step(months[0][of] % in_step // period, in_step // period, source.step_offset)
     text = f"{path.name}: read {events:,} releases, which by length class make {tags.totals()}."
     repeated = tags.add_up_recaptures()
-    notes.insert(0, Note("note", f"{text} Added {repeated} to their like." if repeated else text))
+    notes.insert(0, Note("note", f"{text} Added {repeated} to their like." if repeated else text, kind="tags_read"))
     return tags, step
 
 
@@ -164,7 +168,9 @@ def _sexes(tokens: Tokens, source: TagSource, flags: Array, notes: list[Note]) -
         remedy = 'If they are sexes, give their order with `sexes = ["female", "male"]`.'
         notes.append(
             Note(
-                "warning", f"Each release has {flags.shape[1]} flags for sex or species, which were not used. {remedy}"
+                "warning",
+                f"Each release has {flags.shape[1]} flags for sex or species, which were not used. {remedy}",
+                kind="flags_unused",
             )
         )
         return np.full(len(flags), "", dtype=object)

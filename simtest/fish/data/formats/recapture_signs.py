@@ -37,10 +37,14 @@ def recaptured(table: Parsed) -> Array:
         elif name == "fleet":
             del table.columns["fleet"]
             text = f"did not use {cells.header} as the fleet, since fish that were never recaptured have one too."
-            table.say("warning", f"{text} Name the gear of recapture with `columns`.")
+            table.say("warning", f"{text} Name the gear of recapture with `columns`.", kind="fleet_of_release")
         if name == "recaptured" and (denied := dated & cells.where(says_no)).any():
             text = f"{denied.sum():,} fish have a date of recapture, though {cells.header} says that they were not"
-            table.say("warning", f"{text} recaptured ({table.some_rows(denied)}). The date was believed.")
+            table.say(
+                "warning",
+                f"{text} recaptured ({table.some_rows(denied)}). The date was believed.",
+                kind="recapture_denied",
+            )
     for cells in table.unused:
         if not _OF_RECAPTURE.search(header_key(cells.header)):
             found |= _other_column(table, cells, found)
@@ -82,6 +86,7 @@ def _fillers(table: Parsed, cells: Cells, marked: Array) -> Array:
         table.say(
             "warning",
             f"{text} ({table.some_rows(doubtful)}). If those {doubtful.sum():,} fish were caught, M is too high.",
+            kind="filler_dates",
         )
     return filler
 
@@ -96,13 +101,21 @@ def _like_the_dated(table: Parsed, cells: Cells, rows: Array, dated: Array, name
     if (doubtful := rows & ~is_alike).any():
         words = some([text_of(value) for value in cells.only(doubtful).values])
         text = f"took {cells.header} of {words} to mean no recapture ({table.some_rows(doubtful)})."
-        table.say("warning", f"{text} If those {doubtful.sum():,} fish were caught, M is too high: write yes for them.")
+        table.say(
+            "warning",
+            f"{text} If those {doubtful.sum():,} fish were caught, M is too high: write yes for them.",
+            kind="doubtful_recaptures",
+        )
     return rows & is_alike
 
 
 def _said(table: Parsed, cells: Cells, rows: Array) -> Array:
     if rows.any():
-        table.say("note", f"{cells.header} shows that the fish of {rows.sum():,} row(s) were recaptured.")
+        table.say(
+            "note",
+            f"{cells.header} shows that the fish of {rows.sum():,} row(s) were recaptured.",
+            kind="recaptures_shown",
+        )
     return rows
 
 
@@ -121,5 +134,5 @@ def _other_column(table: Parsed, cells: Cells, found: Array) -> Array:
         text = f"{cells.header} sets the recaptured fish apart, and {doubtful.sum():,} others look like them there"
         consequence = "They count as never seen again, which makes M too high if they were caught."
         remedy = f'If they were, write `columns = {{ recaptured = "{cells.header}" }}`.'
-        table.say("warning", f"{text} ({table.some_rows(doubtful)}). {consequence} {remedy}")
+        table.say("warning", f"{text} ({table.some_rows(doubtful)}). {consequence} {remedy}", kind="look_recaptured")
     return _said(table, cells, in_words)

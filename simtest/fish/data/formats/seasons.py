@@ -26,4 +26,4 @@ def season_within_steps(released_on: Array, caught_on: Array, step: Step) -> lis
         return []
     when, direction = ("late", "high") if lag > 0 else ("early", "low")
     text = f"Recaptures come mostly {when} in each {step}, and the models take fishing to be steady through a step."
-    return [Note("warning", f"{text} That makes M too {direction}. Use a shorter `step`.")]
+    return [Note("warning", f"{text} That makes M too {direction}. Use a shorter `step`.", kind="season_within_step")]

@@ -25,11 +25,15 @@ def tally_sexes(fish: Parsed, bins: LengthBins | None, leaning_to_length: bool) 
     for cells in fish.unused:
         if header_key(cells.header) in ("number", "n", "total") and "count" not in fish:
             remedy = f'If {cells.header} counts fish, write `columns = {{ count = "{cells.header}" }}`.'
-            fish.say("warning", f"took each row as one fish. {remedy}")
+            fish.say("warning", f"took each row as one fish. {remedy}", kind="count_column_unused")
     for bad, why in (((fish["sex"] == ""), "of unknown sex"), (np.isnan(x) & (fish["sex"] != ""), f"with no {axis}")):
         if bad.any():
             fish.notes.append(
-                Note("note", f"{fish.name}: left out {number[bad].sum():,.10g} fish {why} ({fish.some_rows(bad)}).")
+                Note(
+                    "note",
+                    f"{fish.name}: left out {number[bad].sum():,.10g} fish {why} ({fish.some_rows(bad)}).",
+                    kind="fish_left_out",
+                )
             )
     kept = (fish["sex"] != "") & ~np.isnan(x)
     if not kept.any():
@@ -45,6 +49,7 @@ def tally_sexes(fish: Parsed, bins: LengthBins | None, leaning_to_length: bool) 
             Note(
                 "note",
                 f"{fish.name}: put {number[kept].sum():,.10g} fish in classes of {bins.width:g} cm, counted from 0 cm.",
+                kind="lengths_classed",
             )
         )
     classes, first, index = np.unique(x, return_index=True, return_inverse=True)

@@ -68,7 +68,11 @@ def tags_at(tokens: Tokens, at: TagSection, source: TagSource, step: Step | None
         if (odd := (table["season"] < 1) | (table["season"] > seasons)).any():
             text = f"the model has {seasons} season(s), but {table.some_rows(odd)} name another. Their"
             fish = f"{table['number'][odd].sum():,.10g} fish"
-            released.say("warning", f"{text} {fish} are counted on into the next year, as Stock Synthesis does.")
+            released.say(
+                "warning",
+                f"{text} {fish} are counted on into the next year, as Stock Synthesis does.",
+                kind="season_beyond_year",
+            )
 
     released_at, caught_at = (calendar.season_count(table["year"], table["season"]) for table in (released, caught))
     liberty, in_seasons = caught_at // per_step - released_at[group] // per_step, caught_at - released_at[group]
@@ -98,7 +102,11 @@ def tags_at(tokens: Tokens, at: TagSection, source: TagSource, step: Step | None
         text = (
             f"the {caught['number'][in_seasons == longest].sum():,.10g} recaptures at its maximum period ({longest:g})"
         )
-        released.say("note", f"{text} may include all later ones, so they count only as caught then or later.")
+        released.say(
+            "note",
+            f"{text} may include all later ones, so they count only as caught then or later.",
+            kind="pooled_recaptures",
+        )
     recaptures = {"group": group, "fleet": labels(caught["fleet"]), "liberty": liberty, "number": caught["number"]}
     tags = Tags(releases, recaptures | {"row": caught.rows}, (released.name, released.name), released.notes)
     tags.place_in_step(released_at % per_step, per_step, source.step_offset)
@@ -106,7 +114,9 @@ def tags_at(tokens: Tokens, at: TagSection, source: TagSource, step: Step | None
     if calendar.last_year is not None:
         _end_with_the_model(tags, ((calendar.last_year + 1) * seasons - 1) // per_step)
     repeated = tags.add_up_recaptures()
-    tags.notes.insert(0, Note("note", f"{text} Added {repeated} to their like." if repeated else text))
+    tags.notes.insert(
+        0, Note("note", f"{text} Added {repeated} to their like." if repeated else text, kind="tags_read")
+    )
     return tags, calendar.step
 
 
@@ -126,13 +136,21 @@ def _end_with_the_model(tags: Tags, end: int) -> None:
             f"{tags.where_released(time > end)}: every release is after the model's last year. Correct that."
         )
     tags.notes.append(
-        Note("note", f"{tags.files[0]}: recoveries are taken to run to the end of the model, at time {end}.")
+        Note(
+            "note",
+            f"{tags.files[0]}: recoveries are taken to run to the end of the model, at time {end}.",
+            kind="end_of_model",
+        )
     )
     late = (time[caught["group"]] + caught["liberty"] > end) & (time[caught["group"]] <= end) & (caught["number"] > 0)
     if late.any():
         text = f"Left out {caught['number'][late].sum():,.10g} recapture(s) after the model's last year"
         tags.notes.append(
-            Note("warning", f"{text} ({tags.where_recaptured(late)}). If their dates are wrong, M is too high.")
+            Note(
+                "warning",
+                f"{text} ({tags.where_recaptured(late)}). If their dates are wrong, M is too high.",
+                kind="recaptured_after_model",
+            )
         )
         caught["number"] = caught["number"] * ~late
     tags.releases["recovery_period"] = np.minimum(end - time + 1, MAX_AGE + 1)
@@ -155,7 +173,7 @@ def _guess_calendar(released: Parsed, caught: Parsed, step: Step | None) -> Cale
         raise InputError(f"{released.place}: {problem} Give the whole data file, or a step that is one season.")
     is_sure = seasons == steps or (released["season"] == 1).all()
     text = f"a tag section alone does not say how many seasons a year has. Took it to be {seasons}."
-    released.say("note" if is_sure else "warning", text)
+    released.say("note" if is_sure else "warning", text, kind="seasons_guessed")
     return Calendar(step, seasons, seasons // steps, None)
 
 

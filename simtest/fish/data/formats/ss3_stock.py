@@ -52,14 +52,14 @@ class _File:
         layout, calendar = self.layout, self.calendar
         if (areas := layout.counts["areas"]) > 1:
             text = f"has {areas} areas, which were pooled into one. Fish that do not mix between them bias M and F."
-            self._say("warning", text)
+            self._say("warning", text, kind="areas_pooled")
         for section in _NOT_USED:
             if rows := len(layout.sections.get(section, ())):
-                self._say("warning", f"did not use its {section} ({rows:,} rows).")
+                self._say("warning", f"did not use its {section} ({rows:,} rows).", kind="section_unused")
         tables = {"catch": self._catch(), "indices": self._indices(), "lengths": self._lengths()}
         tables = {name: table for name, table in tables.items() if table and len(table["fleet"])}
         read = ", ".join(f"{name} ({len(set(table['fleet']))} fleets)" for name, table in tables.items())
-        self._say("note", f"read {read}. Catches in thousands became numbers of fish.")
+        self._say("note", f"read {read}. Catches in thousands became numbers of fish.", kind="stock_read")
         tags = ss3.tags_at(self.tokens, layout.tags, self.source, calendar.step)[0] if layout.tags else None
         if tags:
             fleet = tags.recaptures["fleet"].astype(int) - 1
@@ -68,8 +68,8 @@ class _File:
             tags.recaptures["fleet"] = self.names[fleet]
         return StockData(tables, tags, layout.counts["ages"] * calendar.seasons // calendar.per_step, self.notes)
 
-    def _say(self, level: str, text: str) -> None:
-        self.notes.append(Note("warning" if level == "warning" else "note", f"{self.name}: {text}"))
+    def _say(self, level: str, text: str, kind: str) -> None:
+        self.notes.append(Note("warning" if level == "warning" else "note", f"{self.name}: {text}", kind=kind))
 
     def _rows(self, section: str, *names: str) -> Parsed:
         starts = self.layout.sections.get(section, np.zeros(0, dtype=int))
@@ -78,7 +78,7 @@ class _File:
 
     def _leave_out(self, table: Parsed, rows: Array, what: str, level: str = "note") -> None:
         if rows.any():
-            self._say(level, f"left out {rows.sum():,} {what} ({table.some_rows(rows)}).")
+            self._say(level, f"left out {rows.sum():,} {what} ({table.some_rows(rows)}).", kind="rows_left_out")
             table.keep(~rows)
 
     def _in_use(self, table: Parsed, what: str) -> None:
@@ -99,7 +99,11 @@ class _File:
     def _catch(self) -> Table:
         table, kind = self._rows("catch", "year", "season", "fleet", "catch"), self.fleets["type"]
         if table["catch"][table["year"] == _EQUILIBRIUM].any():
-            self._say("warning", 'did not use its initial equilibrium catch. Fit with `start = "fished"`.')
+            self._say(
+                "warning",
+                'did not use its initial equilibrium catch. Fit with `start = "fished"`.',
+                kind="equilibrium_catch_unused",
+            )
         table.keep(table["year"] != _EQUILIBRIUM)
         self._in_use(table, "catches")
         table.flag(
@@ -108,7 +112,9 @@ class _File:
         table.flag(table["season"] < 1, "spreads a catch over the year. Give it for each season.")
         table.stop_if_problems()
         if others := self.names[np.isin(kind, (2, 4))].tolist():
-            self._say("warning", f"did not use the fleets of bycatch or predators: {', '.join(others)}.")
+            self._say(
+                "warning", f"did not use the fleets of bycatch or predators: {', '.join(others)}.", kind="fleets_unused"
+            )
         table.keep(kind[table["fleet"]] == 1)
         # Catches of nothing in the first and the last step carry the span of the model.
         fishing = np.flatnonzero(kind == 1).repeat(2)

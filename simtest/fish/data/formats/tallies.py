@@ -83,7 +83,7 @@ def read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
         table.columns["undated"] = undated
         if (lacking := undated & (table["number"] > 0)).any():
             text = f"{table['number'][lacking].sum():,.10g} recapture(s) have no date ({table.some_rows(lacking)})."
-            table.say("note", f"{text} They count as recaptures at an unknown time.")
+            table.say("note", f"{text} They count as recaptures at an unknown time.", kind="undated_recaptures")
     if "liberty" not in table and "time" not in table:  # It has no rows.
         table.flag(np.ones(len(table.rows), dtype=bool), "has no time of recapture. Fill it in.")
         table.stop_if_problems()
