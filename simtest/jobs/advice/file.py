@@ -30,7 +30,8 @@ class StockSettings(StockBiology):
         if self.mortality:
             keys = ("mortality", "female_fraction", "growth", "maturity")
             biology = KnownBiology.parse({key: getattr(self, key) for key in keys})
-            model = Equilibrium(stock, *stock.mortality(biology.population(biology.values, stock.ages[-1])))
+            population = biology.population(biology.values, stock.ages[-1])
+            model = Equilibrium(stock, *stock.mortality(population))
         elif stock.given_M is not None:
             model = Equilibrium(stock, stock.given_M[None], np.array([self.female_fraction]))
         else:
@@ -68,28 +69,39 @@ class StockScenario:
 def read_scenarios(document: Document) -> list[StockScenario]:
     """Problems are left in ``document``."""
     document.allow_only("stock", "projection", "comparison", "scenarios", "grid")
-    found, scenarios = cases(document, ("stock", "projection", "comparison")), []
-    for case in found:
+    all_cases = cases(document, ("stock", "projection", "comparison"))
+    names = [case.name for case in all_cases]
+    scenarios = []
+    for case in all_cases:
         with document.gathering(locate=case.locate):
-            scenarios.append(_scenario(case, document.folder, [one.name for one in found]))
+            scenarios.append(_scenario(case, document.folder, names))
     return scenarios
 
 
 def _scenario(case: Case, folder: Path, names: list[str]) -> StockScenario:
     tables = _Tables.parse(case.tables)
-    settings, future, comparison, past = tables.stock, tables.projection, tables.comparison, None
+    comparison = tables.comparison
     if comparison and comparison.relative_to not in names:
         raise SettingError((("comparison", "relative_to"), f"is no scenario. {suggest(comparison.relative_to, names)}"))
+
+    settings = tables.stock
     with within("stock"):
         model = settings.equilibrium(folder)
+
+    future = tables.projection
+    past = None
     if future:
         with within("projection"):
-            future.future_F(model, STEPS_A_YEAR[settings.step], 0)
-    if future and future.history:
-        past = future.history.read(folder, model.stock, STEPS_A_YEAR[settings.step])
-        if settings.recruits is None and settings.steepness < 1:
-            raise SettingError(
-                (("stock", "recruits"), "is missing. With steepness below 1, a history needs unfished recruitment.")
-            )
-        model = replace(model, stock=replace(model.stock, recruits=settings.recruits or past.recruits.mean()))
+            future.future_F(model, STEPS_A_YEAR[settings.step], 0)  # Only to find its problems now.
+        if future.history:
+            past = future.history.read(folder, model.stock, STEPS_A_YEAR[settings.step])
+            model = replace(model, stock=replace(model.stock, recruits=_unfished_recruits(settings, past)))
     return StockScenario(case, settings, model, future, past, comparison)
+
+
+def _unfished_recruits(settings: StockSettings, past: Past) -> float:
+    if settings.recruits is None and settings.steepness < 1:
+        raise SettingError(
+            (("stock", "recruits"), "is missing. With steepness below 1, a history needs unfished recruitment.")
+        )
+    return settings.recruits or past.recruits.mean()

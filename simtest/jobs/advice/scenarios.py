@@ -1,10 +1,11 @@
 """Reference points for each scenario of a stock file."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from simtest.arrays import Array, Row
 from simtest.files.document import Document
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
@@ -18,80 +19,135 @@ from simtest.jobs.advice.results import StockResults
 from simtest.methods.random_streams import Streams
 
 _SAME = 0.015  # ratios this close agree even across 1, as tables print two decimals
+_COMPARED_BY_DEFAULT = ("F_multiplier", "msy", "S_msy_over_S0")
+_PROJECTION_COLUMNS = ["scenario", "quantity", "time", "year", "mean", "median", "lower", "upper", "step"]
+
+_Points = dict[str, float]
+"""The reference points of one scenario, by name."""
+
+
+class _Ratio(NamedTuple):
+    """A row of comparison.csv."""
+
+    scenario: str
+    relative_to: str
+    quantity: str
+    ratio: float
+    published: float
+    agrees: str
 
 
 def advise(document: Document, scenarios: list[StockScenario]) -> StockResults:
-    points: dict[str, dict[str, float]] = {}
-    values, curves, at_age, projection, notes = [], [], [], [], [("", "note", F_IS_HELD)]
+    points: dict[str, _Points] = {}
+    values: list[Row] = []
+    curves = []
+    at_age = []
+    projection: list[Row] = []
+    notes = [{"scenario": "", "level": "note", "text": F_IS_HELD}]
     for scenario in scenarios:
-        name, step, model = scenario.case.name, scenario.settings.step, scenario.model
-        points[name], warnings = reference_points(model)
-        notes += [(name, note.level, note.text) for note in _notes(scenario, points[name], warnings)]
-        values += [(quantity, value, name, step) for quantity, value in points[name].items()]
-        curves.append(pd.DataFrame({"scenario": name, **yield_curve(model, points[name]), "step": step}))
-        at_age.append(pd.DataFrame({"scenario": name, **_schedules(model), "step": step}))
-        if scenario.future:
-            rng = Streams(scenario.future.seed, 0)("recruitment")
-            rows = project(model, scenario.future, scenario.past, STEPS_A_YEAR[step], rng)
-            projection += [{"scenario": name, **row, "step": step} for row in rows]
+        name = scenario.case.name
+        step = scenario.settings.step
+        points[name], warnings = reference_points(scenario.model)
+        for note in _notes(scenario, points[name], warnings):
+            notes.append({"scenario": name, "level": note.level, "text": note.text})
+        for quantity, value in points[name].items():
+            values.append({"quantity": quantity, "value": value, "scenario": name, "step": step})
+        curves.append(pd.DataFrame({"scenario": name, **yield_curve(scenario.model, points[name]), "step": step}))
+        at_age.append(pd.DataFrame({"scenario": name, **_schedules(scenario.model), "step": step}))
+        projection += [{"scenario": name, **row, "step": step} for row in _projected(scenario)]
 
-    compared: list[tuple[Any, ...]] = []
-    for scenario in scenarios:
-        with document.gathering("comparison", "published", locate=scenario.case.locate):
-            compared += _compare(scenario.case.name, scenario.comparison, points)
-    document.stop_if_problems()
-
-    first = scenarios[0].settings
+    comparison = _comparison(document, scenarios, points)
     return StockResults(
-        about={"name": document.name, "step": first.step, "biomass_unit": first.biomass_unit, "input": document.tables},
-        reference_points=pd.DataFrame(values, columns=["quantity", "value", "scenario", "step"]),
-        comparison=pd.DataFrame(
-            compared, columns=["scenario", "relative_to", "quantity", "ratio", "published", "agrees"]
-        ),
+        about=_about(document, scenarios),
+        reference_points=pd.DataFrame(values),
+        comparison=comparison,
         yield_curves=pd.concat(curves, ignore_index=True),
         at_age=pd.concat(at_age, ignore_index=True),
-        projection=pd.DataFrame(
-            projection, columns=["scenario", "quantity", "time", "year", "mean", "median", "lower", "upper", "step"]
-        ),
-        notes=pd.DataFrame(notes, columns=["scenario", "level", "text"]),
+        projection=pd.DataFrame(projection, columns=_PROJECTION_COLUMNS),
+        notes=pd.DataFrame(notes),
     )
 
 
-def _notes(scenario: StockScenario, points: dict[str, float], warnings: list[Note]) -> list[Note]:
-    notes = [Note("note", f"Spawning potential is {' × '.join(scenario.model.stock.components)}."), *warnings]
+def _about(document: Document, scenarios: list[StockScenario]) -> dict[str, object]:
+    first = scenarios[0].settings
+    return {
+        "name": document.name,
+        "step": first.step,
+        "biomass_unit": first.biomass_unit,
+        "spawning": {scenario.case.name: list(scenario.model.stock.components) for scenario in scenarios},
+        "input": document.tables,
+    }
+
+
+def _notes(scenario: StockScenario, points: _Points, warnings: list[Note]) -> list[Note]:
+    product = " × ".join(scenario.model.stock.components)
+    notes = [Note("note", f"Spawning potential is {product}.", kind="spawning_components"), *warnings]
     starts_fished = scenario.future and not scenario.past and scenario.future.start == "fished"
     if starts_fished and points["sbr"] == 0:
         text = 'The projection starts from that collapse, with no fish. Set `start = "unfished"`.'
-        notes.append(Note("warning", text))
+        notes.append(Note("warning", text, kind="projection_from_collapse"))
     return notes
 
 
-def _schedules(model: Equilibrium) -> dict[str, Any]:
-    stock, N = model.stock, model.numbers(0.0)[0][0] + 1e-300
-    female = N[0] / N.sum(axis=0) if stock.given_female is None else np.atleast_2d(stock.given_female)[0]
-    columns = {"age": stock.ages, "M_female": model.M[0, 0], "M_male": model.M[0, 1], "proportion_female": female}
-    columns |= {
-        name: (N * values).sum(axis=0) / N.sum(axis=0)
-        for name, values in (("weight", stock.weight), ("output", stock.output))
+def _projected(scenario: StockScenario) -> list[Row]:
+    future = scenario.future
+    if not future:
+        return []
+    rng = Streams(future.seed, 0)("recruitment")
+    return list(project(scenario.model, future, scenario.past, STEPS_A_YEAR[scenario.settings.step], rng))
+
+
+def _schedules(model: Equilibrium) -> dict[str, Array]:
+    """The columns of at_age.csv. Weight and spawning output are means over the sexes of an unfished stock."""
+    stock = model.stock
+    unfished, _ = model.numbers(0.0)
+    N = unfished[0] + 1e-300  # by sex and age, and never 0
+    both_sexes = N.sum(axis=0)
+    female = N[0] / both_sexes if stock.given_female is None else np.atleast_2d(stock.given_female)[0]
+    columns = {
+        "age": stock.ages,
+        "M_female": model.M[0, 0],
+        "M_male": model.M[0, 1],
+        "proportion_female": female,
+        "weight": (N * stock.weight).sum(axis=0) / both_sexes,
+        "output": (N * stock.output).sum(axis=0) / both_sexes,
     }
-    columns |= {f"potential_{name}": values for name, values in lifetime_potential(model).items()}
-    return columns | {f"F.{fleet}": F.mean(axis=0) for fleet, F in zip(stock.fleets, stock.F, strict=True)}
+    for name, potential in lifetime_potential(model).items():
+        columns[f"potential_{name}"] = potential
+    for fleet, F in zip(stock.fleets, stock.F, strict=True):
+        columns[f"F.{fleet}"] = F.mean(axis=0)
+    return columns
 
 
-def _compare(name: str, comparison: Comparison | None, points: dict[str, dict[str, float]]) -> list[tuple[Any, ...]]:
+def _comparison(document: Document, scenarios: list[StockScenario], points: dict[str, _Points]) -> pd.DataFrame:
+    ratios = []
+    for scenario in scenarios:
+        with document.gathering("comparison", "published", locate=scenario.case.locate):
+            ratios += _ratios(scenario.case.name, scenario.comparison, points)
+    document.stop_if_problems()
+    return pd.DataFrame(ratios, columns=list(_Ratio._fields))
+
+
+def _ratios(name: str, comparison: Comparison | None, points: dict[str, _Points]) -> list[_Ratio]:
     if comparison is None or comparison.relative_to == name:
         return []
-    ours, base = points[name], points[comparison.relative_to]
-    refuse(
-        ((q,), f"is no reference point. {suggest(q, ours)}")
-        for q in comparison.published
-        if q not in ours or q not in base
-    )
+    ours = points[name]
+    base = points[comparison.relative_to]
+    unknown = [quantity for quantity in comparison.published if quantity not in ours or quantity not in base]
+    refuse(((quantity,), f"is no reference point. {suggest(quantity, ours)}") for quantity in unknown)
 
-    rows = []
-    for quantity in comparison.published or ("F_multiplier", "msy", "S_msy_over_S0"):
-        ratio, published = (ours[quantity] / (base[quantity] or np.nan), comparison.published.get(quantity, np.nan))
-        alike = (ratio - 1) * (published - 1) > 0 or abs(ratio - published) <= _SAME
-        agrees = "" if np.isnan(ratio + published) else "yes" if alike else "no"
-        rows.append((name, comparison.relative_to, quantity, ratio, published, agrees))
-    return rows
+    ratios = []
+    for quantity in comparison.published or _COMPARED_BY_DEFAULT:
+        ratio = ours[quantity] / base[quantity] if base[quantity] != 0 else np.nan
+        published = comparison.published.get(quantity, np.nan)
+        ratios.append(_Ratio(name, comparison.relative_to, quantity, ratio, published, _agrees(ratio, published)))
+    return ratios
+
+
+def _agrees(ratio: float, published: float) -> str:
+    if np.isnan(ratio + published):
+        return ""
+    same_direction = (ratio - 1) * (published - 1) > 0
+    if same_direction or abs(ratio - published) <= _SAME:
+        return "yes"
+    return "no"
