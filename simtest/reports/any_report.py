@@ -1,9 +1,10 @@
 """The report that belongs to each kind of results."""
 
-from typing import Any
+from simtest.files.table_results import TableResults
+from simtest.jobs.study.results import StudyResults
 
 
-def write_page(results: Any) -> None:
+def write_page(results: StudyResults | TableResults) -> None:
     """Write ``report.html`` and its figures into the folder of ``results``."""
     # Imported here because Matplotlib is slow to load, and many runs ask for no report.
     from simtest.reports import check_report, design_report, fit_report, stock_report, study_report

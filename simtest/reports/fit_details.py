@@ -1,14 +1,22 @@
 """The machinery of a fit's report: every estimate, the likelihood, the residuals and the profiles."""
 
+from collections.abc import Sequence
+from math import ceil
+
 import pandas as pd
+from matplotlib.figure import Figure
 
 from simtest.fish import names
+from simtest.fish.estimands import Estimand
 from simtest.jobs.analysis.results import FitResults
 from simtest.reports import fit_plots
-from simtest.reports.page import Cell, Page, estimand, interval
-from simtest.reports.style import grid, legend_below
+from simtest.reports.cells import Cell, Column, estimand_cell, interval, numeric
+from simtest.reports.page import Page
+from simtest.reports.selecting import batches, distinct, groups, where
+from simtest.reports.style import balanced_columns, grid, legend_below
 
-STATUS = {
+_MOST_PANELS = 6
+_STATUS = {
     "at_bound": "some parameter is at a bound",
     "not_identified": "the data cannot determine it",
     "not_converged": "the fit failed",
@@ -23,109 +31,147 @@ _INTERVALS = {
 }
 
 
-def _fixed(value: float) -> Cell:
-    return Cell("" if pd.isna(value) else f"{value:z,.2f}".replace("-", "−"), "number")
+def interval_column(heading: str, estimates: pd.DataFrame, scale: float = 1) -> Column:
+    return Column(heading, [interval(row.estimate, row.lower, row.upper, scale) for row in estimates.itertuples()])
+
+
+def status_column(estimates: pd.DataFrame) -> Column:
+    """What is amiss with each estimate, if anything."""
+    return Column("", [_STATUS.get(status, "") for status in estimates["status"]])
+
+
+def _two_decimals(value: float) -> Cell:
+    if pd.isna(value):
+        return numeric("")
+    return numeric(f"{value:z,.2f}".replace("-", "−"))
 
 
 def comparable_fits(page: Page, results: FitResults) -> None:
     """AIC appears only among fits of one likelihood to the same data."""
-    totals = results.likelihood[results.likelihood["component"] == "total"]
-    for number, (_, own) in enumerate(one for one in totals.groupby("form", sort=False) if len(one[1]) > 1):
-        if not number:
-            page.heading("Which model fits best")
-        rows = [[r.estimator, _fixed(r.parameters), _fixed(r.AIC - own["AIC"].min())] for r in own.itertuples()]
-        caption = (
-            "These fit the same likelihood to the same data. A lower AIC (Akaike's information criterion) is better."
-            " It makes no allowance for overdispersion, which makes its differences too large."
-        )
-        page.table(["Estimator", "Parameters, in effect", "AIC above the best"], rows, caption)
+    totals = where(results.likelihood, component="total")
+    comparable = [fits for fits in groups(totals, "form") if len(fits) > 1]
+    if comparable:
+        page.heading("Which model fits best")
+    caption = (
+        "These fit the same likelihood to the same data. A lower AIC (Akaike's information criterion) is better."
+        " It makes no allowance for overdispersion, which makes its differences too large."
+    )
+    for fits in comparable:
+        above_the_best = fits["AIC"] - fits["AIC"].min()
+        columns = [
+            Column("Estimator", fits["estimator"]),
+            Column("Parameters, in effect", fits["parameters"].map(_two_decimals)),
+            Column("AIC above the best", above_the_best.map(_two_decimals)),
+        ]
+        page.table(columns, caption)
 
 
-def add(page: Page, results: FitResults, name: str) -> None:
-    page.heading(f"Details of {name}")
-    notes = results.notes[(results.notes["about"] == name) & (results.notes["level"] == "note")]
-    page.items(names.explained(text) for text in notes["text"] if not text.startswith("Per year, "))
-    _estimates(page, results, name)
-    _fitted(page, results, name)
-    _profiles(page, results, name)
+def add(page: Page, results: FitResults, estimator: str) -> None:
+    page.heading(f"Details of {estimator}")
+    notes = where(results.notes, about=estimator, level="note")["text"]
+    # The table of M has already given it per year. Stored notes have no kind, so that note is known by its words.
+    page.items(names.explained(note) for note in notes if not note.startswith("Per year, "))
+    _estimates(page, results, estimator)
+    _likelihood(page, results, estimator)
+    _fitted(page, results, estimator)
+    _mixing(page, results, estimator)
+    _profiles(page, results, estimator)
 
 
-def _estimates(page: Page, results: FitResults, name: str) -> None:
-    estimates, step = results.overview[results.overview["estimator"] == name], results.about["step"]
-    method = results.about.get("intervals", {}).get(name)
-    caption = f"Intervals are {100 * method['level']:g}%, {_INTERVALS[method['kind']]}. " if method else ""
-    rows = [
-        [estimand(r.estimand, step), interval(r.estimate, r.lower, r.upper), r.se, STATUS.get(r.status, "")]
-        for r in estimates[~estimates["estimand"].str.startswith("dispersion.")].itertuples()
+def _estimates(page: Page, results: FitResults, estimator: str) -> None:
+    estimates = where(results.overview, estimator=estimator)
+    inflations = [name for name in estimates["estimand"] if _is_inflation(Estimand.parse(name))]
+    estimates = estimates[~estimates["estimand"].isin(inflations)]  # The table of the likelihood has those.
+    columns = [
+        Column("Quantity", [estimand_cell(name, results.about["step"]) for name in estimates["estimand"]]),
+        interval_column("Estimate and interval", estimates),
+        Column("Standard error", estimates["se"]),
+        status_column(estimates),
     ]
-    header = ["Quantity", "Estimate and interval", "Standard error", ""]
-    page.table(header, rows, caption + "Values at each age and time are in estimates.csv.")
-    if len(parts := results.likelihood[results.likelihood["estimator"] == name]):
-        columns = ["component", "negative_log_likelihood", "chi_square", "degrees_of_freedom", "dispersion"]
-        rows = [
-            [names.source(part), _fixed(value), *rest] for part, value, *rest in parts[columns].itertuples(index=False)
-        ]
-        header = [
-            "Part of the model",
-            "Negative log-likelihood",
-            "Pearson's χ²",
-            "Degrees of freedom",
-            "Variance inflation",
-        ]
-        page.table(
-            header,
-            rows,
-            "Chance alone gives a χ² near its degrees of freedom. The intervals allow for any inflation shown.",
-        )
+    caption = "Values at each age and time are in estimates.csv."
+    method = results.about.get("intervals", {}).get(estimator)
+    if method:
+        caption = f"Intervals are {100 * method['level']:g}%, {_INTERVALS[method['kind']]}. {caption}"
+    page.table(columns, caption)
 
 
-def _fitted(page: Page, results: FitResults, name: str) -> None:
-    fitted = results.fitted[results.fitted["estimator"] == name]
-    series = list(dict.fromkeys(zip(fitted["source"], fitted["series"], strict=True)))
-    for start in range(0, len(series), 6):
-        part = series[start : start + 6]
-        columns_shown = 1 if len(part) == 1 else 2 if len(part) in (2, 4) else 3
-        slots = -(-len(part) // columns_shown) * columns_shown
-        figure, panels = grid(2 * slots, columns_shown, 1.7, height_ratios=[3, 2] * (slots // columns_shown))
-        for index in range(slots):
-            above = index // columns_shown * 2 * columns_shown + index % columns_shown
-            if index < len(part):
-                fit_plots.fitted(results, name, *part[index], panels[above]).set_xlabel("")
-                fit_plots.residuals(results, name, *part[index], panels[above + columns_shown])
-            else:
-                panels[above].remove()
-                panels[above + columns_shown].remove()
+def _is_inflation(estimand: Estimand) -> bool:
+    return estimand.kind == "dispersion" and estimand.part is not None
+
+
+def _likelihood(page: Page, results: FitResults, estimator: str) -> None:
+    parts = where(results.likelihood, estimator=estimator)
+    if parts.empty:
+        return
+    columns = [
+        Column("Part of the model", parts["component"].map(names.source)),
+        Column("Negative log-likelihood", parts["negative_log_likelihood"].map(_two_decimals)),
+        Column("Pearson's χ²", parts["chi_square"]),
+        Column("Degrees of freedom", parts["degrees_of_freedom"]),
+        Column("Variance inflation", parts["dispersion"]),
+    ]
+    caption = "Chance alone gives a χ² near its degrees of freedom. The intervals allow for any inflation shown."
+    page.table(columns, caption)
+
+
+def _fitted(page: Page, results: FitResults, estimator: str) -> None:
+    fitted = where(results.fitted, estimator=estimator)
+    all_series = list(dict.fromkeys(zip(fitted["source"], fitted["series"], strict=True)))
+    caption = (
+        "Observed against fitted, each with its residuals below. Chance alone leaves most residuals in the grey band."
+    )
+    for part, shown in enumerate(batches(all_series, _MOST_PANELS), start=1):
+        page.figure(f"fitted_{estimator}", _fitted_over_residuals(results, estimator, shown), caption, part)
+
+
+def _fitted_over_residuals(results: FitResults, estimator: str, shown: Sequence[tuple[str, str]]) -> Figure:
+    """Two panels for each (source, series), one above the other."""
+    columns = balanced_columns(len(shown))
+    rows = ceil(len(shown) / columns)
+    figure, panels = grid(2 * rows * columns, columns, height=1.7, height_ratios=[3, 2] * rows)
+    for index in range(rows * columns):
+        row, column = divmod(index, columns)
+        above = panels[2 * row * columns + column]
+        below = panels[(2 * row + 1) * columns + column]
+        if index < len(shown):
+            source, series = shown[index]
+            fit_plots.fitted(results, estimator, source, series, above)
+            above.set_xlabel("")
+            fit_plots.residuals(results, estimator, source, series, below)
+        else:
+            above.remove()
+            below.remove()
+    return figure
+
+
+def _mixing(page: Page, results: FitResults, estimator: str) -> None:
+    refits = where(results.profiles, estimator=estimator, parameter="mixing_steps")
+    levels_of_M = distinct(refits["name"])[:_MOST_PANELS]
+    if not levels_of_M:
+        return
+    figure, panels = grid(len(levels_of_M), balanced_columns(len(levels_of_M)), height=2.4)
+    for estimand, ax in zip(levels_of_M, panels, strict=True):
+        fit_plots.mixing(results, estimator, estimand, ax)
+    caption = (
+        "M when the F of tagged fish is left free for so many steps after release (mixing_steps), with Wald"
+        " intervals. Once the fish have mixed, M stops moving and only its interval grows."
+    )
+    page.figure(f"mixing_{estimator}", figure, caption)
+
+
+def _profiles(page: Page, results: FitResults, estimator: str) -> None:
+    profiles = where(results.profiles, estimator=estimator)
+    profiles = profiles[profiles["parameter"] != "mixing_steps"]
+    for parameter, rows in profiles.groupby("parameter", sort=False):
+        estimates = where(rows, kind="estimate")
+        topics = [topic for topic in ("M", "reporting") if len(fit_plots.on_topic(estimates, topic))]
+        figure, panels = grid(1 + len(topics), height=3.6)
+        fit_plots.profile(results, parameter, estimator, panels[0])
+        legend_below(panels[0])
+        for topic, ax in zip(topics, panels[1:], strict=True):
+            fit_plots.profile_estimates(results, parameter, estimator, topic, ax)
         caption = (
-            "Observed against fitted, each with its residuals below. Chance alone leaves most residuals in the grey"
-            " band."
+            f"The profile of {names.label(parameter)}: the model is refitted with it held at each value."
+            " Sources that pull opposite ways disagree."
         )
-        page.figure(f"fitted_{name}" + f"_{start // 6 + 1}" * bool(start), figure, caption)
-
-
-def _profiles(page: Page, results: FitResults, name: str) -> None:
-    profiles = results.profiles[results.profiles["estimator"] == name]
-    is_mixing = profiles["parameter"] == "mixing_steps"
-    if levels := list(profiles.loc[is_mixing, "name"].unique())[:6]:
-        figure, panels = grid(len(levels), 2 if len(levels) == 4 else 3, 2.4)
-        for level, ax in zip(levels, panels, strict=True):
-            fit_plots.mixing(results, name, level, ax)
-        caption = (
-            "M when the F of tagged fish is left free for so many steps after release (mixing_steps), with Wald"
-            " intervals. Once the fish have mixed, M stops moving and only its interval grows."
-        )
-        page.figure(f"mixing_{name}", figure, caption)
-
-    for parameter, rows in profiles[~is_mixing].groupby("parameter", sort=False):
-        others = [
-            of for of in ("M", "reporting") if rows.loc[rows["kind"] == "estimate", "name"].str.startswith(of).any()
-        ]
-        figure, panels = grid(1 + len(others), 3, 3.6)
-        legend_below(fit_plots.profile(results, parameter, name, panels[0]))
-        for of, ax in zip(others, panels[1:], strict=True):
-            fit_plots.profile_estimates(results, parameter, name, of, ax)
-        caption = (
-            f"The profile of {names.label(parameter)}:"
-            " the model is refitted with it held at each value. Sources that pull opposite"
-            " ways disagree."
-        )
-        page.figure(f"profile_{name}_{parameter}", figure, caption)
+        page.figure(f"profile_{estimator}_{parameter}", figure, caption)

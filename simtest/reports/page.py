@@ -4,101 +4,80 @@ import base64
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
 from io import BytesIO
-from numbers import Real
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib.style
-import pandas as pd
 from matplotlib.figure import Figure
 
 from simtest.files.disk import write_atomically, writing
 from simtest.files.folders import figure_path, remove_report
-from simtest.fish import names
+from simtest.reports.cells import Column
 from simtest.reports.style import RC, label_once, one_legend
 
-
-@dataclass(frozen=True)
-class Cell:
-    """A table cell with a style, and smaller lines under its text."""
-
-    text: str
-    kind: str = ""
-    details: Sequence[str] = ()
-
-
-def number(value: Any, digits: int = 4) -> str:
-    if pd.isna(value):
-        return ""
-    text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:z.{digits}g}"
-    return text.replace("-", "−").replace("inf", "∞")
-
-
-def estimand(name: str, step: str = "") -> Cell:
-    """In words, with its unit below."""
-    return Cell(names.capital(names.label(name)), details=list(filter(None, [names.unit(name, step)])))
-
-
-def interval(estimate: float, lower: float, upper: float, scale: float = 1) -> Cell:
-    ends = [f"{number(scale * lower, 3)} to {number(scale * upper, 3)}"] if lower <= upper else []
-    return Cell(number(scale * estimate, 3), "number", ends)
-
-
-def percent(value: float, decimals: int = 0, sign: str = "") -> str:
-    return "" if pd.isna(value) else f"{value:{sign}z.{decimals}%}".replace("-", "−")
+_PIXELS_AN_INCH = 104  # on the page
 
 
 class Page:
-    """Blocks, in the order in which they are added. The template escapes all of their text."""
+    """Blocks, in the order in which they are added. The template, ``page.html``, escapes all of their text."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.blocks = folder, list[dict[str, Any]]()
+        self.folder = folder
+        self.blocks: list[dict[str, object]] = []
+
+    def _add(self, kind: str, **content: object) -> None:
+        self.blocks.append({"kind": kind, **content})
 
     def heading(self, text: str, level: int = 2) -> None:
-        self.blocks.append({"kind": "heading", "text": text, "level": level})
+        self._add("heading", text=text, level=level)
 
     def say(self, text: str, style: str = "") -> None:
         """``style`` is ``lead``, ``warning`` or ``aside``."""
-        self.blocks.append({"kind": "paragraph", "text": text, "style": style})
+        self._add("paragraph", text=text, style=style)
 
     def items(self, items: Iterable[str], style: str = "") -> None:
-        self.blocks.append({"kind": "list", "lines": list(items), "style": style})
+        self._add("list", lines=list(items), style=style)
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
-        def cell(value: Any) -> Cell:
-            if isinstance(value, Cell):
-                return value
-            return Cell(number(value), "number") if isinstance(value, Real) or pd.isna(value) else Cell(str(value))
+    def table(self, columns: Sequence[Column], caption: str = "") -> None:
+        rows = list(zip(*(column.cells for column in columns), strict=True))
+        self._add("table", columns=columns, rows=rows, caption=caption)
 
-        body = [[cell(value) for value in row] for row in rows]
-        aligned = [all(row[column].kind == "number" for row in body) for column in range(len(header))]
-        self.blocks.append(
-            {"kind": "table", "header": list(zip(header, aligned, strict=True)), "rows": body, "caption": caption}
-        )
-
-    def figure(self, name: str, figure: Figure, caption: str) -> None:
+    def figure(self, name: str, figure: Figure, caption: str, part: int = 1) -> None:
+        """``part`` numbers the files of a figure that is too long for one."""
+        if part > 1:
+            name = f"{name}_{part}"
         path = figure_path(self.folder, name)
-        one_legend(figure, figure.axes)
+        one_legend(figure)
         label_once(figure)
-        png, pdf = BytesIO(), BytesIO()  # Matplotlib itself does not survive a disk that fills.
-        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
-        figure.set_layout_engine("none")
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        write_atomically(path, png.getvalue())
-        write_atomically(path.with_suffix(".pdf"), pdf.getvalue())
-        image, width = base64.b64encode(png.getvalue()).decode(), round(figure.get_figwidth() * 104)
-        self.blocks.append(
-            {"kind": "figure", "image": image, "width": width, "caption": caption, "file": f"figures/{path.stem}"}
+        png = _save(figure, path)
+        self._add(
+            "figure",
+            image=base64.b64encode(png).decode(),
+            width=round(figure.get_figwidth() * _PIXELS_AN_INCH),
+            caption=caption,
+            file=f"figures/{path.stem}",
         )
+
+
+def _save(figure: Figure, path: Path) -> bytes:
+    """Write a PNG and a PDF, and return the PNG."""
+    # Both are made in memory, because Matplotlib itself does not survive a disk that fills.
+    png = BytesIO()
+    figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+    figure.set_layout_engine("none")
+    pdf = BytesIO()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_atomically(path, png.getvalue())
+    write_atomically(path.with_suffix(".pdf"), pdf.getvalue())
+    return png.getvalue()
 
 
 @contextmanager
 def report_page(folder: Path | None, title: str, subtitle: str) -> Iterator[Page]:
+    """An empty page, which is written to ``report.html`` when the ``with`` block ends."""
     assert folder
     page = Page(folder)
     with writing(folder), matplotlib.style.context(["default", RC]), warnings.catch_warnings():
