@@ -1,12 +1,12 @@
 """Anything that varies with age, length or time."""
 
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, TomlValue
 from simtest.files.errors import SettingError
 from simtest.files.settings import NonNegative, Positive, Settings, is_number
 from simtest.fish.biology.growth import Growth
@@ -27,19 +27,20 @@ _FORMS: dict[frozenset[str], Axis] = {
 }
 
 
-def expit(x: Any) -> Any:
+def expit(x: Quantity) -> Quantity:
     """The logistic function, through tanh: it cannot overflow, and serves an estimator's expressions too."""
     return 0.5 + 0.5 * np.tanh(0.5 * x)
 
 
-def logistic(x: Any, half: Any, most: Any) -> Any:
+def logistic(x: Quantity, half: Quantity, most: Quantity) -> Quantity:
     """Through 50% at ``half`` and 95% at ``most``."""
     return expit(np.log(19) * (x - half) / (most - half))
 
 
-def dome(x: Any, peak: Any, plateau: Any, sd_below: Any, sd_above: Any) -> Any:
+def dome(x: Quantity, peak: Quantity, plateau: Quantity, sd_below: Quantity, sd_above: Quantity) -> Quantity:
     """1 from the ``peak`` to the end of the ``plateau`` after it, with a normal limb on each side."""
-    below, above = np.maximum(peak - x, 0) / sd_below, np.maximum(x - peak - plateau, 0) / sd_above
+    below = np.maximum(peak - x, 0) / sd_below
+    above = np.maximum(x - peak - plateau, 0) / sd_above
     return np.exp(-(np.square(below) + np.square(above)) / 2)
 
 
@@ -73,10 +74,12 @@ class Curve(Settings):
     sd_above: Positive | None = None
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
-        if not is_number(value) and not isinstance(value, dict):
+    def expand(cls, value: TomlValue) -> TomlValue:
+        if is_number(value):
+            return {"values": [value]}
+        if not isinstance(value, dict):
             raise ValueError(f"is {value!r}. Give a number, or a table such as {{ ages = [...], values = [...] }}.")
-        return {"values": [value]} if is_number(value) else value
+        return value
 
     @classmethod
     def constant(cls, value: float) -> Self:
@@ -84,22 +87,37 @@ class Curve(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if _FORMS.get(frozenset(self.model_fields_set)) not in self.AXES:
-            forms = [sorted(keys) for keys, axis in _FORMS.items() if axis in self.AXES[1:]]
-            choices = ", ".join(f"{{ {', '.join(keys)} }}" for keys in forms)
-            raise ValueError(f"has keys that make no curve here. Give a number, or one of {choices}.")
+        self._check_form()
         if self.values is not None:
-            points = self._points
-            if len(points) != len(self.values) or not points:
-                raise SettingError((("values",), f"has {len(self.values)} items for {len(points)} points. Match them."))
-            if any(b <= a for a, b in pairwise(points)):
-                raise SettingError(((f"{self.axis}s",), "must rise from each item to the next. Sort them."))
-        highest = np.inf if self.coefficient or self.rise else max(self.values or [self.asymptote or 1])
-        if highest > self.HIGHEST:
-            raise ValueError(f"reaches {highest:g}, which is impossible. Keep it from 0 to {self.HIGHEST:g}.")
-        if (ends := self._logistic) and ends[0] == ends[1]:
+            self._check_points(self.values)
+        if self._highest > self.HIGHEST:
+            raise ValueError(f"reaches {self._highest:g}, which is impossible. Keep it from 0 to {self.HIGHEST:g}.")
+        half, most = self._logistic
+        if half is not None and half == most:
             raise ValueError("has 50% and 95% at the same place. Set them apart.")
         return self
+
+    def _check_form(self) -> None:
+        if _FORMS.get(frozenset(self.model_fields_set)) in self.AXES:
+            return
+        forms = [sorted(keys) for keys, axis in _FORMS.items() if axis in self.AXES and axis != "constant"]
+        choices = ", ".join(f"{{ {', '.join(keys)} }}" for keys in forms)
+        raise ValueError(f"has keys that make no curve here. Give a number, or one of {choices}.")
+
+    def _check_points(self, values: list[float]) -> None:
+        points = self._points
+        if len(points) != len(values) or not points:
+            raise SettingError((("values",), f"has {len(values)} items for {len(points)} points. Match them."))
+        if any(later <= earlier for earlier, later in pairwise(points)):
+            raise SettingError(((f"{self.axis}s",), "must rise from each item to the next. Sort them."))
+
+    @property
+    def _highest(self) -> float:
+        if self.coefficient or self.rise:
+            return np.inf
+        if self.values:
+            return max(self.values)
+        return self.asymptote or 1
 
     @property
     def axis(self) -> Axis:
@@ -110,16 +128,19 @@ class Curve(Settings):
         return [0.0] if self.axis == "constant" else getattr(self, f"{self.axis}s")
 
     @property
-    def _logistic(self) -> tuple[float, float] | None:
-        half, most = (self.age50, self.age95) if self.axis == "age" else (self.length50, self.length95)
-        return None if half is None or most is None else (half, most)
+    def _logistic(self) -> tuple[float | None, float | None]:
+        """Where it passes through 50% and 95%, if it is logistic."""
+        if self.axis == "age":
+            return self.age50, self.age95
+        return self.length50, self.length95
 
     def __call__(self, x: Array) -> Array:
         """The value at points along the curve's own axis."""
         if self.values is not None:
             return np.interp(x, self._points, self.values)
-        if points := self._logistic:
-            return logistic(x, *points)
+        half, most = self._logistic
+        if half is not None and most is not None:
+            return logistic(x, half, most)
         if self.peak is not None:
             return dome(x, self.peak, self.plateau, self.sd_below, self.sd_above)
         if self.coefficient and self.exponent is not None:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from simtest.files.errors import SettingError, refuse
+from simtest.arrays import Quantity, TomlTable
+from simtest.files.errors import KeyPath, SettingError, refuse
 from simtest.files.settings import MAX_AGE, Settings
 from simtest.fish.biology.curves import Ogive, expit
 from simtest.fish.biology.growth import Growth
@@ -18,40 +19,42 @@ AT_AGE = ("M_female", "M_male", "M_combined")
 """The quantities that are reported at each age, as ``M_female.20``."""
 
 
-def before(rates: Any) -> Any:
+def before(rates: Quantity) -> Quantity:
     """The sum of ``rates`` over all earlier ages, which lie along the last axis."""
-    return np.cumsum(rates, axis=-1) - rates if isinstance(rates, np.ndarray) else rates.before()
+    if isinstance(rates, np.ndarray):
+        return np.cumsum(rates, axis=-1) - rates
+    return rates.before()
 
 
 @dataclass
 class Population:
     """Quantities at ages 0, 1, 2, ... along the last axis."""
 
-    M_female: Any
-    M_male: Any
-    female_fraction: Any
+    M_female: Quantity
+    M_male: Quantity
+    female_fraction: Quantity
 
     @cached_property
-    def log_odds_female(self) -> Any:
+    def log_odds_female(self) -> Quantity:
         return np.log(self.female_fraction / (1 - self.female_fraction)) - before(self.M_female - self.M_male)
 
     @cached_property
-    def proportion_female(self) -> Any:
+    def proportion_female(self) -> Quantity:
         return expit(self.log_odds_female)
 
     @cached_property
-    def M_combined(self) -> Any:
+    def M_combined(self) -> Quantity:
         return self.M_male + self.proportion_female * (self.M_female - self.M_male)
 
-    def numbers(self, plus_group: bool = False) -> tuple[Any, Any]:
+    def numbers(self, plus_group: bool = False) -> tuple[Quantity, Quantity]:
         """Females and males alive for each fish at age 0. A plus group gathers all older fish in the last age."""
 
-        def alive(share: Any, M: Any) -> Any:
+        def alive(share: Quantity, M: Quantity) -> Quantity:
             survivors = share * np.exp(-before(M))
             if not plus_group:
                 return survivors
-            last = np.arange(M.shape[-1]) == M.shape[-1] - 1
-            return survivors * (1 + last / np.expm1(M[..., -1:] + 1e-12))
+            is_last = np.arange(M.shape[-1]) == M.shape[-1] - 1
+            return survivors * (1 + is_last / np.expm1(M[..., -1:] + 1e-12))
 
         return alive(self.female_fraction, self.M_female), alive(1 - self.female_fraction, self.M_male)
 
@@ -73,11 +76,8 @@ class Biology(Settings):
         needs = dict.fromkeys(self.mortality.NEEDS, f"the {self.mortality.schedule} schedule")
         if self.maturity and self.maturity.axis == "length":
             needs["growth"] = "maturity by length"
-        refuse(
-            ((key,), f"is missing, and {user} needs it. Add it.")
-            for key, user in needs.items()
-            if not getattr(self, key)
-        )
+        absent = [key for key in needs if not getattr(self, key)]
+        refuse(((key,), f"is missing, and {needs[key]} needs it. Add it.") for key in absent)
         return self
 
     @property
@@ -86,7 +86,7 @@ class Biology(Settings):
         by_growth = "growth" in self.mortality.NEEDS and self.growth is not None and self.growth.differs_by_sex
         return self.mortality.differs_by_sex or by_growth
 
-    def meanings(self) -> dict[str, Any]:
+    def meanings(self) -> dict[str, TomlTable]:
         """A parameter is compared with a true value of the same name only if their meanings are equal."""
         return self.mortality.meanings()
 
@@ -97,7 +97,7 @@ class Biology(Settings):
         female, male = self.mortality.rates(values, np.arange(oldest + 1.0), self.growth, self.maturity)
         return Population(female, male, values["female_fraction"])
 
-    def sex_difference(self, values: Values) -> Any:
+    def sex_difference(self, values: Values) -> Quantity:
         """Female less male M in the oldest fish: what a sex ratio measures."""
         female, male = self.mortality.rates(values, np.array([float(MAX_AGE)]), self.growth, self.maturity)
         return female - male
@@ -110,16 +110,16 @@ class KnownBiology(Biology):
 
     @model_validator(mode="after")
     def _all_known(self) -> Self:
-        problems = [
-            (("mortality", name) if name != "female_fraction" else (name,), "must be a number here. Give its value.")
-            for name, parameter in self.biological_parameters().items()
-            if parameter.value is None
-        ]
+        problems: list[tuple[KeyPath, str]] = []
+        for name, parameter in self.biological_parameters().items():
+            if parameter.value is None:
+                path = (name,) if name == "female_fraction" else ("mortality", name)
+                problems.append((path, "must be a number here. Give its value."))
         if isinstance(self.mortality, HarleyMaunder) and len(self.mortality.lag) > 1:
             problems.append((("mortality", "lag"), "must be one number here. Give its value."))
         refuse(problems)
         return self
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Quantity]:
         return {name: parameter.value for name, parameter in self.biological_parameters().items()}
