@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from simtest.arrays import Array
-from simtest.files.errors import SettingError
+from simtest.arrays import Array, TomlValue
+from simtest.files.errors import SettingError, within
 from simtest.files.settings import Age, Positive, Settings
 from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive
@@ -58,30 +58,32 @@ class Stock:
         """Unless it is given, the mean of an age and the next."""
         if self.given_catch_weight is not None:
             return self.given_catch_weight
-        return (self.weight + np.concatenate([self.weight[:, 1:], self.weight[:, -1:]], axis=1)) / 2
+        next_weight = np.concatenate([self.weight[:, 1:], self.weight[:, -1:]], axis=1)
+        return (self.weight + next_weight) / 2
+
+    @property
+    def counted_weight(self) -> Array:
+        """What a fish adds to biomass, which is nothing if it is too young to count."""
+        return self.weight * (self.ages >= self.biomass_from_age)
 
     def mortality(self, population: Population) -> tuple[Array, Array]:
         """M (replicates, 2, ages), and the share of recruits that is female (replicates,)."""
         female, male, share = np.broadcast_arrays(population.M_female, population.M_male, population.proportion_female)
-        return (
-            np.stack([np.atleast_2d(M)[:, self.ages] for M in (female, male)], axis=1),
-            np.atleast_2d(share)[:, self.ages[0]],
-        )
+        M = np.stack([np.atleast_2d(female)[:, self.ages], np.atleast_2d(male)[:, self.ages]], axis=1)
+        return M, np.atleast_2d(share)[:, self.ages[0]]
 
     def recruitment(self, relative_spawning: Array) -> Array:
         """Beverton-Holt, as a share of unfished recruitment."""
         h = self.steepness
-        return (
-            np.ones_like(relative_spawning)
-            if h == 1
-            else 4 * h * relative_spawning / (1 - h + (5 * h - 1) * relative_spawning)
-        )
+        if h == 1:
+            return np.ones_like(relative_spawning)
+        return 4 * h * relative_spawning / (1 - h + (5 * h - 1) * relative_spawning)
 
 
 class StockBiology(Settings):
     """What turns M into advice. Each quantity at age is a curve here, or a column of the table ``at_age``."""
 
-    at_age: Any = None
+    at_age: TomlValue = None
     columns: dict[str, str] = {}
     recruitment_age: Age | None = None
     max_age: Age | None = None
@@ -101,71 +103,86 @@ class StockBiology(Settings):
 
     def arrays(self, folder: Path = Path(), growth: Growth | None = None, maturity: Ogive | None = None) -> Stock:
         """``growth`` and ``maturity`` are used if the stock has none of its own. A curve overrides a column."""
-        growth, given = self.growth or growth, self._table(folder)
-        listed = given.pop("age", None)
-        if self.max_age is None and listed is None:
-            raise SettingError((("max_age",), "is missing. Give the oldest age, or a table `at_age`."))
-        first, last = (0, 0) if listed is None else (listed[0], listed[-1])
-        ages = np.arange(first if self.recruitment_age is None else self.recruitment_age, (self.max_age or last) + 1)
-        if len(ages) < 2 or (listed is not None and not (first <= ages[0] and ages[-1] <= last)):
-            raise SettingError(
-                (("max_age",), "must be above recruitment_age, and both within any table `at_age`. Change them.")
-            )
-        given = {name: column[ages - first] for name, column in given.items()}
-
-        def by_sex(curve: Curve) -> Array:
-            return np.array([curve.at_age(ages, growth and growth.of(sex)) for sex in SEXES])
-
-        curves = {name: getattr(self, name) for name in _CURVES}
-        curves["maturity"] = self.maturity or (None if "maturity" in given else maturity)
-        given |= {name: by_sex(curve) for name, curve in curves.items() if curve}
-        if "weight" not in given or not np.all(given["weight"][..., 1:] > 0):
-            raise SettingError(
-                (("weight",), "is missing or zero. Give it by age, or as { coefficient, exponent } of length.")
-            )
-        used = reproduction.components(self.spawning, given)
-        F = np.array([by_sex(fleet.F) for fleet in self.fleets.values()])
+        growth = self.growth or growth
+        table = self._table(folder)
+        ages = self._ages(table.get("age"))
+        given = self._at_age(table, ages, growth, maturity)
+        components = reproduction.components(self.spawning, given)
+        F = np.array([_by_sex(fleet.F, ages, growth) for fleet in self.fleets.values()])
         if not F.any():
-            raise SettingError(
-                (("fleets",), "have no F at any age. Give the present F, which the F multiplier scales.")
-            )
+            problem = "have no F at any age. Give the present F, which the F multiplier scales."
+            raise SettingError((("fleets",), problem))
         if self.biomass_from_age > ages[-1]:
             raise SettingError((("biomass_from_age",), "is above the oldest age. Lower it."))
-        M = [given.get(f"M_{sex}", given.get("M")) for sex in SEXES]
-        weight, output = np.broadcast_to(given["weight"], F.shape[1:]), reproduction.output(used, given)
-        given_M = None if M[0] is None or M[1] is None else np.array(M)
         return Stock(
-            ages,
-            weight,
-            output,
-            used,
-            list(self.fleets),
-            F,
-            self.plus_group,
-            self.biomass_from_age,
-            self.steepness,
-            self.recruits or 1.0,
-            given_M,
-            given.get("female"),
+            ages=ages,
+            weight=np.broadcast_to(given["weight"], F.shape[1:]),
+            output=reproduction.output(components, given),
+            components=components,
+            fleets=list(self.fleets),
+            F=F,
+            plus_group=self.plus_group,
+            biomass_from_age=self.biomass_from_age,
+            steepness=self.steepness,
+            recruits=self.recruits or 1.0,
+            given_M=_given_M(given),
+            given_female=given.get("female"),
         )
+
+    def _ages(self, listed: Array | None) -> Array:
+        """From recruitment to the oldest. By default they are those ``listed`` in the table."""
+        if self.max_age is None and listed is None:
+            raise SettingError((("max_age",), "is missing. Give the oldest age, or a table `at_age`."))
+        first = 0 if listed is None else listed[0]
+        last = 0 if listed is None else listed[-1]
+        youngest = first if self.recruitment_age is None else self.recruitment_age
+        oldest = self.max_age or last
+        is_within_table = listed is None or (first <= youngest and oldest <= last)
+        if oldest <= youngest or not is_within_table:
+            problem = "must be above recruitment_age, and both within any table `at_age`. Change them."
+            raise SettingError((("max_age",), problem))
+        return np.arange(youngest, oldest + 1)
+
+    def _at_age(
+        self, table: dict[str, Array], ages: Array, growth: Growth | None, maturity: Ogive | None
+    ) -> dict[str, Array]:
+        """Each quantity that is given: (ages,) from a column, or (2, ages) from a curve."""
+        given = {name: column[ages - table["age"][0]] for name, column in table.items() if name != "age"}
+        curves = {name: getattr(self, name) for name in _CURVES}
+        if not self.maturity and "maturity" not in given:
+            curves["maturity"] = maturity
+        given |= {name: _by_sex(curve, ages, growth) for name, curve in curves.items() if curve}
+        if "weight" not in given or not np.all(given["weight"][..., 1:] > 0):
+            problem = "is missing or zero. Give it by age, or as { coefficient, exponent } of length."
+            raise SettingError((("weight",), problem))
+        return given
 
     def _table(self, folder: Path) -> dict[str, Array]:
         if self.at_age is None:
             return {}
-        from simtest.files.errors import within
         from simtest.fish.data.columns import read_table
         from simtest.fish.data.sheets import TableSource
 
         with within("at_age"):
             source = TableSource.parse(self.at_age)
-        table = read_table(
-            source.model_copy(update={"columns": source.columns | self.columns}), folder, "at_age", _COLUMNS
-        )
-        table.flag(
-            np.diff(table["age"], prepend=table["age"][0] - 1) != 1,
-            "ages must rise by one in each row. Sort or complete them.",
-        )
+        source = source.model_copy(update={"columns": source.columns | self.columns})
+        table = read_table(source, folder, "at_age", _COLUMNS)
+        rise = np.diff(table["age"], prepend=table["age"][0] - 1)
+        table.flag(rise != 1, "ages must rise by one in each row. Sort or complete them.")
         for name in ("female", "maturity", "spawning_fraction"):
-            table.flag(table.columns.get(name, table["age"] * 0) > 1, f"{name} is a proportion. Keep it at 1 or less.")
+            if name in table:
+                table.flag(table[name] > 1, f"{name} is a proportion. Keep it at 1 or less.")
         table.stop_if_problems()
         return table.columns
+
+
+def _by_sex(curve: Curve, ages: Array, growth: Growth | None) -> Array:
+    return np.array([curve.at_age(ages, growth.of(sex) if growth else None) for sex in SEXES])
+
+
+def _given_M(given: dict[str, Array]) -> Array | None:
+    female = given.get("M_female", given.get("M"))
+    male = given.get("M_male", given.get("M"))
+    if female is None or male is None:
+        return None
+    return np.array([female, male])

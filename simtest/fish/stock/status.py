@@ -1,9 +1,8 @@
 """The state of a stock that has been followed through time, under the names that a fit and a truth share."""
 
-from typing import Any
-
 import numpy as np
 
+from simtest.arrays import Array, Quantity
 from simtest.fish.stock.equilibrium import Equilibrium
 from simtest.fish.stock.settings import Stock
 
@@ -12,17 +11,18 @@ SERIES = ("S", "recruits", "F", "depletion")
 
 
 def equilibrium(
-    M: Any, F: Any, caught: Any, weight: Any, output: Any, female: Any, steepness: Any, R0: Any
+    M: Array, F: Array, caught: Array, weight: Array, output: Array, female: Array, steepness: Quantity, R0: Quantity
 ) -> Equilibrium:
     """The first five are (replicates, sexes, ages), and the rest (replicates,). There may be one sex for both.
 
     ``caught`` is F times the weight of the fish that it takes, summed over the fleets.
     """
-    M, F, caught, weight, output = (np.broadcast_to(x, (len(x), 2, x.shape[2])) for x in (M, F, caught, weight, output))
+    M = _for_both_sexes(M)
+    F = _for_both_sexes(F)
     stock = Stock(
         ages=np.arange(M.shape[2]),
-        weight=weight,
-        output=output,
+        weight=_for_both_sexes(weight),
+        output=_for_both_sexes(output),
         components=[],
         fleets=["all"],
         F=F[None],
@@ -32,6 +32,11 @@ def equilibrium(
         recruits=R0,
         given_M=None,
         given_female=None,
-        given_catch_weight=caught / np.maximum(F, 1e-300),
+        given_catch_weight=_for_both_sexes(caught) / np.maximum(F, 1e-300),
     )
     return Equilibrium(stock, M, female)
+
+
+def _for_both_sexes(values: Array) -> Array:
+    replicates, _, ages = values.shape
+    return np.broadcast_to(values, (replicates, 2, ages))
