@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from operating_models.individual.database import records
-from operating_models.individual.lives import Risks, highest_rates
+from operating_models.individual.lives import HighestRates, Risks, highest_rates
 from operating_models.individual.settings import IndividualSettings
 from operating_models.individual.sexed_samples import share_recorded_female
 from operating_models.individual.world import EffortInTime, World
 from operating_models.tagging import sources
-from operating_models.tagging.chance import Chance
+from operating_models.tagging.chance import Chances, chances_from
+from operating_models.tagging.settings.samples import Catch
 from operating_models.tagging.truth import true_population, true_values
 from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
@@ -32,7 +33,9 @@ class Individual(IndividualSettings):
         truth = true_values(self, self._population)
         growth = self.growth
         if growth and growth.curve == "von_bertalanffy" and growth.k and not growth.differs_by_sex:
-            truth |= {"k": growth.k, "Linf": growth.asymptote} | ({"cv": growth.cv} if not growth.sd else {})
+            truth |= {"k": growth.k, "Linf": growth.asymptote}
+            if not growth.sd:
+                truth["cv"] = growth.cv
         return truth
 
     def simulate(self, streams: Streams | None) -> tuple[Observations, dict[str, float]]:
@@ -42,38 +45,29 @@ class Individual(IndividualSettings):
 
     def draw(self, streams: Streams) -> Observations:
         """One replicate. Effort, each tag type and each other source of data has its own random stream."""
-
-        def chances(source: str) -> Chance:
-            return Chance(streams(source))
-
+        chances = chances_from(streams)
         tables: dict[str, Table] = {}
         database = None
         if self.fleets:
             effort = EffortInTime(self, streams("effort"))
             if self.tags:
                 database, tables = self._tags(effort, streams)
-            tables |= self._fishery(effort, chances)
-        if samples := self.sex_ratio_samples:
-            size, shares = (
-                np.broadcast_to(samples.size, len(self._female)),
-                np.array([self._female, 1 - self._female]).T,
-            )
-            females, males = chances("sex_ratio").split(size, shares, self.schools.sex_ratio).T
-            axis = "age" if samples.ages else "length"
-            tables["sex_ratio"] = {axis: np.array(samples.classes), "females": females, "males": males}
-        if self.mortality_estimates:
-            tables |= sources.mortality_estimates(self, self._population, self.mortality_estimates)(chances)
-        if self.seeded_tags:
-            tables |= sources.seeded_tags(self, self.seeded_tags)(chances)
+            if self.effort:
+                tables["effort"] = self._effort_table(effort, self.effort.cv, chances)
+            if self.catch:
+                tables |= self._catch_source(effort, self.catch)(chances)
+        if self.sex_ratio_samples:
+            draw_samples = sources.sexing(self, self.sex_ratio_samples, self._female)
+            tables["sex_ratio"] = draw_samples(chances("sex_ratio"))
+        for source in sources.side_studies(self, self._population):
+            tables |= source(chances)
         return Observations(self.step, tables | self.given_tables, self.length_bins, database=database)
 
     def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table]]:
         """The database, and its tallies. Their times count from the start of ``first_year``, as the model's do."""
-        risks, rngs = (
-            Risks(self._world, effort, *self._highest_rates),
-            {name: streams(f"tags.{name}") for name in self.tags},
-        )
-        parts = [records(name, plan, numbers, risks, rngs[name]) for name, plan, numbers in self.plans]
+        risks = Risks(self._world, effort, self._highest_rates)
+        generators = {name: streams(f"tags.{name}") for name in self.tags}
+        parts = [records(table, risks, generators[table.tag_type]) for table in self.planned]
         columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
         rows = np.arange(len(columns["fleet"])) + 1
         database = {"tag": rows, **columns}
@@ -89,40 +83,38 @@ class Individual(IndividualSettings):
         return database, tables
 
     def _double_tags(self, fish: Table, tags_left: Array) -> Table:
-        months, names = 12 // STEPS_A_YEAR[self.step], [name for name, tag in self.tags.items() if tag.double]
-        liberty, steps = dates.whole_steps(fish["release_date"], fish["recapture_date"], months), len(self.span)
+        """For each type of double tag and time at liberty, the dated recaptures with both tags and with one."""
+        names = [name for name, tag in self.tags.items() if tag.double]
+        steps = len(self.span) + 1
+        liberty = dates.whole_steps(fish["release_date"], fish["recapture_date"], 12 // STEPS_A_YEAR[self.step])
         dated = ~np.isnat(fish["recapture_date"])
 
         def with_tags(count: int) -> Array:
-            chosen = [dated & (fish["tag_type"] == name) & (tags_left == count) for name in names]
-            return np.concatenate([np.bincount(liberty[own], minlength=steps + 1) for own in chosen])
+            by_type = [dated & (fish["tag_type"] == name) & (tags_left == count) for name in names]
+            return np.concatenate([np.bincount(liberty[chosen], minlength=steps) for chosen in by_type])
 
-        labels = {
-            "tag_type": np.array(names, dtype=object).repeat(steps + 1),
-            "liberty": np.tile(np.arange(steps + 1), len(names)),
+        return {
+            "tag_type": np.array(names, dtype=object).repeat(steps),
+            "liberty": np.tile(np.arange(steps), len(names)),
+            "both": with_tags(2),
+            "one": with_tags(1),
         }
-        return labels | {"both": with_tags(2), "one": with_tags(1)}
 
-    def _fishery(self, effort: EffortInTime, chances: sources.Chances) -> dict[str, Table]:
-        """The tables of effort and of catch, where they are asked for."""
-        if not (self.effort or self.catch):
-            return {}
-        tables: dict[str, Table] = {}
-        by_step, times = effort.mean_by_step, list(self.span)
-        if self.effort:
-            tables["effort"] = {
-                "fleet": np.array(list(self.fleets), dtype=object).repeat(len(times)),
-                "time": np.tile(times, len(self.fleets)),
-                "effort": chances("effort.observed").lognormal(by_step.ravel(), self.effort.cv),
-            }
-        if self.catch:
-            trends = [Trend.parse({"times": times, "values": values.tolist()}) for values in by_step]
-            fleets = {
-                name: one.model_copy(update={"trend": trend})
-                for (name, one), trend in zip(self.fleets.items(), trends, strict=True)
-            }
-            tables |= sources.catch(self.model_copy(update={"fleets": fleets}), self._population, self.catch)(chances)
-        return tables
+    def _effort_table(self, effort: EffortInTime, cv: float, chances: Chances) -> Table:
+        times = list(self.span)
+        return {
+            "fleet": np.array(list(self.fleets), dtype=object).repeat(len(times)),
+            "time": np.tile(times, len(self.fleets)),
+            "effort": chances("effort.observed").lognormal(effort.mean_by_step.ravel(), cv),
+        }
+
+    def _catch_source(self, effort: EffortInTime, catch: Catch) -> sources.Source:
+        """The catch is that of ``tagging``, with this replicate's effort as each fleet's trend."""
+        fleets = {}
+        for (name, fleet), by_step in zip(self.fleets.items(), effort.mean_by_step, strict=True):
+            trend = Trend.parse({"times": list(self.span), "values": by_step.tolist()})
+            fleets[name] = fleet.model_copy(update={"trend": trend})
+        return sources.catch(self.model_copy(update={"fleets": fleets}), self._population, catch)
 
     @cached_property
     def _population(self) -> Population:
@@ -134,11 +126,11 @@ class Individual(IndividualSettings):
 
     @cached_property
     def _world(self) -> World:
-        released = max((max(plan.ages) for _, plan, _ in self.plans), default=0)
-        return World(self, max(len(self._population.M_female), released + len(self.span) + 1))
+        oldest_released = max((max(plan.ages) for plan in self.release_tables), default=0)
+        return World(self, max(len(self._population.M_female), oldest_released + len(self.span) + 1))
 
     @cached_property
-    def _highest_rates(self) -> tuple[Array, Array]:
+    def _highest_rates(self) -> HighestRates:
         return highest_rates(self._world)
 
     @cached_property

@@ -1,13 +1,17 @@
 """The keys of the ``individual`` operating model: those of ``tagging``, and a few more."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from operating_models.tagging.release_files import with_releases_by_age
-from operating_models.tagging.releases import planned
-from operating_models.tagging.settings import Fleet, Releases, SexRatioSamples, TaggingSettings, TagType
+from operating_models.tagging.releases import Planned, planned
+from operating_models.tagging.settings import TaggingSettings
+from operating_models.tagging.settings.fishery import Fleet
+from operating_models.tagging.settings.samples import SexRatioSamples
+from operating_models.tagging.settings.tags import Releases, TagType
+from simtest.arrays import TomlValue
 from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, OneOrMore, Proportion, Settings, is_number
@@ -57,41 +61,46 @@ class IndividualSettings(TaggingSettings):
     effort: Effort | None = None
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
-        if not isinstance(value, dict) or not is_number(first_year := value.get("first_year", _FIRST_YEAR)):
+    def expand(cls, value: TomlValue) -> TomlValue:
+        if not isinstance(value, dict):
             return value
-        return with_releases_by_age(value, int(first_year))
+        first_year = value.get("first_year", _FIRST_YEAR)
+        return with_releases_by_age(value, int(first_year)) if is_number(first_year) else value
 
     @cached_property
-    def plans(self) -> list[tuple[str, DatedReleases, Any]]:
-        """Each table of releases, with its tag type and its numbers at age."""
-        return [(name, plan, numbers) for name in self.tags for plan, numbers in planned(self, name)]  # type: ignore[misc]
+    def planned(self) -> list[Planned[DatedReleases]]:
+        return planned(self)
 
     @property
     def by_length(self) -> bool:
         """Fish are measured, and not aged, if there is a growth curve and the releases do not say otherwise."""
-        stated = {plan.recorded_by for _, plan, _ in self.plans if "recorded_by" in plan.model_fields_set}
+        stated = {plan.recorded_by for plan in self.release_tables if "recorded_by" in plan.model_fields_set}
         return self.growth is not None and not stated & {"age", "nothing"}
 
     @property
     def span(self) -> range:
         """The steps in which any tagged fish can be recaptured."""
-        starts = [(self.tags[name], time, plan) for name, plan, _ in self.plans for time in plan.times or [0]]
-        first = min((time for _, time, _ in starts), default=0)
-        stop = max(
-            (time + int(plan.offset + plan.spread) + 1 + self.period(tag, time, plan) for tag, time, plan in starts),
-            default=1,
-        )
-        return range(first, stop if self.end is None else min(stop, self.end + 1))
+        starts = []
+        stops = []
+        for table in self.planned:
+            plan = table.plan
+            steps_of_release = int(plan.offset + plan.spread) + 1
+            for time in plan.release_times:
+                starts.append(time)
+                stops.append(time + steps_of_release + self.period(self.tags[table.tag_type], time, plan))
+        stop = max(stops, default=1)
+        if self.end is not None:
+            stop = min(stop, self.end + 1)
+        return range(min(starts, default=0), stop)
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        plans = self.plans
-        count = sum(numbers.sum() * len(plan.times or [0]) * len(plan.regions or [0]) for _, plan, numbers in plans)
-        if self.tags and not 1 <= count <= limits.FISH:
-            raise SettingError((("tags",), f"releases {count:,} fish. Keep that from 1 to {limits.FISH:,}."))
-        years = [self.first_year + time // STEPS_A_YEAR[self.step] for time in (self.span.start, self.span.stop)]
-        if not 1800 <= years[0] <= years[1] <= 2200:
-            problem = f"has times that fall in the years {years[0]} to {years[1]}, and dates lie from 1800 to 2200."
+        fish = sum(table.numbers.sum() * table.plan.events for table in self.planned)
+        if self.tags and not 1 <= fish <= limits.FISH:
+            raise SettingError((("tags",), f"releases {fish:,} fish. Keep that from 1 to {limits.FISH:,}."))
+        first = self.first_year + self.span.start // STEPS_A_YEAR[self.step]
+        last = self.first_year + self.span.stop // STEPS_A_YEAR[self.step]
+        if not 1800 <= first <= last <= 2200:
+            problem = f"has times that fall in the years {first} to {last}, and dates lie from 1800 to 2200."
             raise SettingError((("tags",), f"{problem} Times count steps from the start of `first_year`."))
         return self

@@ -12,6 +12,7 @@ from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.biology.population import Population
 
+POINTS_TRIED = 4  # to a step, in the search for the highest rates
 _FINE = 20  # points to a step, in the tables of growth
 _MOST_Z = 5  # No fish is more standard deviations than this from the mean length.
 
@@ -31,7 +32,9 @@ class State:
         return curve(self.length if curve.axis == "length" else self.age)
 
     def on_own(self, female: Curve, male: Curve) -> Array:
-        return self.on(female) if female == male else np.where(self.sex == 0, self.on(female), self.on(male))
+        if female == male:
+            return self.on(female)
+        return np.where(self.sex == 0, self.on(female), self.on(male))
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,12 @@ class World:
 
     @cached_property
     def _growth(self) -> tuple[Array, Array]:
+        """The mean and the standard deviation of length: (sexes, points of age)."""
         ages = np.arange((self.oldest + 1) * _FINE + 2) / _FINE
         if not self.model.growth:
             return np.zeros((2, len(ages))), np.zeros((2, len(ages)))
         curves = [self.model.growth.of(sex) for sex in SEXES]
-        return np.array([one.mean(ages) for one in curves]), np.array([one.spread(ages) for one in curves])
+        return np.array([curve.mean(ages) for curve in curves]), np.array([curve.spread(ages) for curve in curves])
 
     def state(self, sex: Array, age: Array, size: Array) -> State:
         """A fish keeps its ``size``, in standard deviations from the mean length of its age, all its life."""
@@ -68,37 +72,45 @@ class World:
     def selected_F(self, fish: State) -> Array:
         """F before any effect of time, region or mixing: (fleets, fish)."""
         vulnerable = fish.on_own(self.model.vulnerability.female, self.model.vulnerability.male)
-        return np.array([fish.on(one.F) * fish.on(one.selectivity) * vulnerable for one in self.model.fleets.values()])
+        fleets = self.model.fleets.values()
+        return np.array([fish.on(fleet.F) * fish.on(fleet.selectivity) * vulnerable for fleet in fleets])
 
     @cached_property
     def extremes(self) -> State:
         """Fish of every sex, age and size, among which to look for the highest rates."""
-        ages = np.arange(4 * self.oldest + 5) / 4
-        return self.state(*np.meshgrid([0, 1], ages, np.linspace(-_MOST_Z, _MOST_Z, 41), indexing="ij"))
+        ages = np.arange(POINTS_TRIED * (self.oldest + 1) + 1) / POINTS_TRIED
+        sizes = np.linspace(-_MOST_Z, _MOST_Z, 41)
+        return self.state(*np.meshgrid([0, 1], ages, sizes, indexing="ij"))
 
 
 class EffortInTime:
     """Each fleet's multiplier of F: its trend, its season, and one replicate's random years."""
 
     def __init__(self, model: IndividualSettings, rng: np.random.Generator) -> None:
-        self.fleets, self.steps_a_year, self.span = list(model.fleets.values()), STEPS_A_YEAR[model.step], model.span
+        self.fleets = list(model.fleets.values())
+        self.steps_a_year = STEPS_A_YEAR[model.step]
+        self.span = model.span
         steps = np.array(self.span)
         year = steps // self.steps_a_year - steps[0] // self.steps_a_year
         sd = np.sqrt(np.log1p(np.square([fleet.year_cv for fleet in self.fleets])))
-        years = rng.lognormal(-(sd**2) / 2, sd, (year[-1] + 1, len(self.fleets)))
-        self.by_step = np.array([fleet.trend(steps) for fleet in self.fleets]) * years[year].T
+        year_effects = rng.lognormal(-(sd**2) / 2, sd, (year[-1] + 1, len(self.fleets)))
+        self.by_step = np.array([fleet.trend(steps) for fleet in self.fleets]) * year_effects[year].T
 
     def at(self, time: Array) -> Array:
         """(fleets, times)"""
         through_year = time / self.steps_a_year % 1
-        seasons = [np.take(one.season, (through_year * len(one.season)).astype(int)) for one in self.fleets]
-        return self.by_step.take(np.floor(time).astype(int) - self.span.start, axis=1) * seasons
+        seasons = [np.take(fleet.season, (through_year * len(fleet.season)).astype(int)) for fleet in self.fleets]
+        return self.by_step.take(self.step_of(time), axis=1) * seasons
+
+    def step_of(self, time: Array) -> Array:
+        """The column of ``by_step`` for each moment."""
+        return np.floor(time).astype(int) - self.span.start
 
     @property
     def highest(self) -> Array:
         return self.by_step.max(axis=1) * [max(fleet.season) for fleet in self.fleets]
 
-    @property
+    @cached_property
     def mean_by_step(self) -> Array:
         """(fleets, steps)"""
         moments = np.array(self.span)[:, None] + (np.arange(120) + 0.5) / 120

@@ -18,23 +18,28 @@ class FishAtLength:
     """Arrays of fish are (sexes, ages, slices of length). Fishing meets them in the middle of their age."""
 
     def __init__(self, model: PopulationSettings) -> None:
-        self.model, self.ages = model, np.arange(model.max_age + 1.0)
+        self.model = model
+        self.ages = np.arange(model.max_age + 1.0)
+        self._growth = [model.growth.of(sex) for sex in SEXES]
         oldest = self.ages[-1:] + 1
-        longest = max((curve.mean(oldest) + 6 * curve.spread(oldest))[0] for curve in map(model.growth.of, SEXES))
+        longest = max((curve.mean(oldest) + 6 * curve.spread(oldest))[0] for curve in self._growth)
         # Every class of the samples is a whole number of slices.
-        sampled = model.length_classes.lower if model.length_classes else np.zeros(0)
-        self.edges = np.union1d(np.linspace(0, longest, _SLICES + 1), sampled)
-        self.length = (self.edges[1:] + self.edges[:-1]) / 2
-        self.at_start, self.in_middle = (self.between(self.edges[:-1], self.edges[1:], shift) for shift in (0.0, 0.5))
+        edges_of_classes = model.length_classes.lower if model.length_classes else np.zeros(0)
+        edges = np.union1d(np.linspace(0, longest, _SLICES + 1), edges_of_classes)
+        self.length = (edges[1:] + edges[:-1]) / 2
+        self.at_start = self.between(edges[:-1], edges[1:], through_step=0.0)
+        self.in_middle = self.between(edges[:-1], edges[1:])
 
-    def between(self, lower: Array, upper: Array, shift: float = 0.5) -> Array:
-        curves = map(self.model.growth.of, SEXES)
+    def between(self, lower: Array, upper: Array, through_step: float = 0.5) -> Array:
+        """The share of each sex and age that lies between each pair of lengths."""
         lower = np.where(lower <= 0, -np.inf, lower)
-        return np.array([curve.bin_probabilities(self.ages + shift, lower, upper) for curve in curves])
+        return np.array([curve.bin_probabilities(self.ages + through_step, lower, upper) for curve in self._growth])
 
     def on(self, curve: Curve, moved: float = 0.0) -> Array:
         """A curve for each fish, after it has ``moved`` so far towards longer ones."""
-        return curve(np.maximum(self.length - moved, 1e-3)) if curve.axis == "length" else curve(self.ages)[:, None]
+        if curve.axis == "length":
+            return curve(np.maximum(self.length - moved, 1e-3))
+        return curve(self.ages)[:, None]
 
     @cached_property
     def weight(self) -> Array:
@@ -43,38 +48,62 @@ class FishAtLength:
     @cached_property
     def output(self) -> Array:
         """Spawning potential: (sexes, ages). Fish do not spawn in the step of their birth."""
-        names = ("weight", "maturity", "fecundity", "spawning_fraction", "viability")
-        curves = {name: self.on(curve) for name in names if (curve := getattr(self.model, name))}
-        each = self.at_start * (self.ages > 0)[:, None]
-        for name in reproduction.components(self.model.spawning, curves):
-            each = each * curves.get(name, np.array([1.0, 0.0])[:, None, None])
-        return each.sum(axis=2)
+        given = {}
+        for name in ("weight", "maturity", "fecundity", "spawning_fraction", "viability"):
+            if curve := getattr(self.model, name):
+                given[name] = self.on(curve)
+        only_females = np.array([1.0, 0.0])[:, None, None]
+        output = self.at_start * (self.ages > 0)[:, None]
+        for name in reproduction.components(self.model.spawning, given):
+            output = output * given.get(name, only_females)
+        return output.sum(axis=2)
 
     def selected(self, fleet: SampledFleet, time: int) -> Array:
         """The fish, each times how exposed it is to the fleet. That includes its F, unless it has none."""
         model = self.model
         moved = fleet.drift * (time - model.first_time) / STEPS_A_YEAR[model.step]
-        F, by_sex = self.on(fleet.F, moved), (model.vulnerability.female, model.vulnerability.male)
-        exposed = self.in_middle * self.on(fleet.selectivity, moved) * (F if F.any() else 1.0)
-        return np.array([fish * self.on(curve) for fish, curve in zip(exposed, by_sex, strict=True)])
+        F = self.on(fleet.F, moved)
+        females, males = self.in_middle * self.on(fleet.selectivity, moved) * (F if F.any() else 1.0)
+        return np.array([females * self.on(model.vulnerability.female), males * self.on(model.vulnerability.male)])
 
 
 class Exposure:
-    """What one fleet selects at each time, in numbers and in weight: (times, sexes, ages)."""
+    """What one fleet selects at each time: in ``number`` and ``weight`` (times, sexes, ages), and ``at_length``."""
 
     def __init__(self, fish: FishAtLength, fleet: SampledFleet) -> None:
-        model, classes = fish.model, fish.model.length_classes
-        self.effort = fleet.trend(model.times) * fish.on(fleet.F).any()
-        lower = classes.lower if classes and fleet.lengths else np.zeros(1)
-        into_classes = np.maximum(np.searchsorted(lower, fish.length) - 1, 0)[:, None] == np.arange(len(lower))
-        each = [
-            (selected.sum(axis=2), (selected * fish.weight).sum(axis=2), selected @ into_classes)
-            for selected in (fish.selected(fleet, time) for time in (model.times if fleet.drift else model.times[:1]))
-        ]
-        self.number, self.weight, self.at_length = (
-            np.broadcast_to(part, (len(model.times), *part[0].shape)) for part in map(np.array, zip(*each, strict=True))
-        )
+        times = fish.model.times
+        is_survey = not fish.on(fleet.F).any()
+        self.effort = np.zeros(len(times)) if is_survey else fleet.trend(times)
+
+        into_classes = _into_classes(fish, fleet)
+        number = []
+        weight = []
+        at_length = []
+        for time in times if fleet.drift else times[:1]:  # Without drift, the first time serves for all.
+            selected = fish.selected(fleet, time)
+            number.append(selected.sum(axis=2))
+            weight.append((selected * fish.weight).sum(axis=2))
+            at_length.append(selected @ into_classes)
+
+        def at_every_time(values: list[Array]) -> Array:
+            return np.broadcast_to(np.array(values), (len(times), *values[0].shape))
+
+        self.number = at_every_time(number)
+        self.weight = at_every_time(weight)
+        self.at_length = at_every_time(at_length)
 
     @property
     def F(self) -> Array:
         return self.effort[:, None, None] * self.number
+
+    @property
+    def F_times_weight(self) -> Array:
+        return self.effort[:, None, None] * self.weight
+
+
+def _into_classes(fish: FishAtLength, fleet: SampledFleet) -> Array:
+    """Whether each slice of length is in each class of the fleet's samples: (slices, classes)."""
+    classes = fish.model.length_classes
+    lower = classes.lower if classes and fleet.lengths else np.zeros(1)
+    class_of_slice = np.maximum(np.searchsorted(lower, fish.length) - 1, 0)
+    return class_of_slice[:, None] == np.arange(len(lower))

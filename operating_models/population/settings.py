@@ -5,10 +5,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.tagging.settings import Fleet, TaggingSettings
+from operating_models.tagging.settings import TaggingSettings
+from operating_models.tagging.settings.consistency import Problems
+from operating_models.tagging.settings.fishery import Fleet
 from simtest.arrays import Array
 from simtest.files import limits
-from simtest.files.errors import KeyPath, refuse
+from simtest.files.errors import refuse
 from simtest.files.settings import Age, Count, NonNegative, OneOrMore, Positive, Settings, Time
 from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive, Trend
@@ -65,7 +67,8 @@ class LengthClasses(Settings):
 
     @property
     def lower(self) -> Array:
-        return self.first + self.width * np.arange(int((self.last - self.first) / self.width + 1e-9) + 1)
+        classes = int((self.last - self.first) / self.width + 1e-9) + 1
+        return self.first + self.width * np.arange(classes)
 
 
 class PopulationSettings(TaggingSettings):
@@ -91,34 +94,32 @@ class PopulationSettings(TaggingSettings):
 
     @model_validator(mode="after")
     def _makes_a_stock(self) -> Self:
-        given, classes = self.model_fields_set, self.length_classes
-        problems: list[tuple[KeyPath, str]] = [
-            ((key,), "is not for `population`, which has one area and its own stock and catch. Remove it.")
-            for key in sorted(given & {"regions", "stock", "catch", "plus_group"})
-        ]
+        refuse([*self._stock_problems(), *self._size_problems(), *self._fishery_problems()])
+        return self
+
+    def _stock_problems(self) -> Problems:
+        for key in sorted(self.model_fields_set & {"regions", "stock", "catch", "plus_group"}):
+            yield (key,), "is not for `population`, which has one area and its own stock and catch. Remove it."
         if not 2 <= self.end - self.first_time < limits.STEPS:
-            problems.append((("end",), f"must be from 2 to {limits.STEPS:,} steps after `first_time`. Change it."))
+            yield ("end",), f"must be from 2 to {limits.STEPS:,} steps after `first_time`. Change it."
         if self.max_age < 2:
-            problems.append((("max_age",), "must be 2 or more. Raise it."))
+            yield ("max_age",), "must be 2 or more. Raise it."
         if not self.growth.has_spread:
-            problems.append((("growth", "cv"), "is missing. Give `cv` or `sd`, the spread of length at age."))
+            yield ("growth", "cv"), "is missing. Give `cv` or `sd`, the spread of length at age."
+
+    def _size_problems(self) -> Problems:
+        classes = self.length_classes
         if any(fleet.lengths for fleet in self.fleets.values()) and not classes:
-            problems.append(
-                (("length_classes",), "is missing. Add one, such as { first = 20, last = 200, width = 4 }.")
-            )
+            yield ("length_classes",), "is missing. Add one, such as { first = 20, last = 200, width = 4 }."
         if classes and not 1 <= (classes.last - classes.first) / classes.width < limits.LENGTH_CLASSES:
-            problems.append((("length_classes",), f"must make from 2 to {limits.LENGTH_CLASSES:,} classes. Change it."))
+            yield ("length_classes",), f"must make from 2 to {limits.LENGTH_CLASSES:,} classes. Change it."
         if (self.end - self.first_time) * self.max_age * len(self.fleets) * 2 > limits.MODEL_CELLS:
-            problems.append(
-                (("max_age",), f"with the steps and fleets, makes {limits.MODEL_CELLS.exceeded}. Lower it.")
-            )
+            yield ("max_age",), f"with the steps and fleets, makes {limits.MODEL_CELLS.exceeded}. Lower it."
+
+    def _fishery_problems(self) -> Problems:
         for name, tag in self.tags.items():
-            if any(min(plan.times or [0]) < self.first_time for plan in tag.plans):
-                problems.append(
-                    (("tags", name, "releases"), f"needs `times` from {self.first_time} to {self.end}. Give them.")
-                )
+            if any(min(plan.release_times) < self.first_time for plan in tag.plans):
+                yield ("tags", name, "releases"), f"needs `times` from {self.first_time} to {self.end}. Give them."
         for name, fleet in self.fleets.items():
             if fleet.drift and "length" not in (fleet.F.axis, fleet.selectivity.axis):
-                problems.append((("fleets", name, "drift"), "needs a selectivity by length. Give one."))
-        refuse(problems)
-        return self
+                yield ("fleets", name, "drift"), "needs a selectivity by length. Give one."

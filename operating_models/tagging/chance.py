@@ -1,10 +1,12 @@
 """How counts arise: by a random draw, or as their expected values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.methods.random_streams import Streams
 
 
 @dataclass(slots=True)
@@ -31,8 +33,21 @@ class Chance:
         return self.generator.multinomial(number, probabilities)
 
     def normal(self, mean: Array, sd: Array) -> Array:
-        return mean if self.generator is None else mean + sd * self.generator.standard_normal(len(mean))
+        if self.generator is None:
+            return mean
+        return mean + sd * self.generator.standard_normal(len(mean))
 
     def lognormal(self, mean: Array, cv: float) -> Array:
+        if self.generator is None:
+            return mean
         sd = np.sqrt(np.log1p(cv**2))
-        return mean if self.generator is None else mean * self.generator.lognormal(-(sd**2) / 2, sd, len(mean))
+        return mean * self.generator.lognormal(-(sd**2) / 2, sd, len(mean))
+
+
+Chances = Callable[[str], Chance]
+"""The chance that governs each named source of data."""
+
+
+def chances_from(streams: Streams | None) -> Chances:
+    """Each source has its own random stream. Without streams, every draw gives its mean."""
+    return lambda source: Chance(streams(source) if streams else None)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.tagging.settings import TaggingSettings, TagType
+from operating_models.tagging.settings import TaggingSettings
+from operating_models.tagging.settings.tags import TagType
 from simtest.arrays import Array
 from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES
@@ -30,69 +31,114 @@ class Cohorts:
         return self.time[:, None] + np.arange(self.steps)
 
 
-def by_sex(model: TaggingSettings, ages: Array, female: Curve, male: Curve | None = None) -> Array:
-    """A curve at ``ages`` for each sex, through that sex's growth: (2, *ages.shape)."""
-    every = np.arange(ages.max() + 1.0)
-    curves = zip(SEXES, (female, male or female), strict=True)
-    return np.array([curve.at_age(every, model.growth and model.growth.of(sex))[ages] for sex, curve in curves])
-
-
-def fishing_at_age(model: TaggingSettings, ages: Array) -> Array:
-    """F before any effect of time, region or mixing: (2, *ages.shape, fleets)."""
-    by_fleet = [by_sex(model, ages, one.F) * by_sex(model, ages, one.selectivity) for one in model.fleets.values()]
-    F = np.stack(by_fleet, axis=-1)
-    return F * by_sex(model, ages, model.vulnerability.female, model.vulnerability.male)[..., None]
-
-
-def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, loss: float, tagged: bool) -> Array:
-    """The chance that a fish is caught before it dies, leaves or suffers ``loss``: (2, cohorts, steps, fleets)."""
-    regions, ages = list(model.regions), cohorts.ages
-    fleets = model.fleets.values()
-
-    F = model.own_fishing(ages, cohorts.times)
-    if F is None:
-        F = fishing_at_age(model, ages) * np.stack([fleet.trend(cohorts.times) for fleet in fleets], axis=-1)
-    if tagged and model.mixing.type == "decay" and model.mixing.timescale:
-        initial = np.array([model.mixing.initial_for(name) for name in model.fleets])
-        F = F * (1 + (initial - 1) * np.exp(-np.arange(cohorts.steps) / model.mixing.timescale)[:, None])
-    if tagged and model.mixing.multipliers:
-        F = F * model.mixing.by_step(model.fleets).take(np.arange(cohorts.steps), axis=1, mode="clip").T
-    regional = np.array([[f.regions[r] if f.regions else 1.0 for f in fleets] for r in regions or [""]])
-
-    M = np.array([population.M_female[ages], population.M_male[ages]])
-    leaving = by_sex(model, ages, model.emigration)[..., None] + ([r.emigration for r in model.regions.values()] or 0.0)
-    Z = M[..., None] + loss + leaving + F @ regional.T  # (2, cohorts, steps, regions)
-
-    survival, movement = np.exp(-Z), _movement(model)
-    alive = np.zeros_like(Z)
-    alive[:, np.arange(len(ages)), 0, cohorts.region] = 1
-    for step in range(1, cohorts.steps):
-        alive[:, :, step] = (alive[:, :, step - 1] * survival[:, :, step - 1]) @ movement
-    time_at_risk = np.divide(-np.expm1(-Z), Z, out=np.ones_like(Z), where=Z > 0)
-    return F * ((alive * time_at_risk) @ regional)
-
-
 def returned(model: TaggingSettings, population: Population, cohorts: Cohorts, tag: TagType) -> Array:
-    """The chance that a tagged fish is caught and reported: (2, cohorts, steps, fleets, outcomes).
+    """The chance that a tagged fish is caught and reported: (sexes, cohorts, steps, fleets, outcomes).
 
     The one outcome of a single tag is its return. A double tag has two: both tags return, or one does.
     """
 
-    def keeping(tags: int) -> Array:
-        return (1 - tag.initial_loss) ** tags * caught(model, population, cohorts, tags * tag.chronic_loss, True)
+    def caught_keeping(tags: int) -> Array:
+        kept_at_first = (1 - tag.initial_loss) ** tags
+        return kept_at_first * caught(model, population, cohorts, loss=tags * tag.chronic_loss, tagged=True)
 
-    def reporting(curve: Curve) -> Array:
-        return np.array([curve(cohorts.times)] * 2) if curve.axis == "time" else by_sex(model, cohorts.ages, curve)
-
-    outcomes = [keeping(1)]
+    with_a_given_tag = caught_keeping(1)
     if tag.double:
-        both = keeping(2)
-        outcomes = [both, np.maximum(2 * (outcomes[0] - both), 0)]
-    reported = np.stack([reporting(tag.reporting_by(fleet)) for fleet in model.fleets], axis=-1)
-    return (1 - tag.tagging_mortality) * np.stack(outcomes, axis=-1) * reported[..., None]
+        with_both = caught_keeping(2)
+        with_only_one = np.maximum(2 * (with_a_given_tag - with_both), 0)
+        outcomes = [with_both, with_only_one]
+    else:
+        outcomes = [with_a_given_tag]
+    reporting = np.stack([_reporting(model, cohorts, tag.reporting_by(fleet)) for fleet in model.fleets], axis=-1)
+    return (1 - tag.tagging_mortality) * np.stack(outcomes, axis=-1) * reporting[..., None]
+
+
+def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, loss: float, tagged: bool) -> Array:
+    """The chance that a fish is caught before it dies, leaves or suffers ``loss``: (sexes, cohorts, steps, fleets)."""
+    F = _fishing(model, cohorts)
+    if tagged:
+        F = _while_mixing(model, F, cohorts.steps)
+    regional = _regional_multipliers(model)
+    M = np.array([population.M_female[cohorts.ages], population.M_male[cohorts.ages]])
+
+    Z = M[..., None] + loss + _emigration(model, cohorts) + F @ regional.T  # (sexes, cohorts, steps, regions)
+    alive = _alive(cohorts, np.exp(-Z), _movement(model))
+    time_at_risk = np.divide(-np.expm1(-Z), Z, out=np.ones_like(Z), where=Z > 0)
+    return F * ((alive * time_at_risk) @ regional)
+
+
+def _alive(cohorts: Cohorts, survival: Array, movement: Array) -> Array:
+    """The chance of being alive in each region at the start of each step: (sexes, cohorts, steps, regions)."""
+    alive = np.zeros_like(survival)
+    alive[:, np.arange(len(cohorts.age)), 0, cohorts.region] = 1
+    for step in range(1, cohorts.steps):
+        alive[:, :, step] = (alive[:, :, step - 1] * survival[:, :, step - 1]) @ movement
+    return alive
+
+
+def _fishing(model: TaggingSettings, cohorts: Cohorts) -> Array:
+    """F before any effect of region or mixing: (sexes, cohorts, steps, fleets)."""
+    F = model.own_fishing(cohorts.ages, cohorts.times)
+    if F is not None:
+        return F
+    trend = np.stack([fleet.trend(cohorts.times) for fleet in model.fleets.values()], axis=-1)
+    return fishing_at_age(model, cohorts.ages) * trend
+
+
+def fishing_at_age(model: TaggingSettings, ages: Array) -> Array:
+    """F before any effect of time, region or mixing: (sexes, *ages.shape, fleets)."""
+    fleets = model.fleets.values()
+    F = np.stack([by_sex(model, ages, fleet.F) * by_sex(model, ages, fleet.selectivity) for fleet in fleets], axis=-1)
+    vulnerability = by_sex(model, ages, model.vulnerability.female, model.vulnerability.male)
+    return F * vulnerability[..., None]
+
+
+def _while_mixing(model: TaggingSettings, F: Array, steps: int) -> Array:
+    """The F that tagged fish meet, which differs from that of the rest until they have mixed."""
+    mixing = model.mixing
+    liberty = np.arange(steps)
+    if mixing.type == "decay" and mixing.timescale:
+        initial = np.array([mixing.initial_for(fleet) for fleet in model.fleets])
+        F = F * (1 + (initial - 1) * np.exp(-liberty / mixing.timescale)[:, None])
+    if mixing.multipliers:
+        F = F * mixing.by_step(model.fleets).take(liberty, axis=1, mode="clip").T
+    return F
+
+
+def _regional_multipliers(model: TaggingSettings) -> Array:
+    """Of F: (regions, fleets)."""
+    fleets = model.fleets.values()
+    return np.array([[fleet.multiplier_in(region) for fleet in fleets] for region in model.region_names])
+
+
+def _emigration(model: TaggingSettings, cohorts: Cohorts) -> Array:
+    """(sexes, cohorts, steps, regions)"""
+    by_age = by_sex(model, cohorts.ages, model.emigration)
+    by_region = [region.emigration for region in model.regions.values()] or [0.0]
+    return by_age[..., None] + by_region
 
 
 def _movement(model: TaggingSettings) -> Array:
     """From each region (rows) to each region."""
-    moves = np.array([[r.movement.get(to, 0.0) for to in model.regions] for r in model.regions.values()] or [[0.0]])
-    return moves + np.diag(np.maximum(1 - moves.sum(axis=1), 0))
+    if not model.regions:
+        return np.ones((1, 1))
+    moves = np.array([[origin.movement.get(to, 0.0) for to in model.regions] for origin in model.regions.values()])
+    stays = np.maximum(1 - moves.sum(axis=1), 0)
+    return moves + np.diag(stays)
+
+
+def _reporting(model: TaggingSettings, cohorts: Cohorts, curve: Curve) -> Array:
+    """(sexes, cohorts, steps)"""
+    if curve.axis == "time":
+        rate = curve(cohorts.times)
+        return np.array([rate, rate])
+    return by_sex(model, cohorts.ages, curve)
+
+
+def by_sex(model: TaggingSettings, ages: Array, female: Curve, male: Curve | None = None) -> Array:
+    """A curve at ``ages`` for each sex, through that sex's growth: (sexes, *ages.shape)."""
+    every_age = np.arange(ages.max() + 1.0)
+    values = []
+    for sex, curve in zip(SEXES, (female, male or female), strict=True):
+        growth = model.growth.of(sex) if model.growth else None
+        values.append(curve.at_age(every_age, growth)[ages])
+    return np.array(values)

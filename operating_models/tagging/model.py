@@ -3,9 +3,11 @@
 from functools import cached_property
 
 from operating_models.tagging import sources
-from operating_models.tagging.chance import Chance
+from operating_models.tagging.chance import Chances, chances_from
 from operating_models.tagging.settings import TaggingSettings
+from operating_models.tagging.tag_tables import TagTables
 from operating_models.tagging.truth import true_population, true_values
+from simtest.arrays import Table
 from simtest.fish.biology.population import Population
 from simtest.fish.data.observations import Observations
 from simtest.methods.random_streams import Streams
@@ -19,22 +21,25 @@ class Tagging(TaggingSettings):
 
     def expected(self) -> Observations:
         """Noise-free data: every count is its mean."""
-        return self._observe(lambda source: Chance(None))
+        return self._observe(chances_from(None))
 
     def draw(self, streams: Streams) -> Observations:
         """One replicate. Each data source, and each tag type, has its own random stream."""
-        return self._observe(lambda source: Chance(streams(source)))
+        return self._observe(chances_from(streams))
 
     def simulate(self, streams: Streams | None) -> tuple[Observations, dict[str, float]]:
         """A draw, or the expected data if there are no streams, with the truth."""
-        return self.expected() if streams is None else self.draw(streams), self._truth
+        data = self.expected() if streams is None else self.draw(streams)
+        return data, self._truth
 
     @cached_property
     def _truth(self) -> dict[str, float]:
         return self.truth()
 
-    def _observe(self, chances: sources.Chances) -> Observations:
-        tables = {name: table for source in self._sources for name, table in source(chances).items()}
+    def _observe(self, chances: Chances) -> Observations:
+        tables: dict[str, Table] = {}
+        for source in self._sources:
+            tables |= source(chances)
         return Observations(self.step, tables | self.given_tables, self.length_bins)
 
     @cached_property
@@ -43,15 +48,12 @@ class Tagging(TaggingSettings):
 
     @cached_property
     def _sources(self) -> list[sources.Source]:
-        found = []
+        wanted: list[sources.Source] = []
         if self.tags:
-            found.append(sources.tags(self, self._population))
+            wanted.append(TagTables(self, self._population).observe)
         if self.sex_ratio_samples:
-            found.append(sources.sex_ratio(self, self._population, self.sex_ratio_samples))
-        if self.mortality_estimates:
-            found.append(sources.mortality_estimates(self, self._population, self.mortality_estimates))
-        if self.seeded_tags:
-            found.append(sources.seeded_tags(self, self.seeded_tags))
+            wanted.append(sources.sex_ratio(self, self._population, self.sex_ratio_samples))
+        wanted += sources.side_studies(self, self._population)
         if self.catch:
-            found.append(sources.catch(self, self._population, self.catch))
-        return found
+            wanted.append(sources.catch(self, self._population, self.catch))
+        return wanted

@@ -1,13 +1,13 @@
 """Releases that an operating model takes from a user's own file of tags, or that are given by length."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Table, TomlTable, TomlValue
 from simtest.files.errors import SettingError, suggest, within
-from simtest.files.settings import STEPS_A_YEAR, is_number
+from simtest.files.settings import STEPS_A_YEAR, Step, is_number
 from simtest.fish.biology.growth import Growth, oldest_by_length
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_releases
@@ -15,52 +15,77 @@ from simtest.fish.data.observations import distinct, labels_in, positions, times
 from simtest.fish.data.tags import unique_rows
 
 
-def with_releases_by_age(model: dict[str, Any], first_year: int | None = None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class _File:
+    """The ``rows`` of the file that a tag type names under a ``key``."""
+
+    tag_type: str
+    key: str
+    rows: Table
+
+
+def with_releases_by_age(model: TomlTable, first_year: int | None = None) -> TomlTable:
     """The model's table, with release tables by age in place of each file, and of each table by length.
 
     A model with dates gives its ``first_year``, and a file's dates are then counted from that.
     """
     if not isinstance(model.get("tags"), dict) or str(model.get("step")) not in STEPS_A_YEAR:
         return model  # Its other faults are reported first.
-    tags, files = {}, {}
-    for name, tag in model["tags"].items():
-        tags[name] = dict(tag) if isinstance(tag, dict) else tag
-        for key in [key for key in ("earlier_releases", "releases") if isinstance(tag, dict) and key in tag]:
+    tags, files = _tags_and_files(model, first_year)
+
+    has_dates = first_year is not None
+    is_elapsed = has_dates and model.get("liberty") != "calendar"
+    last = _last_time(files, is_elapsed)
+    for file in files:
+        tag = tags[file.tag_type]
+        periods = _periods(file.rows, last, is_elapsed)
+        if "recovery_period" in model or "recovery_period" in tag:
+            periods = np.zeros_like(periods)
+        with within("tags", file.tag_type, file.key):
+            tag[file.key] = _plans(file.rows, periods, model, has_dates)
+
+    if last is None or "end" in model or "recovery_period" in model:
+        return model | {"tags": tags}
+    return model | {"tags": tags, "end": last}
+
+
+def _tags_and_files(model: TomlTable, first_year: int | None) -> tuple[TomlTable, list[_File]]:
+    """A copy of the model's tags, with tables by length turned to ages; and the files that they name."""
+    tags = {name: dict(tag) if isinstance(tag, dict) else tag for name, tag in model["tags"].items()}
+    files = []
+    for name, tag in tags.items():
+        for key in ("earlier_releases", "releases"):
+            if not isinstance(tag, dict) or key not in tag:
+                continue
+            given = tag[key]
             with within("tags", name, key):
-                given = tag[key]
-                if isinstance(given, str) or (isinstance(given, dict) and "file" in given):
-                    files[name, key] = _read(given, name, model["step"], first_year)
+                if _names_a_file(given):
+                    files.append(_File(name, key, _read(given, name, model["step"], first_year)))
                 elif isinstance(given, list):
-                    tags[name][key] = [_by_age(plan, model) for plan in given]
+                    tag[key] = [_by_age(plan, model) for plan in given]
                 else:
-                    tags[name][key] = _by_age(given, model)
-
-    is_elapsed = first_year is not None and model.get("liberty") != "calendar"
-    ends = [_last_steps(one, is_elapsed).max() for one in files.values() if "recovery_period" in one]
-    last = int(max(ends)) if ends and all("time" in one for one in files.values()) else None
-    for (name, key), table in files.items():
-        is_stated = "recovery_period" in model or "recovery_period" in tags[name]
-        with within("tags", name, key):
-            periods = _periods(table, last, is_elapsed) * (not is_stated)
-            tags[name][key] = _plans(table, periods, model, first_year is not None)
-    is_open = last is not None and not {"end", "recovery_period"} & set(model)
-    return model | {"tags": tags} | ({"end": last} if is_open else {})
+                    tag[key] = _by_age(given, model)
+    return tags, files
 
 
-def _read(given: Any, name: str, step: Any, first_year: int | None) -> Table:
+def _names_a_file(given: TomlValue) -> bool:
+    return isinstance(given, str) or (isinstance(given, dict) and "file" in given)
+
+
+def _read(given: TomlValue, name: str, step: Step, first_year: int | None) -> Table:
     """The rows of one tag type. A file with only one serves for a type of any name."""
     table = read_releases(TagSource.parse(given), Path(), step)
     types = distinct(table["tag_type"])
-    own = (positions(table["tag_type"], [name]) == 0) | (len(types) == 1)
-    if not own.any():
+    wanted = (positions(table["tag_type"], [name]) == 0) | (len(types) == 1)
+    if not wanted.any():
         raise SettingError(((), f"has no tags of the type '{name}'. {suggest(name, types)}"))
-    rows = {key: column[own] for key, column in table.items()}
+    rows = {key: column[wanted] for key, column in table.items()}
     if first_year and times_in(rows).min() >= 1800 * STEPS_A_YEAR[step]:
         rows["time"] = rows["time"] - first_year * STEPS_A_YEAR[step]
     return rows
 
 
-def _by_age(plan: Any, model: dict[str, Any]) -> Any:
+def _by_age(plan: TomlValue, model: TomlTable) -> TomlValue:
     if not isinstance(plan, dict) or "lengths" not in plan:
         return plan
     lengths = plan["lengths"] if isinstance(plan["lengths"], list) else [plan["lengths"]]
@@ -68,62 +93,92 @@ def _by_age(plan: Any, model: dict[str, Any]) -> Any:
         raise SettingError((("lengths",), "must be a list of lengths in cm, in place of `ages`. Change it."))
     if "growth" not in model:
         raise SettingError((("lengths",), "need a growth curve. Give the operating model one."))
-    rest = {key: value for key, value in plan.items() if key != "lengths"}
-    return {"recorded_by": "length", **rest, "ages": _ages({"length": np.array(lengths)}, model).tolist()}
+    ages = _ages({"length": np.array(lengths)}, model)
+    other_keys = {key: value for key, value in plan.items() if key != "lengths"}
+    return {"recorded_by": "length", **other_keys, "ages": ages.tolist()}
 
 
-def _ages(table: Table, model: dict[str, Any]) -> Array:
-    """Fish that were only measured get the age of their length. Without a growth curve, all are of age 0."""
+def _recorded_by(table: Table, model: TomlTable) -> str:
     if "age" in table:
+        return "age"
+    if "length" in table and "growth" in model:
+        return "length"
+    return "nothing"
+
+
+def _ages(table: Table, model: TomlTable) -> Array:
+    """Fish that were only measured get the age of their length. Without a growth curve, all are of age 0."""
+    recorded_by = _recorded_by(table, model)
+    if recorded_by == "age":
         return np.floor(table["age"]).astype(int)
-    if "length" not in table or "growth" not in model:
+    if recorded_by == "nothing":
         return np.zeros(len(table["number"]), dtype=int)
     growth = Growth.parse(model["growth"])
-    return growth.ages_of_rows(table, oldest_by_length(model.get("max_age"), growth), "releases")[0]
+    ages, _ = growth.ages_of_rows(table, oldest_by_length(model.get("max_age"), growth), "releases")
+    return ages
+
+
+def _last_time(files: list[_File], is_elapsed: bool) -> int | None:
+    """The last step in which any file's tags are looked for, if the files say."""
+    ends = [_last_steps(file.rows, is_elapsed).max() for file in files if "recovery_period" in file.rows]
+    if not ends or any("time" not in file.rows for file in files):
+        return None
+    return int(max(ends))
 
 
 def _last_steps(table: Table, is_elapsed: bool) -> Array:
     """In which each row's recovery period ends. Whole steps from a day within a step reach into one more."""
-    return times_in(table) + table["recovery_period"] - 1 + is_elapsed * (table.get("step_offset", 0) > 0)
+    last_steps = times_in(table) + table["recovery_period"] - 1
+    if is_elapsed and "step_offset" in table:
+        return np.where(table["step_offset"] > 0, last_steps + 1, last_steps)
+    return last_steps
 
 
 def _periods(table: Table, last: int | None, is_elapsed: bool) -> Array:
     """Each row's recovery period. It is 0 for those that run to the ``last`` time, and so to any `end`."""
     if "recovery_period" not in table:
         return np.zeros(len(table["number"]), dtype=int)
-    period = table["recovery_period"]
-    return period if last is None else np.where(_last_steps(table, is_elapsed) >= last, 0, period)
+    if last is None:
+        return table["recovery_period"]
+    return np.where(_last_steps(table, is_elapsed) >= last, 0, table["recovery_period"])
 
 
-def _plans(table: Table, period: Array, model: dict[str, Any], has_dates: bool) -> list[dict[str, Any]]:
+def _plans(table: Table, period: Array, model: TomlTable, has_dates: bool) -> list[TomlTable]:
     """A release table for each time, region and recovery period, and for the fish that were sexed."""
-    ages, time, sexed = _ages(table, model), times_in(table), labels_in(table, "sex") != ""
+    ages = _ages(table, model)
+    time = times_in(table)
+    sexed = labels_in(table, "sex") != ""
     region = labels_in(table, "region" if model.get("regions") else "")
-    whole = np.diff(np.rint(np.cumsum(table["number"])), prepend=0)  # Rounding a running sum keeps the total.
-    recorded_by = "age" if "age" in table else "length" if "length" in table and "growth" in model else "nothing"
-    leaders, plan = unique_rows(time, region, sexed, period)
+    whole_fish = np.diff(np.rint(np.cumsum(table["number"])), prepend=0)  # Rounding a running sum keeps the total.
+
+    first_rows, plan_of_row = unique_rows(time, region, sexed, period)
     plans = []
-    for index, row in enumerate(leaders):
-        numbers = np.bincount(ages[plan == index], whole[plan == index]).astype(int)
-        if (released := np.flatnonzero(numbers)).size:
-            plans.append(
-                {
-                    "ages": released.tolist(),
-                    "numbers": numbers[released].tolist(),
-                    "times": [int(time[row])] if "time" in table else None,
-                    "regions": [region[row]] if region[row] else None,
-                    "sexed": bool(sexed[row]),
-                    "recorded_by": recorded_by,
-                    "recovery_period": int(period[row]) or None,
-                    **(_days(table, whole * (plan == index)) if has_dates else {}),
-                }
-            )
+    for index, row in enumerate(first_rows):
+        in_plan = plan_of_row == index
+        numbers = np.bincount(ages[in_plan], whole_fish[in_plan]).astype(int)
+        released_ages = np.flatnonzero(numbers)
+        if not released_ages.size:
+            continue
+        plan: TomlTable = {
+            "ages": released_ages.tolist(),
+            "numbers": numbers[released_ages].tolist(),
+            "times": [int(time[row])] if "time" in table else None,
+            "regions": [region[row]] if region[row] else None,
+            "sexed": bool(sexed[row]),
+            "recorded_by": _recorded_by(table, model),
+            "recovery_period": int(period[row]) or None,
+        }
+        if has_dates:
+            plan |= _days(table, np.where(in_plan, whole_fish, 0))
+        plans.append(plan)
     return plans
 
 
 def _days(table: Table, fish: Array) -> dict[str, float]:
     """An even spread of days within the step that has the mean of these fish, and if it can, their variance."""
-    offset, sd = (table.get(name, 0.0 * fish) for name in ("step_offset", "step_offset_sd"))
+    offset = table.get("step_offset", np.zeros(len(fish)))
+    sd = table.get("step_offset_sd", np.zeros(len(fish)))
     mean = np.average(offset, weights=fish)
-    reach = min(np.sqrt(3 * np.average(sd**2 + (offset - mean) ** 2, weights=fish)), mean, 1 - mean)
+    variance = np.average(sd**2 + (offset - mean) ** 2, weights=fish)
+    reach = min(np.sqrt(3 * variance), mean, 1 - mean)
     return {"offset": float(mean - reach), "spread": float(2 * reach)}

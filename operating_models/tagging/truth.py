@@ -5,16 +5,21 @@ import numpy as np
 from operating_models.tagging.settings import TaggingSettings
 from simtest.files.errors import within
 from simtest.fish.biology.mortality import HarleyMaunder
-from simtest.fish.biology.population import AT_AGE, Population
-from simtest.fish.stock.equilibrium import ADVICE, Equilibrium
+from simtest.fish.biology.population import Population
+from simtest.fish.estimands import Estimand
+from simtest.fish.stock.equilibrium import Equilibrium
+from simtest.fish.stock.settings import StockBiology
 
 
 def true_population(model: TaggingSettings) -> Population:
     """The population up to the oldest age that any data can reach."""
-    plans = [plan for tag in model.tags.values() for plan in tag.plans]
     ages = [model.oldest_age, int(np.ceil(model.mortality.last_change))]
-    ages += [max(p.ages) + model.period(tag, min(p.times or [0]), p) for p in plans for tag in model.tags.values()]
-    ages += [age for data in (model.sex_ratio_samples, model.mortality_estimates) if data for age in data.ages or []]
+    for plan in model.release_tables:
+        longest_period = max(model.period(tag, min(plan.release_times), plan) for tag in model.tags.values())
+        ages.append(max(plan.ages) + longest_period)
+    for data in (model.sex_ratio_samples, model.mortality_estimates):
+        if data and data.ages:
+            ages += data.ages
     return model.population(model.values, max(ages))
 
 
@@ -24,21 +29,41 @@ def true_values(model: TaggingSettings, population: Population) -> dict[str, flo
     if isinstance(model.mortality, HarleyMaunder):
         truth["lag"] = model.mortality.lag[0]
     truth["M_difference"] = float(model.sex_difference(model.values)[0])
-    for name, tag in model.tags.items():
-        for rate in ("initial_loss", "chronic_loss", "tagging_mortality"):
-            truth[f"{rate}.{name}"] = getattr(tag, rate)
-        curves = {fleet: tag.reporting_by(fleet) for fleet in model.fleets}
-        rates = {fleet: float(curve(np.array(0))) for fleet, curve in curves.items() if curve.axis == "constant"}
-        for fleet, value in rates.items():
-            truth[f"reporting.{name}.{fleet}"] = value
-            for other, base in rates.items():
-                if other != fleet and base > 0:
-                    truth[f"relative_reporting.{name}.{fleet}.{other}"] = value / base
+    for name in model.tags:
+        truth |= _tag_rates(model, name)
     if model.stock:
-        with within("stock"):
-            stock = model.stock.arrays(growth=model.growth, maturity=model.maturity)
-        fished = Equilibrium(stock, *stock.mortality(model.population(model.values, stock.ages[-1])))
-        truth |= dict(zip(ADVICE, fished.advice(fished.best())[0].tolist(), strict=True))
-    for quantity in AT_AGE:
-        truth |= {f"{quantity}.{age}": M for age, M in enumerate(getattr(population, quantity).tolist())}
-    return truth
+        truth |= _reference_points(model, model.stock)
+    return truth | _M_at_age(population)
+
+
+def _tag_rates(model: TaggingSettings, name: str) -> dict[str, float]:
+    """A reporting rate has a true value only if it is constant."""
+    tag = model.tags[name]
+    rates = {}
+    for kind in ("initial_loss", "chronic_loss", "tagging_mortality"):
+        rates[Estimand(kind, tag=name).name] = getattr(tag, kind)
+
+    curves = {fleet: tag.reporting_by(fleet) for fleet in model.fleets}
+    reporting = {fleet: float(curve(np.array(0))) for fleet, curve in curves.items() if curve.axis == "constant"}
+    for fleet, rate in reporting.items():
+        rates[Estimand("reporting", tag=name, fleet=fleet).name] = rate
+        for other, other_rate in reporting.items():
+            if other != fleet and other_rate > 0:
+                rates[Estimand("relative_reporting", tag=name, fleet=fleet, part=other).name] = rate / other_rate
+    return rates
+
+
+def _reference_points(model: TaggingSettings, biology: StockBiology) -> dict[str, float]:
+    with within("stock"):
+        stock = biology.arrays(growth=model.growth, maturity=model.maturity)
+    M, female = stock.mortality(model.population(model.values, stock.ages[-1]))
+    return Equilibrium(stock, M, female).advice_by_name()
+
+
+def _M_at_age(population: Population) -> dict[str, float]:
+    schedules = {"female": population.M_female, "male": population.M_male, "combined": population.M_combined}
+    values = {}
+    for sex, schedule in schedules.items():
+        for age, M in enumerate(schedule.tolist()):
+            values[Estimand("M", sex=sex, age=age).name] = M
+    return values
