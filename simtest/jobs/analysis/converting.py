@@ -1,10 +1,10 @@
 """Turn another program's file into simtest's data tables."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from simtest.arrays import TomlTable
 from simtest.files.document import Document
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder
@@ -22,45 +22,70 @@ from simtest.fish.data.sheets import TableSource, open_sheet
 
 
 def read_any(
-    file: Folder | pd.DataFrame, step: str | None, recaptures: Folder | None, source: dict[str, Any]
+    file: Folder | pd.DataFrame, step: str | None, recaptures: Folder | None, source: TomlTable
 ) -> tuple[Observations, Growth | None]:
     """The data in a file of any kind, and the growth curve if it is an analysis that gives one."""
     if step is not None and step not in STEPS_A_YEAR:
         raise InputError(f"--step: is '{step}'. Choose month, quarter, half-year or year.")
-    is_analysis, growth = str(file).lower().endswith(".toml"), None
-    document = Document.open(file, ("fit",)) if is_analysis else Document.open({"source": {"file": file, **source}})
-    with document.gathering(*["data"] * is_analysis):
-        table = (
-            document.tables.get("data", {}) if is_analysis else data_table(document.tables["source"], step, recaptures)
-        )
-        settings = DataSettings.parse(table)
-        data, growth = read_observations(settings, document.folder if is_analysis else Path()), settings.growth
+    if str(file).lower().endswith(".toml"):
+        document = Document.open(file, ("fit",))
+        with document.gathering("data"):
+            settings = DataSettings.parse(document.tables.get("data", {}))
+            data = read_observations(settings, document.folder)
+    else:
+        document = Document.open({"source": {"file": file, **source}})
+        with document.gathering():
+            settings = DataSettings.parse(data_table(document.tables["source"], step, recaptures))
+            data = read_observations(settings, Path())
     document.stop_if_problems()
-    return data, growth
+    return data, settings.growth
 
 
-def data_table(source: dict[str, Any], step: str | None, recaptures: Folder | None) -> dict[str, Any]:
+def data_table(source: TomlTable, step: str | None, recaptures: Folder | None) -> TomlTable:
     """The ``[data]`` table that reads one file, whichever kind of data it holds."""
     tags = TagSource.parse(source)
-    kind = tag_format(tags, Path())
-    if kind in ("mfcl", "ss3"):
-        return {"step": step or tag_files.read_tags(tags, Path(), None)[1], "tags": source}
+    layout = tag_format(tags, Path())
+    if layout in ("mfcl", "ss3"):
+        return {"step": step or _step_of_file(tags), "tags": source}
     if step is None:
         name = tags.file if isinstance(tags.file, str) else "the DataFrame"
         raise InputError(f"{name}: does not say what the time step should be. Give it with --step.")
-    if kind == "mark":
+    if layout == "mark":
         return {"step": step, "tags": source}
-    common = {key: value for key, value in source.items() if key in TableSource.model_fields}
     if recaptures is not None:
-        late = {column.name for column in (*fish.RECAPTURED, *TABLES["recaptures"])} - {"group", "number"}
-        early = {key: value for key, value in tags.columns.items() if key not in late}
-        rest = {key: value for key, value in tags.columns.items() if key in late or key in ("tag", "group", "number")}
-        second = common | {"file": str(recaptures), "columns": rest, "sheet": None, "where": {}}
-        return {"step": step, "releases": source | {"columns": early}, "recaptures": second}
-    named = header_score(tags, sexed_fish.SEXED, TABLES["sex_ratio"])
-    sheet = open_sheet(tags, Path(), "tags", lambda row: max(named(row), tag_files.score(tags, row)), only_top=True)
-    has_sexes = any(has_column(sheet, tags, column) for column in (sexed_fish.SEX, *TABLES["sex_ratio"][2:4]))
-    is_of_tags = has_column(sheet, tags, fish.RELEASE_DATE) or sheet.column(*calendar.headers(calendar.RELEASE, "year"))
-    if has_sexes and tags.format is None and not is_of_tags:
-        return {"step": step, "sex_ratio": common}
+        return {"step": step, **_two_files(source, tags.columns, recaptures)}
+    if _holds_sex_ratios(tags):
+        return {"step": step, "sex_ratio": _keys_for_any_table(source)}
     return {"step": step, "tags": source}
+
+
+def _step_of_file(tags: TagSource) -> str | None:
+    return tag_files.read_tags(tags, Path(), None)[1]
+
+
+def _keys_for_any_table(source: TomlTable) -> TomlTable:
+    """Without those that only a file of tags can have."""
+    return {key: value for key, value in source.items() if key in TableSource.model_fields}
+
+
+def _two_files(source: TomlTable, headers: dict[str, str], recaptures: Folder) -> TomlTable:
+    """The user gives one list of headers, which is shared out between the releases and the recaptures."""
+    of_recaptures = {column.name for column in (*fish.RECAPTURED, *TABLES["recaptures"])} - {"group", "number"}
+    in_second_file = of_recaptures | {"tag", "group", "number"}
+    release_headers = {name: header for name, header in headers.items() if name not in of_recaptures}
+    recapture_headers = {name: header for name, header in headers.items() if name in in_second_file}
+    second_file = {"file": str(recaptures), "columns": recapture_headers, "sheet": None, "where": {}}
+    return {"releases": source | {"columns": release_headers}, "recaptures": _keys_for_any_table(source) | second_file}
+
+
+def _holds_sex_ratios(source: TagSource) -> bool:
+    """Whether the file tells of sexes, and not of releases."""
+    score_as_sexes = header_score(source, sexed_fish.SEXED, TABLES["sex_ratio"])
+    sheet = open_sheet(
+        source, Path(), "tags", lambda row: max(score_as_sexes(row), tag_files.score(source, row)), only_top=True
+    )
+    counts_by_sex = [column for column in TABLES["sex_ratio"] if column.name in ("females", "males")]
+    has_sexes = any(has_column(sheet, source, column) for column in (sexed_fish.SEX, *counts_by_sex))
+    year_of_release = calendar.headers(calendar.RELEASE, "year")
+    has_releases = has_column(sheet, source, fish.RELEASE_DATE) or sheet.column(*year_of_release)
+    return has_sexes and source.format is None and not has_releases

@@ -1,80 +1,37 @@
 """A first analysis of a user's data file. What only they can know is left as "?", which no fit accepts."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from simtest.arrays import Table, TomlTable
 from simtest.files import toml_text
-from simtest.files.errors import InputError
 from simtest.files.settings import STEPS_A_YEAR, TO_FILL
-from simtest.fish.data.formats.recognising import tag_format
-from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.observations import Observations, distinct, positions
-from simtest.fish.data.reader import DataSettings, read_observations
-from simtest.jobs.analysis.converting import data_table
-from simtest.jobs.analysis.guessing import guess_columns
+from simtest.fish.data.observations import Observations, distinct, positions, times_in
+from simtest.jobs.analysis.guessing import CALENDAR_YEARS, read_by_guessing
 
 _GROWTH = {"curve": "von_bertalanffy", "Linf": TO_FILL, "k": TO_FILL, "t0": TO_FILL, "cv": TO_FILL}
 _ENOUGH_FOR_GROWTH = 50  # fish that were measured twice
+_MANY_FLEETS = 4
 
 
 def draft(file: Path, folder: Path, step: str | None) -> tuple[str, Observations]:
     """The text of an analysis that is to lie in ``folder``, and the data as it reads them."""
-    table, data = _read(file, step)
-    sources = {key: source | {"file": _path_from(folder, file)} for key, source in table.items() if key != "step"}
-    key, source = next(iter(sources.items()))
-    text = toml_text.SCHEMA_LINE + toml_text.comment(
+    table, data = read_by_guessing(file, step)
+    text = toml_text.SCHEMA_LINE
+    text += toml_text.comment(
         f'An analysis of {file.name}. Replace each "{TO_FILL}" by a number, without quotes, and run `simtest check`'
         " or `simtest fit` on this file."
     )
-    remarks = {"step": "The unit of every age, time and rate: month, quarter, half-year or year."}
-    if "columns" in source:
-        remarks[key] = "The columns were guessed from their headers and contents. Check them."
-    briefly = {name: one if len(one) > 1 else one["file"] for name, one in sources.items()}
-    text += toml_text.section(("data",), {"step": data.step, **briefly}, remarks=remarks)
+    text += _data_section(table, data.step, _path_from(folder, file))
     if "releases" in data.tables:
-        return text + _tags(data), data
-    return text + (_sex_ratios(data) if key == "sex_ratio" else _assessment(data)), data
-
-
-def _read(file: Path, step: str | None) -> tuple[dict[str, Any], Observations]:
-    """A quarter suits dated fish. Data that are counted by year refuse it, and take a year."""
-    source: dict[str, Any] = {"file": str(file)}
-    kind = tag_format(TagSource.parse(source), Path())
-    guessed: dict[str, str] = {}
-    with suppress(InputError):
-        guessed = guess_columns(file) if kind is None else {}
-    problems = []
-    for keys in [source | {"columns": guessed}] * bool(guessed) + [source]:
-        for candidate in [step] if step else [None, "quarter", "year"] if kind else ["quarter", "year"]:
-            try:
-                table = data_table(keys, candidate, None)
-                data = read_observations(DataSettings.parse(table), Path())
-            except InputError as error:
-                problems.append(error)
-                table = {"step": candidate or "year", "ss3": source}
-                if kind != "ss3" or "tag" not in str(error):
-                    continue
-                data = read_observations(DataSettings.parse(table), Path())
-            is_dated = "next_step" in data.tables.get("recaptures", {})
-            if step or candidate != "quarter" or is_dated or _has_seasons(data):
-                return table, data
-    with suppress(InputError):  # A workbook may have one sheet of releases, and another of recaptures.
-        table = {"step": step or "quarter", "releases": source, "recaptures": source}
-        if kind is None and file.suffix.lower().startswith((".xls", ".ods")):
-            return table, read_observations(DataSettings.parse(table), Path())
-    raise problems[0]
-
-
-def _has_seasons(data: Observations) -> bool:
-    return (
-        "time" in data.tables.get("releases", {})
-        and data.tables["releases"]["time"].min() >= 1800 * 4
-        and bool((data.tables["recaptures"]["liberty"] % 4).any())
-    )
+        text += _for_tags(data)
+    elif "sex_ratio" in table:
+        text += _for_sex_ratios(data)
+    else:
+        text += _for_a_stock(data)
+    return text, data
 
 
 def _path_from(folder: Path, file: Path) -> str:
@@ -84,82 +41,108 @@ def _path_from(folder: Path, file: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _tags(data: Observations) -> str:
-    releases, recaptures, step = data.tables["releases"], data.tables["recaptures"], data.step
+def _data_section(table: TomlTable, step: str, path: str) -> str:
+    written: TomlTable = {"step": step}
+    remarks = {"step": "The unit of every age, time and rate: month, quarter, half-year or year."}
+    for key, source in table.items():
+        if key == "step":
+            continue
+        if "columns" in source:
+            written[key] = source | {"file": path}
+            remarks[key] = "The columns were guessed from their headers and contents. Check them."
+        else:
+            written[key] = path
+    return toml_text.section(("data",), written, remarks=remarks)
+
+
+def _for_tags(data: Observations) -> str:
+    releases = data.tables["releases"]
+    fleets = distinct(np.concatenate([returns["fleet"] for returns in _tables_of_returns(data)]))
     text = ""
     if "recovery_period" not in releases:
         text += toml_text.comment("If recoveries went on after the last recapture, give their last day or last time:")
-        text += f"# end = {_last(data)}\n"
-    every = [one for one in (recaptures, data.tables.get("undated_recaptures")) if one]
-    fleets = distinct(np.concatenate([one["fleet"] for one in every]))
-    if len(fleets) > 4:
+        text += f"# end = {_end_of_recoveries(data)}\n"
+    if len(fleets) > _MANY_FLEETS:
         text += toml_text.comment("Each fleet needs a reporting rate, and has its own F. Pool those that are alike:")
         text += f"# fleets = {toml_text.value({'first': fleets[:2], 'second': fleets[2:]})}\n"
-
-    table: dict[str, Any] = {"type": "attrition", "mortality": {"schedule": "constant"}}
-    remarks = {"mortality": 'One M for all ages. With ages or growth, try { schedule = "breakpoints", ages = [...] }.'}
-    by_length = "length" in releases and "age" not in releases
-    if by_length and len(data.tables.get("recapture_lengths", {}).get("length", ())) >= _ENOUGH_FOR_GROWTH:
-        table["growth"] = {"from": {"type": "growth"}}
-        remarks["growth"] = "Fitted to the fish that were measured twice. Give a published curve if you trust it more."
-    elif by_length:
-        table["growth"], remarks["growth"] = _GROWTH, _about_growth(step)
-    text += toml_text.section(("estimators", "attrition"), table, remarks=remarks)
-
-    remarks = {
-        "initial_loss": "The share of tags that are lost at once.",
-        "chronic_loss": f"The rate at which tags are lost later, per {step}.",
-    }
+    text += _attrition_section(data)
     for tag in distinct(releases["tag_type"]):
-        own = releases["tag_type"] == tag
-        counts = [
-            sum(
-                one["number"][(one["fleet"] == fleet) & own[positions(one["group"], releases["group"])]].sum()
-                for one in every
-            )
-            for fleet in fleets
-        ]
-        returned = ", ".join(f"{fleet} {count:,.10g}" for fleet, count in zip(fleets, counts, strict=True))
-        remarks["reporting"] = (
-            f"The share of the tags that each fleet catches that it reports. They returned: {returned}."
-        )
-        rates = {"initial_loss": TO_FILL, "chronic_loss": TO_FILL, "reporting": dict.fromkeys(fleets, TO_FILL)}
-        about = (
-            f"{releases['number'][own].sum():,.10g} fish had these tags."
-            " A wrong rate gives a wrong M that fits just as well."
-        )
-        text += toml_text.section(("estimators", "attrition", "tags", tag), rates, about, remarks)
+        text += _tag_section(data, tag, fleets)
     return text
 
 
-def _last(data: Observations) -> str:
+def _tables_of_returns(data: Observations) -> list[Table]:
+    return [data.tables[name] for name in ("recaptures", "undated_recaptures") if data.tables.get(name)]
+
+
+def _end_of_recoveries(data: Observations) -> str:
     """The end of the year of the last recapture if times are calendar ones, and otherwise its time."""
-    releases, recaptures, steps = data.tables["releases"], data.tables["recaptures"], STEPS_A_YEAR[data.step]
-    times = releases.get("time", 0 * releases["number"])[positions(recaptures["group"], releases["group"])]
-    last = int((times + recaptures["liberty"]).max(initial=0))
-    return f"{last // steps}-12-31" if 1800 <= last // steps <= 2200 else str(last)
+    releases = data.tables["releases"]
+    recaptures = data.tables["recaptures"]
+    released_at = times_in(releases)[positions(recaptures["group"], releases["group"])]
+    last_time = int((released_at + recaptures["liberty"]).max(initial=0))
+    year = last_time // STEPS_A_YEAR[data.step]
+    return f"{year}-12-31" if year in CALENDAR_YEARS else str(last_time)
+
+
+def _attrition_section(data: Observations) -> str:
+    releases = data.tables["releases"]
+    table: TomlTable = {"type": "attrition", "mortality": {"schedule": "constant"}}
+    remarks = {"mortality": 'One M for all ages. With ages or growth, try { schedule = "breakpoints", ages = [...] }.'}
+    needs_growth = "length" in releases and "age" not in releases
+    measured_twice = len(data.tables.get("recapture_lengths", {}).get("length", ()))
+    if needs_growth and measured_twice >= _ENOUGH_FOR_GROWTH:
+        table["growth"] = {"from": {"type": "growth"}}
+        remarks["growth"] = "Fitted to the fish that were measured twice. Give a published curve if you trust it more."
+    elif needs_growth:
+        table["growth"] = _GROWTH
+        remarks["growth"] = _about_growth(data.step)
+    return toml_text.section(("estimators", "attrition"), table, remarks=remarks)
+
+
+def _tag_section(data: Observations, tag: str, fleets: list[str]) -> str:
+    releases = data.tables["releases"]
+    released = releases["number"][releases["tag_type"] == tag].sum()
+    returned = ", ".join(f"{fleet} {_number_returned(data, tag, fleet):,.10g}" for fleet in fleets)
+    rates = {"initial_loss": TO_FILL, "chronic_loss": TO_FILL, "reporting": dict.fromkeys(fleets, TO_FILL)}
+    about = f"{released:,.10g} fish had these tags. A wrong rate gives a wrong M that fits just as well."
+    remarks = {
+        "initial_loss": "The share of tags that are lost at once.",
+        "chronic_loss": f"The rate at which tags are lost later, per {data.step}.",
+        "reporting": f"The share of the tags that each fleet catches that it reports. They returned: {returned}.",
+    }
+    return toml_text.section(("estimators", "attrition", "tags", tag), rates, about, remarks)
+
+
+def _number_returned(data: Observations, tag: str, fleet: str) -> float:
+    releases = data.tables["releases"]
+    total = 0
+    for returns in _tables_of_returns(data):
+        tag_types = releases["tag_type"][positions(returns["group"], releases["group"])]
+        total += returns["number"][(returns["fleet"] == fleet) & (tag_types == tag)].sum()
+    return total
 
 
 def _about_growth(step: str) -> str:
     return f"Linf is in cm, k is per {step} and t0 is in {step}s. cv is the spread of length at age, often near 0.08."
 
 
-def _sex_ratios(data: Observations) -> str:
-    table: dict[str, Any] = {"type": "sex_ratio", "mortality": {"schedule": "constant", "M_male": TO_FILL}}
+def _for_sex_ratios(data: Observations) -> str:
+    table = {"type": "sex_ratio", "mortality": {"schedule": "constant", "M_male": TO_FILL}, "overdispersion": True}
     remarks = {
         "mortality": f"Sex ratios show only how far female M differs from male M, so give that, per {data.step}.",
         "F": f"The F that the fish had met, per {data.step}. It may be 0.",
         "growth": _about_growth(data.step),
     }
-    text, table["overdispersion"] = "", True
+    text = ""
     if "age" not in data.tables["sex_ratio"]:
-        text = toml_text.comment("The width of the length classes in cm, and which point of a class names it.")
+        text += toml_text.comment("The width of the length classes in cm, and which point of a class names it.")
         text += toml_text.lines({"length_bins": {"width": TO_FILL, "label": "middle"}})
         table |= {"growth": _GROWTH, "F": TO_FILL}
     return text + toml_text.section(("estimators", "sex_ratio"), table, remarks=remarks)
 
 
-def _assessment(data: Observations) -> str:
+def _for_a_stock(data: Observations) -> str:
     table = {
         "type": "assessment",
         "mortality": {"schedule": "constant"},

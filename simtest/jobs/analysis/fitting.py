@@ -1,7 +1,7 @@
 """Apply an analysis's estimators to its data."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from simtest.files.document import Document
 from simtest.files.errors import describe
@@ -19,25 +19,31 @@ from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe, estimator_tables
 
 
+class BuiltEstimator(NamedTuple):
+    recipe: Recipe
+    estimator: Any
+
+
 @dataclass(frozen=True)
 class Analysis:
     """The data, and each estimator with the recipe that built it. ``data`` is None if the file has problems."""
 
     document: Document
     data: Observations | None
-    estimators: dict[str, tuple[Recipe, Any]]
+    estimators: dict[str, BuiltEstimator]
 
     @classmethod
     def read(cls, document: Document) -> Self:
         """Problems are left in ``document``."""
         document.allow_only("data", "estimators")
         data = read_data(document)
-        estimators, tables = {}, estimator_tables(document, document.tables)
+        tables = estimator_tables(document, document.tables)
+        estimators = {}
         for name, table in tables.items():
             with document.gathering("estimators", name):
                 recipe = Recipe.of("estimators", resolve(table, None, tables), document.folder)
                 estimator = recipe.build()
-                estimators[name] = recipe, estimator
+                estimators[name] = BuiltEstimator(recipe, estimator)
                 if data is not None:
                     estimator.check(data)
         return cls(document, data, estimators)
@@ -62,34 +68,40 @@ class Analysis:
 
 
 def read_data(document: Document) -> Observations | None:
+    """None if there are problems, which are left in ``document``."""
     given = document.tables.get("data")
+    if isinstance(given, Observations):
+        return given
     if given is None:
         document.report(("data",), "is missing. Add it; `simtest init analysis` writes an example.")
-    elif isinstance(given, Observations):
-        return given
-    else:
-        with document.gathering("data"):
-            return read_observations(DataSettings.parse(given), document.folder)
-        document.problems += missing_files(given, document.folder)
+        return None
+    with document.gathering("data"):
+        return read_observations(DataSettings.parse(given), document.folder)
+    # Reading stops at its first problem, and other files may be missing too.
+    document.problems += missing_files(given, document.folder)
     return None
 
 
 def fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
     """One estimator's failure does not cost the others their results."""
-    with listening() as heard:
+    with listening() as python_warnings:
         try:
-            if (
-                recipe.time_limit
-                and not hasattr(estimator, "time_limit")
-                and not hasattr(estimator, "model_fields_set")
-            ):
-                found = Fit(apply_guarded(recipe, [data], [Streams(1, 1)], together=False))
-            else:
-                found = estimator.fit(data)
+            fit = _fit_within_time_limit(recipe, estimator, data)
         except (Exception, SystemExit) as error:
-            found = Fit(Estimates.failed([describe(error)]))
-    reason, warning = split_warning(found.estimates.message[0])
-    if reason and not found.notes:
-        found.notes.append(Note("warning", f"The fit failed: {reason}"))
-    found.notes += [Note("warning", f"The estimator warned: {text}") for text in (warning, *heard) if text]
-    return found
+            fit = Fit(Estimates.failed([describe(error)]))
+    reason, own_warning = split_warning(fit.estimates.message[0])
+    if reason and not fit.notes:
+        fit.notes.append(Note("warning", f"The fit failed: {reason}", kind="fit_failed"))
+    for text in (own_warning, *python_warnings):
+        if text:
+            fit.notes.append(Note("warning", f"The estimator warned: {text}", kind="estimator_warned"))
+    return fit
+
+
+def _fit_within_time_limit(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
+    """A user's function with a time limit runs in another process, from which only its estimates come back."""
+    keeps_its_own_time = hasattr(estimator, "time_limit")
+    is_a_table_of_settings = hasattr(estimator, "model_fields_set")
+    if recipe.time_limit and not keeps_its_own_time and not is_a_table_of_settings:
+        return Fit(apply_guarded(recipe, [data], [Streams(1, 1)], together=False))
+    return estimator.fit(data)

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import pandas as pd
 
+from simtest.arrays import Row
 from simtest.files.table_results import TableResults
-from simtest.fish import names
 from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Observations
 from simtest.fish.estimands import Estimand
 from simtest.jobs.estimate_tables import estimates_table, without_runs
-from simtest.methods.estimates import NUMBERS, Fit
+from simtest.methods.estimates import Fit
 
 _DETAILS = {
     "likelihood": [
@@ -34,6 +34,7 @@ _DETAILS = {
     "status": ["time", "S_over_S_msy", "F_over_F_msy"],
     "projection": ["quantity", "time", "mean", "median", "lower", "upper"],
 }
+"""The tables that a fit may give, and the columns that each has even if it is empty."""
 
 
 @dataclass(repr=False)
@@ -72,34 +73,18 @@ class FitResults(TableResults):
     projection: pd.DataFrame
 
     @classmethod
-    def of(cls, data: Observations, fits: Mapping[str, Fit], about: dict[str, Any]) -> "FitResults":
-        estimates = estimates_table({key: fit.estimates for key, fit in fits.items()}).assign(step=data.step)
-        at_age: list[tuple[Any, ...]] = [
-            (row.estimator, estimand.sex, estimand.age, *row[2:])
-            for row in estimates.itertuples(index=False)
-            if (estimand := Estimand.parse(row.estimand)).family and estimand.family.name in AT_AGE
-        ]
-        at_age.sort(key=lambda row: (list(fits).index(row[0]), AT_AGE.index(f"M_{row[1]}"), row[2]))
-        mortality = pd.DataFrame(at_age, columns=["estimator", "sex", "age", "M", *NUMBERS[1:], "status", "step"])
-        said = [("data", data.notes), *((key, fit.notes) for key, fit in fits.items())]
-        notes = pd.DataFrame(
-            [(who, n.level, n.text) for who, found in said for n in found], columns=["about", "level", "text"]
+    def of(cls, data: Observations, fits: Mapping[str, Fit], about: Mapping[str, object]) -> Self:
+        estimates = estimates_table({name: fit.estimates for name, fit in fits.items()}).assign(step=data.step)
+        details = {table: _details(table, fits) for table in _DETAILS}
+        levels = {name: fit.follow_up.levels for name, fit in fits.items() if fit.follow_up}
+        return cls(
+            estimates=estimates,
+            mortality=_M_at_age(estimates, list(fits)),
+            comparison=_side_by_side(estimates, details["likelihood"]),
+            notes=_notes(data, fits),
+            **details,
+            about={**about, "step": data.step, "levels": levels, "has_ages": _tell_of_age(data)},
         )
-        details = {}
-        for table, columns in _DETAILS.items():
-            frame = pd.DataFrame(
-                [{"estimator": key, **row} for key, fit in fits.items() for row in fit.tables.get(table, [])]
-            )
-            details[table] = frame.reindex(columns=list(dict.fromkeys(["estimator", *columns, *frame.columns])))
-        comparison = _side_by_side(estimates, details["likelihood"])
-        about = about | {
-            "step": data.step,
-            "levels": {key: fit.follow_up.levels for key, fit in fits.items() if fit.follow_up},
-        }
-        about["has_ages"] = (
-            any({"age", "length"} & set(table) for table in data.tables.values()) or "catch" in data.tables
-        )
-        return cls(estimates, mortality, comparison, notes, **details, about=about)
 
     @property
     def overview(self) -> pd.DataFrame:
@@ -108,10 +93,15 @@ class FitResults(TableResults):
     @property
     def levels_of_M(self) -> pd.DataFrame:
         """The rows of the estimates that are each estimator's answer about M."""
-        known, estimates = self.about.get("levels", {}), self.estimates
-        plain = estimates.index.isin(self.overview.index) & estimates["estimand"].map(names.is_M)
-        stated = [row.estimand in known.get(row.estimator, ()) for row in estimates.itertuples()]
-        return estimates[plain.mask(estimates["estimator"].isin(list(known)), pd.Series(stated, estimates.index))]
+        stated = self.about.get("levels", {})
+        in_overview = self.overview.index
+        is_a_level = []
+        for row in self.estimates.itertuples():
+            if row.estimator in stated:
+                is_a_level.append(row.estimand in stated[row.estimator])
+            else:
+                is_a_level.append(row.Index in in_overview and Estimand.parse(row.estimand).is_M)
+        return self.estimates.loc[is_a_level]
 
     @property
     def has_ages(self) -> bool:
@@ -122,18 +112,68 @@ class FitResults(TableResults):
         return [f"{row.about}: {row.text}" for row in self.notes.itertuples() if row.level == "warning"]
 
 
+def _tell_of_age(data: Observations) -> bool:
+    """Whether an age in a model of these data is a real one, and not just the time since release."""
+    return "catch" in data.tables or any("age" in table or "length" in table for table in data.tables.values())
+
+
+def _M_at_age(estimates: pd.DataFrame, estimators: list[str]) -> pd.DataFrame:
+    """In order of estimator, sex and age."""
+    rows = []
+    for row in estimates.to_dict("records"):
+        estimand = Estimand.parse(row["estimand"])
+        if estimand.family and estimand.family.name in AT_AGE:
+            rows.append(row | {"sex": estimand.sex, "age": estimand.age, "M": row["estimate"]})
+
+    def place(row: Row) -> tuple[int, int, int]:
+        return estimators.index(row["estimator"]), AT_AGE.index(Estimand("M", sex=row["sex"]).name), row["age"]
+
+    columns = ["estimator", "sex", "age", "M", "se", "lower", "upper", "status", "step"]
+    return pd.DataFrame(sorted(rows, key=place), columns=columns)
+
+
+def _notes(data: Observations, fits: Mapping[str, Fit]) -> pd.DataFrame:
+    rows = [("data", note.level, note.text) for note in data.notes]
+    for name, fit in fits.items():
+        rows += [(name, note.level, note.text) for note in fit.notes]
+    return pd.DataFrame(rows, columns=["about", "level", "text"])
+
+
+def _details(table: str, fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Every fit's rows of one table. Any columns of an estimator's own come last."""
+    rows = []
+    for name, fit in fits.items():
+        rows += [{"estimator": name, **row} for row in fit.tables.get(table, [])]
+    frame = pd.DataFrame(rows)
+    usual = ["estimator", *_DETAILS[table]]
+    extra = [column for column in frame.columns if column not in usual]
+    return frame.reindex(columns=usual + extra)
+
+
 def _side_by_side(estimates: pd.DataFrame, likelihood: pd.DataFrame) -> pd.DataFrame:
-    """Likelihood parts, AIC and parameters. ``delta_AIC`` is given only among fits of the same likelihood and data."""
-    estimators = list(dict.fromkeys(estimates["estimator"]))
+    """The parts of the likelihood, AIC and the estimates, with a column for each estimator."""
+    by_quantity: dict[str, dict[str, float]] = {}
+    total_last = sorted(likelihood.itertuples(), key=lambda row: row.component == "total")
+    for row in total_last:
+        by_quantity.setdefault(f"nll.{row.component}", {})[row.estimator] = row.negative_log_likelihood
+
     totals = likelihood[likelihood["component"] == "total"].set_index("estimator")
-    alike = totals.groupby("form")["AIC"]
-    rows: dict[str, dict[str, float]] = {}
-    for row in sorted(likelihood.itertuples(), key=lambda row: row.component == "total"):
-        rows.setdefault(f"nll.{row.component}", {})[row.estimator] = row.negative_log_likelihood
-    rows |= {"parameters": totals["parameters"].to_dict(), "AIC": totals["AIC"].to_dict()}
-    rows["delta_AIC"] = (totals["AIC"] - alike.transform("min"))[alike.transform("size") > 1].to_dict()
+    by_quantity["parameters"] = totals["parameters"].to_dict()
+    by_quantity["AIC"] = totals["AIC"].to_dict()
+    by_quantity["delta_AIC"] = _delta_AIC(totals).to_dict()
+
     for row in without_runs(estimates).itertuples():
-        rows.setdefault(row.estimand, {})[row.estimator] = row.estimate
-    table = pd.DataFrame([values for values in rows.values() if values], columns=estimators, dtype=float)
-    table.insert(0, "quantity", [key for key, values in rows.items() if values], allow_duplicates=True)
+        by_quantity.setdefault(row.estimand, {})[row.estimator] = row.estimate
+
+    given = {quantity: values for quantity, values in by_quantity.items() if values}
+    estimators = list(dict.fromkeys(estimates["estimator"]))
+    table = pd.DataFrame(list(given.values()), columns=estimators, dtype=float)
+    table.insert(0, "quantity", list(given), allow_duplicates=True)
     return table
+
+
+def _delta_AIC(totals: pd.DataFrame) -> pd.Series:
+    """It is given only among fits of the same likelihood and data."""
+    alike = totals.groupby("form")["AIC"]
+    has_a_rival = alike.transform("size") > 1
+    return (totals["AIC"] - alike.transform("min"))[has_a_rival]
