@@ -14,7 +14,7 @@ from simtest.files.entry_points import installed
 from simtest.files.settings import Settings
 from simtest.fish.data.reader import DataSettings
 from simtest.jobs.advice.file import _Tables as StockTables
-from simtest.jobs.design.file import DesignSettings
+from simtest.jobs.design.settings import DesignSettings
 from simtest.monte_carlo.drawn_values import Distribution
 from simtest.monte_carlo.plan import StudySettings
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from simtest.files.table_results import TableResults
 from simtest.jobs.design import tables
+from simtest.jobs.design.recommendation import in_words
 from simtest.jobs.design.search import Search
 
 
@@ -38,25 +39,27 @@ class DesignResults(TableResults):
 
     @classmethod
     def of(cls, search: Search) -> Self:
-        problem, ranking = search.problem, tables.ranking(search)
-        study, settings = problem.study, problem.settings
+        study = search.problem.study
+        settings = search.problem.settings
+        ranking = tables.ranking(search)
         about = {
             "name": study.name,
             "replicates": study.settings.replicates,
             "seed": study.settings.seed,
-            "estimator": problem.estimator,
+            "estimator": search.problem.estimator,
             "aim": settings.aim.model_dump(),
             "currency": settings.costs.currency,
             "illustrative": settings.costs.illustrative,
-            "recommendation": tables.in_words(search, ranking),
-            "text_columns": list(map(tables.column_of, settings.choices)),
+            "recommendation": in_words(search, ranking),
+            "text_columns": [tables.column_of(choice) for choice in settings.choices],
         }
         return cls(
             designs=tables.designs(search),
             ranking=ranking,
             choices=tables.value_of_choices(search),
             power=tables.power(search),
-            **tables.recommended(search),
+            costs=tables.costs(search),
+            releases=tables.releases(search),
             about=about,
         )
 
@@ -72,8 +75,12 @@ class DesignResults(TableResults):
     @property
     def warnings(self) -> list[str]:
         flagged = self.designs["prediction_flagged"].sum()
-        text = f"{flagged} predicted standard error(s) are not within 20% of the simulated ones. The report flags them."
-        return [text] if flagged else []
+        if not flagged:
+            return []
+        return [
+            f"{flagged} predicted standard error(s) are not within {tables.AGREEMENT:.0%} of the simulated ones."
+            " The report flags them."
+        ]
 
     @property
     def footnote(self) -> str:

@@ -18,12 +18,13 @@ from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.workers import Workers
 
 _ROUNDS = 4
+_MARGINS = (1.05, 1.15, 1.4)  # by which a prediction may prove too low
 _FRESH = 1_000_000_001  # the first replicate of the winner's own trial, beyond any that chose it
 
 
 @dataclass
 class Search:
-    """Evidence is by design name."""
+    """Evidence and errors are by design name."""
 
     problem: Problem
     folder: Path
@@ -34,90 +35,146 @@ class Search:
     confirmed: dict[str, Evidence] = field(default_factory=dict)
     winner: Candidate | None = None
     retrial: Evidence | None = None
+    """The winner's fresh replicates."""
 
     def run(self) -> None:
         self._screen("screening", self.problem.candidates)
-        if self.problem.settings.allocate.enabled and (leaders := self._shortlist()):
-            if self.progress:
-                print("Optimising the allocation of releases.", file=sys.stderr)
-            with one_thread():
-                optimised = reallocate(self.problem, leaders[0])
-            self.problem.document.stop_if_problems()
-            self._screen("allocation", [optimised] if optimised else [])
-        ranked: list[Candidate] = []
+        if self.problem.settings.allocate.enabled:
+            self._optimise_the_leader()
+        self._confirm_the_best()
+        self._try_the_winner_again()
+
+    def _screen(self, stage: str, candidates: list[Candidate]) -> None:
+        self.candidates += candidates
+        self.predicted |= self._run_stage(stage, candidates, first=EXPECTED, replicates=1)
+
+    def _optimise_the_leader(self) -> None:
+        leaders = self._shortlist()
+        if not leaders:
+            return
+        if self.progress:
+            print("Optimising the allocation of releases.", file=sys.stderr)
+        with one_thread():
+            optimised = reallocate(self.problem, leaders[0])
+        self.problem.document.stop_if_problems()
+        if optimised:
+            self._screen("allocation", [optimised])
+
+    def _confirm_the_best(self) -> None:
+        """Predictions can be wrong, so go on to the next designs until one meets the aim or none is expected to."""
         for _ in range(_ROUNDS):
-            # Predictions can be wrong, so go on to the next designs until one meets the aim or none is expected to.
             shortlist = self._shortlist()
-            if not shortlist or (ranked and not self.meets_aim(shortlist[0], self.predictions()[shortlist[0].name])):
-                break
-            if not self.confirmed:  # What costs nothing is the yardstick, so it must not rest on a prediction.
-                free = [one for one in self._rank(self.predictions()) if one.cost == 0][:1]
-                shortlist += [one for one in free if one.name not in {other.name for other in shortlist}]
-            label = "-" + safe_name(" ".join(c.name for c in shortlist))[-8:] if self.confirmed else ""
-            self.confirmed |= self._stage(f"confirmation{label}", shortlist, 1)
-            ranked = self._rank(errors := self._simulated())
-            if ranked and self.meets_aim(ranked[0], errors[ranked[0].name]):
-                break
-        if ranked:
-            self.winner = ranked[0]
-            self.retrial = self._stage(f"winner-{safe_name(ranked[0].name.lower())}", ranked[:1], _FRESH)[
-                ranked[0].name
-            ]
+            if not shortlist:
+                return
+            if self._best_confirmed() and not self._any_meets_aim(shortlist[:1], self.predictions()):
+                return
+            self._confirm(shortlist)
+            errors = self._simulated_errors()
+            if self._any_meets_aim(self._rank(errors), errors):
+                return
+
+    def _confirm(self, shortlist: list[Candidate]) -> None:
+        if self.confirmed:
+            names = " ".join(candidate.name for candidate in shortlist)
+            stage = f"confirmation-{safe_name(names)[-8:]}"
+        else:
+            stage = "confirmation"
+            # What costs nothing is the yardstick, so it must not rest on a prediction.
+            free = [candidate for candidate in self._rank(self.predictions()) if candidate.cost == 0]
+            shortlist = _without_repeats([*shortlist, *free[:1]])
+        self.confirmed |= self._run_stage(stage, shortlist, first=1)
+
+    def _try_the_winner_again(self) -> None:
+        """The replicates on which a design was chosen tend to flatter it."""
+        self.winner = self._best_confirmed()
+        if self.winner:
+            stage = f"winner-{safe_name(self.winner.name.lower())}"
+            self.retrial = self._run_stage(stage, [self.winner], first=_FRESH)[self.winner.name]
+
+    def _run_stage(
+        self, stage: str, candidates: list[Candidate], first: int, replicates: int | None = None
+    ) -> dict[str, Evidence]:
+        folder = self.folder / stage
+        study = self.problem.study_of(stage, candidates, first, replicates)
+        with locked(folder):
+            run_study(study, folder, self.workers, self.progress)
+        store = Store(folder)
+        return {candidate.name: Evidence.read(self.problem, store, candidate) for candidate in candidates}
 
     def meets_aim(self, candidate: Candidate, error: float) -> bool:
-        aim = self.problem.settings.aim
-        return bool(
-            np.isfinite(error) and (candidate.cost <= aim.budget if aim.budget else error <= (aim.precision or 0))
-        )
+        return self.problem.settings.aim.is_met(candidate.cost, error)
+
+    def _any_meets_aim(self, candidates: list[Candidate], errors: dict[str, float]) -> bool:
+        return any(self.meets_aim(candidate, errors[candidate.name]) for candidate in candidates)
+
+    def best_simulation(self, candidate: Candidate) -> Evidence | None:
+        """The fresh replicates of the winner, or the confirmation of another design, if it had one."""
+        return self.retrial if candidate is self.winner else self.confirmed.get(candidate.name)
 
     def ranking(self) -> list[Candidate]:
         """The confirmed designs by their simulated error, then the rest by their predicted one."""
-        return self._rank(self._simulated()) + self._rank(self.predictions())
+        return self._rank(self._simulated_errors()) + self._rank(self.predictions())
 
-    def _simulated(self) -> dict[str, float]:
-        return {name: found.simulated_errors[0] for name, found in self.confirmed.items()}
+    def _best_confirmed(self) -> Candidate | None:
+        ranked = self._rank(self._simulated_errors())
+        return ranked[0] if ranked else None
 
-    def _rank(self, errors: dict[str, float]) -> list[Candidate]:
-        """The designs with a finite error: those that meet the aim, best first, then the others, nearest first."""
-
-        def key(candidate: Candidate) -> tuple[bool, float, float]:
-            error, meets = errors[candidate.name], self.meets_aim(candidate, errors[candidate.name])
-            by_error = meets == bool(self.problem.settings.aim.budget)
-            return (not meets, error, candidate.cost) if by_error else (not meets, candidate.cost, error)
-
-        return sorted((c for c in self.candidates if np.isfinite(errors.get(c.name, np.nan))), key=key)
+    def _simulated_errors(self) -> dict[str, float]:
+        return {name: evidence.simulated_error.value for name, evidence in self.confirmed.items()}
 
     def predictions(self) -> dict[str, float]:
         """For the designs not yet confirmed, scaled by how far off the predictions for the confirmed ones were."""
-        ratios = np.array([error / self.predicted[name].predicted_error for name, error in self._simulated().items()])
-        scale = np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1.0
-        return {
-            name: scale * found.predicted_error for name, found in self.predicted.items() if name not in self.confirmed
-        }
+        ratios = [error / self.predicted[name].predicted_error for name, error in self._simulated_errors().items()]
+        ratios = [ratio for ratio in ratios if np.isfinite(ratio)]
+        scale = np.median(np.array(ratios)) if ratios else 1.0
+        unconfirmed = [name for name in self.predicted if name not in self.confirmed]
+        return {name: scale * self.predicted[name].predicted_error for name in unconfirmed}
+
+    def _rank(self, errors: dict[str, float]) -> list[Candidate]:
+        """The designs with a finite error: those that meet the aim, best first, then the others, nearest first."""
+        meeting = []
+        failing = []
+        for candidate in self.candidates:
+            error = errors.get(candidate.name, np.nan)
+            if self.meets_aim(candidate, error):
+                meeting.append(candidate)
+            elif np.isfinite(error):
+                failing.append(candidate)
+
+        def by_error(candidate: Candidate) -> tuple[float, float]:
+            return errors[candidate.name], candidate.cost
+
+        def by_cost(candidate: Candidate) -> tuple[float, float]:
+            return candidate.cost, errors[candidate.name]
+
+        if self.problem.settings.aim.budget:
+            return sorted(meeting, key=by_error) + sorted(failing, key=by_cost)
+        return sorted(meeting, key=by_cost) + sorted(failing, key=by_error)
 
     def _shortlist(self) -> list[Candidate]:
-        """Designs that give the same data count once. For a precision, some with room to spare join the cheapest."""
-        errors, count = self.predictions(), self.problem.settings.confirm
-        ranked = list({(round(errors[c.name], 12), c.cost): c for c in self._rank(errors)[::-1]}.values())[::-1]
+        """The designs to confirm next. For a precision, some with room to spare join the cheapest."""
+        count = self.problem.settings.confirm
+        errors = self.predictions()
+        ranked = _one_of_each_outcome(self._rank(errors), errors)
         if not ranked:
             return []
-        if self.meets_aim(ranked[0], errors[ranked[0].name]):
-            ranked = [c for c in ranked if self.meets_aim(c, errors[c.name])]
-        margins = (1.05, 1.15, 1.4)[: count - 1] if self.problem.settings.aim.precision else ()
-        safer = [self._rank({c.name: errors[c.name] * margin for c in ranked})[0] for margin in margins]
-        return list({c.name: c for c in [*ranked[:1], *safer, *ranked]}.values())[:count]
+        meeting = [candidate for candidate in ranked if self.meets_aim(candidate, errors[candidate.name])]
+        ranked = meeting or ranked
+        safer = []
+        if self.problem.settings.aim.precision:
+            for margin in _MARGINS[: count - 1]:
+                worse = {candidate.name: errors[candidate.name] * margin for candidate in ranked}
+                safer.append(self._rank(worse)[0])
+        return _without_repeats([ranked[0], *safer, *ranked])[:count]
 
-    def _screen(self, name: str, candidates: list[Candidate]) -> None:
-        self.candidates += candidates
-        self.predicted |= self._stage(name, candidates, EXPECTED, replicates=1)
 
-    def _stage(
-        self, name: str, candidates: list[Candidate], first: int, replicates: int | None = None
-    ) -> dict[str, Evidence]:
-        if not candidates:
-            return {}
-        folder = self.folder / name
-        with locked(folder):
-            run_study(self.problem.study_of(name, candidates, first, replicates), folder, self.workers, self.progress)
-        store = Store(folder)
-        return {candidate.name: Evidence.read(self.problem, store, candidate) for candidate in candidates}
+def _without_repeats(candidates: list[Candidate]) -> list[Candidate]:
+    return list({candidate.name: candidate for candidate in candidates}.values())
+
+
+def _one_of_each_outcome(ranked: list[Candidate], errors: dict[str, float]) -> list[Candidate]:
+    """Designs of the same error and cost give the same data, so the best ranked of them stands for all."""
+    by_outcome = {}
+    for candidate in reversed(ranked):
+        by_outcome[round(errors[candidate.name], 12), candidate.cost] = candidate
+    return list(reversed(by_outcome.values()))
