@@ -7,16 +7,19 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import IO, Annotated, Literal
 
 from pydantic import Field
 
 from estimators.fitting.estimator import Estimator
+from simtest.arrays import Table
 from simtest.files.errors import InputError, SettingError, SimtestError
 from simtest.files.settings import OneOrMore, Positive
 from simtest.fish.data.columns import read_table
 from simtest.fish.data.formats.export import export
+from simtest.fish.data.observations import Observations
 from simtest.fish.data.schema import Column
 from simtest.fish.data.sheets import TableSource
 from simtest.fish.data.writer import write_data
@@ -26,7 +29,10 @@ from simtest.methods.processes import kill_with_children, wait_for
 from simtest.methods.user_functions import as_estimates
 
 _RESULT = "estimates.csv"
+_SCRIPTS = (".r", ".py")
 _BATCH = (".bat", ".cmd")
+_SPECIAL_IN_BATCH = set('&|<>^%"')
+_END_OF_LOG = 20_000  # bytes
 _WARNING = re.compile(r"^Warning\b.*(\n(?=.).*){0,3}|\w+Warning: .*", re.MULTILINE)  # as R and Python print one
 _COLUMNS = [
     Column("estimand", "label"),
@@ -47,86 +53,112 @@ class Program(Estimator):
     formats: OneOrMore[Literal["ss3", "mfcl"]] | None = None
     time_limit: Positive = 600.0
 
-    def check(self, data: Any) -> None:
+    def check(self, data: Observations) -> None:
         self._program()
-        export(data, self.formats or (), None, [])
+        self._exported(data)
+        # A path that named a file was made absolute when the settings were read.
         for name in self.files:
             if not Path(name).is_absolute() or not Path(name).is_file():
-                raise SettingError(
-                    (("files",), f"there is no file '{name}'. Give its path from the folder of this file.")
-                )
+                raise _no_such_file("files", name)
         for name in self.command[1:]:
-            if Path(name).suffix.lower() in (".r", ".py") and not Path(name).is_absolute() and "{" not in name:
-                raise SettingError(
-                    (("command",), f"there is no file '{name}'. Give its path from the folder of this file.")
-                )
+            is_script = Path(name).suffix.lower() in _SCRIPTS and "{" not in name
+            if is_script and not Path(name).is_absolute():
+                raise _no_such_file("command", name)
+
+    def fit_batch(self, datasets: Sequence[Observations]) -> Estimates:
+        if len(datasets) == 1:
+            return self.fit(datasets[0]).estimates
+        return Estimates.stack([apply(self, [data]) for data in datasets])
+
+    def fit(self, data: Observations) -> Fit:
+        with tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True) as name:
+            folder = Path(name)
+            self._write_inputs(data, folder)
+            self._run(folder)
+            columns = _read_result(folder)
+        import pandas as pd
+
+        return Fit(as_estimates(pd.DataFrame(columns), self.level))
+
+    def _exported(self, data: Observations) -> dict[str, str]:
+        """The text of each file that ``formats`` asks for."""
+        return export(data, self.formats or (), None, [])
+
+    def _write_inputs(self, data: Observations, folder: Path) -> None:
+        write_data(data, folder)
+        for file, text in self._exported(data).items():
+            (folder / file).write_text(text, encoding="utf-8")
+        for file in self.files:
+            shutil.copy(file, folder)
 
     def _program(self) -> str:
         """Its full path. Windows finds ``tool.bat`` for ``tool`` when asked, but does not when told to start it."""
-        name = self.command[0]
-        if not (found := sys.executable if name == "{python}" else shutil.which(name)):
+        name, *arguments = self.command
+        found = sys.executable if name == "{python}" else shutil.which(name)
+        if not found:
             raise SettingError((("command",), f"cannot run '{name}'. Install it, or give its full path."))
         suffix = Path(found).suffix.lower()
         if sys.platform == "win32" and suffix not in (".exe", ".com", *_BATCH):
             remedy = 'Put the program that runs it first, as in ["Rscript", "my_program.R"].'
             raise SettingError((("command",), f"Windows cannot start '{name}' itself. {remedy}"))
-        if suffix in _BATCH and (unsafe := [part for part in self.command[1:] if set(part) & set('&|<>^%"')]):
+        unsafe = [argument for argument in arguments if set(argument) & _SPECIAL_IN_BATCH]
+        if suffix in _BATCH and unsafe:
             problem = f"passes '{unsafe[0]}' to a batch file, which would read it as a command."
             raise SettingError((("command",), f"{problem} Put that text in a file, or in the batch file itself."))
         return str(Path(found).absolute())
 
-    def fit_batch(self, datasets: Any) -> Estimates:
-        if len(datasets) == 1:
-            return self.fit(datasets[0]).estimates
-        return Estimates.stack([apply(self, [data]) for data in datasets])
-
-    def fit(self, data: Any) -> Fit:
-        with tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True) as name:
-            folder = Path(name)
-            write_data(data, folder)
-            for file, text in export(data, self.formats or (), None, []).items():
-                (folder / file).write_text(text, encoding="utf-8")
-            for file in self.files:
-                shutil.copy(file, folder)
-            self._run(folder)
-            try:
-                table = read_table(TableSource(file=_RESULT), folder, "estimates", _COLUMNS)
-            except InputError as error:
-                raise SimtestError(
-                    f"the program left no usable table: {error}".replace(f"{folder}{os.sep}", "")
-                ) from None
-        import pandas as pd
-
-        return Fit(as_estimates(pd.DataFrame(table.columns), self.level))
-
     def _run(self, folder: Path) -> None:
-        arguments = [
-            sys.executable if part == "{python}" else part.replace("{folder}", str(folder)) for part in self.command[1:]
-        ]
         with tempfile.TemporaryFile() as log:
-            try:
-                process = subprocess.Popen(
-                    [self._program(), *arguments],
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    start_new_session=True,
-                    # In a group of its own, so that Ctrl-C reaches only the run and is never recorded as a failure.
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-                )
-            except OSError as error:
-                problem = f"'{Path(self.command[0]).name}' cannot be started ({error.strerror})"
-                raise SimtestError(f"{problem}. If it is a script, put the program that runs it first") from None
+            process = self._start(folder, log)
             try:
                 code = wait_for(process.wait, self.time_limit)
             except TimeoutError:
                 raise SimtestError(f"the program went over its time limit of {self.time_limit:g} s") from None
             finally:
                 kill_with_children(process)
-            log.seek(max(log.seek(0, os.SEEK_END) - 20_000, 0))
-            said = log.read().decode(errors="replace").replace(str(folder), "{folder}")
+            said = _end_of(log).replace(str(folder), "{folder}")
         if code:
             raise SimtestError(f"the program ended with exit code {code}: {said[-300:]}")
         if warning := _WARNING.search(said):
             warnings.warn(warning[0], stacklevel=1)
+
+    def _start(self, folder: Path, log: IO[bytes]) -> "subprocess.Popen[bytes]":
+        arguments = [_filled_in(argument, folder) for argument in self.command[1:]]
+        try:
+            return subprocess.Popen(
+                [self._program(), *arguments],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                # In a group of its own, so that Ctrl-C reaches only the run and is never recorded as a failure.
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except OSError as error:
+            problem = f"'{Path(self.command[0]).name}' cannot be started ({error.strerror})"
+            raise SimtestError(f"{problem}. If it is a script, put the program that runs it first") from None
+
+
+def _no_such_file(key: str, name: str) -> SettingError:
+    return SettingError(((key,), f"there is no file '{name}'. Give its path from the folder of this file."))
+
+
+def _filled_in(argument: str, folder: Path) -> str:
+    if argument == "{python}":
+        return sys.executable
+    return argument.replace("{folder}", str(folder))
+
+
+def _end_of(log: IO[bytes]) -> str:
+    size = log.seek(0, os.SEEK_END)
+    log.seek(max(size - _END_OF_LOG, 0))
+    return log.read().decode(errors="replace")
+
+
+def _read_result(folder: Path) -> Table:
+    try:
+        return read_table(TableSource(file=_RESULT), folder, "estimates", _COLUMNS).columns
+    except InputError as error:
+        problem = str(error).replace(f"{folder}{os.sep}", "")
+        raise SimtestError(f"the program left no usable table: {problem}") from None

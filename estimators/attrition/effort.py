@@ -2,49 +2,69 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from estimators.tags.groups import Groups
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Quantity, Table
 from simtest.files.notes import Note
 from simtest.fish.data.observations import positions
 
-Multiplier = Callable[[Array], Any]
+Multiplier = Callable[[Array], Quantity]
 
 _CLOSED = 1e-6  # of the mean effort, in a step with none
 
 
 def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, notes: list[Note]) -> dict[str, Multiplier]:
     """For each fleet that the table has: its effort or catch at any times, over its mean while tags were at large."""
-    first = groups.time.min()
-    times = np.arange(first, (groups.time + groups.cells).max())
-    step = (groups.time[:, None] - first + np.arange(groups.counts.shape[3])).ravel()
-    listed = table["effort"] if kind == "effort" else table["number" if "number" in table else "weight"]
-    if kind == "catch" and "weight" in table:  # Only each fleet's changes matter, and not its unit.
-        listed = np.where(np.isnan(listed), table["weight"], listed)
+    times = np.arange(groups.time.min(), (groups.time + groups.cells).max())
+    listed = _amounts(table, kind)
     inside = (times[0] <= table["time"]) & (table["time"] <= times[-1])
     found: dict[str, Multiplier] = {}
-    for g, fleet in enumerate(fleets):
+    for index, fleet in enumerate(fleets):
         own = inside & (positions(table["fleet"], [fleet]) == 0)
-        amount = np.bincount(table["time"][own] - first, listed[own], len(times))
+        amount = np.bincount(table["time"][own] - times[0], listed[own], len(times))
         if not amount.any():
-            notes.append(Note("warning", f"The {kind} has nothing for {fleet} at times {times[0]} to {times[-1]}."))
+            text = f"The {kind} has nothing for {fleet} at times {times[0]} to {times[-1]}."
+            notes.append(Note("warning", text, kind="fleet_without_effort"))
             continue
-        given = np.isin(times, table["time"][own])
-        returned = np.bincount(step, groups.counts[0, g].ravel())[: len(times)] > 0
-        doubtful = ~given | ((amount == 0) & returned)
-        if doubtful.any():
-            text = f"{fleet} has no {kind} at {doubtful.sum()} time(s), from {times[doubtful][0]}, or has 0 though it"
-            notes.append(Note("warning", f"{text} returned tags. Its mean was used there. Give 0 for a closed season."))
-        relative = np.where(doubtful, 1.0, np.maximum(amount / amount[given].mean(), _CLOSED))
-        found[fleet] = partial(np.interp, xp=times, fp=relative)
+        is_given = np.isin(times, table["time"][own])
+        is_doubtful = ~is_given | ((amount == 0) & _returned_tags(groups, index, times))
+        if is_doubtful.any():
+            notes.append(_gaps(fleet, kind, times[is_doubtful]))
+        relative = np.maximum(amount / amount[is_given].mean(), _CLOSED)
+        found[fleet] = partial(np.interp, xp=times, fp=np.where(is_doubtful, 1.0, relative))
+
     if found:
-        notes.append(
-            Note("note", f"F follows the {kind} of {', '.join(found)}, with any departures that the tags show.")
-        )
+        text = f"F follows the {kind} of {', '.join(found)}, with any departures that the tags show."
+        notes.append(Note("note", text, kind="F_follows_effort"))
     if found and kind == "catch":
         text = "Catch stands for F only while the stock is steady. If it fell, M is too low; if it rose, too high."
-        notes.append(Note("note", text))
+        notes.append(Note("note", text, kind="catch_as_effort"))
     return found
+
+
+def _amounts(table: Table, kind: str) -> Array:
+    """Catch may be in numbers for one fleet and in weight for another, since only each fleet's changes matter."""
+    if kind == "effort":
+        return table["effort"]
+    if "number" not in table:
+        return table["weight"]
+    if "weight" not in table:
+        return table["number"]
+    return np.where(np.isnan(table["number"]), table["weight"], table["number"])
+
+
+def _returned_tags(groups: Groups, fleet: int, times: Array) -> Array:
+    """Whether the fleet returned any tag at each time, in the first replicate."""
+    counts = groups.counts[0, fleet]
+    step = groups.time[:, None] - times[0] + np.arange(counts.shape[1])
+    return np.bincount(step.ravel(), counts.ravel())[: len(times)] > 0
+
+
+def _gaps(fleet: str, kind: str, times: Array) -> Note:
+    text = (
+        f"{fleet} has no {kind} at {len(times)} time(s), from {times[0]}, or has 0 though it returned tags. "
+        "Its mean was used there. Give 0 for a closed season."
+    )
+    return Note("warning", text, kind="gaps_in_effort")

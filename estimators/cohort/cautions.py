@@ -8,6 +8,9 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.fish.biology.population import before
 
+_FEW = 5
+_TOLERATED_MISSING = 0.02  # the share of the raised returns that may be yet to come
+
 
 @dataclass(frozen=True)
 class Returns:
@@ -22,14 +25,15 @@ class Returns:
 
 def few_carry(tag_type: str, returns: Returns) -> Iterator[str]:
     """Warn if five recaptures, one of them ten times as heavy as usual, give a quarter of the variance."""
-    count, stands_for = returns.count, returns.stands_for
+    count = returns.count
+    stands_for = returns.stands_for
     variance = stands_for**2 / returns.released
-    order = np.argsort(-variance)
-    among_five = np.clip(5 - before(count[order]), 0, count[order])
-    share = among_five @ variance[order] / (count @ variance)
+    heaviest_first = np.argsort(-variance)
+    among_the_few = np.clip(_FEW - before(count[heaviest_first]), 0, count[heaviest_first])
+    share = among_the_few @ variance[heaviest_first] / (count @ variance)
     if share > 0.25 and stands_for.max() > 10 * np.average(stands_for, weights=count):
         yield (
-            f"A few recaptures carry this fit: 5 of the {count.sum():,.0f} {tag_type} returns give "
+            f"A few recaptures carry this fit: {_FEW} of the {count.sum():,.0f} {tag_type} returns give "
             f"{share:.0%} of the noise, and one stands for {stands_for.max():,.0f} released fish. The method "
             "lowers adult M to damp such returns, and its intervals do not show it. Compare with attrition."
         )
@@ -40,17 +44,27 @@ def still_at_large(tag_type: str, watched: Array, returns: Returns) -> Iterator[
 
     ``watched`` is the releases still within their recovery period at each liberty.
     """
-    count, liberty, watched = returns.count, returns.liberty, watched[watched > 0]
-    rate = np.bincount(liberty, count * returns.stands_for, len(watched))[: len(watched)] / watched
-    span = max(len(rate) // 4, 1)
-    last, earlier = rate[-span:].sum(), rate[-2 * span : -span].sum()
-    decline = min(last / earlier, 0.8) if earlier else 0.5
-    still_returning = count[liberty >= len(rate) - span].sum() >= 3
-    beyond = last * decline / (1 - decline) if still_returning else 0.0
-    missing = (rate @ (1 - watched / watched[0]) + beyond) / (rate.sum() + beyond)
-    if missing > 0.02:
+    watched = watched[watched > 0]
+    raised = np.bincount(returns.liberty, returns.count * returns.stands_for, len(watched))
+    rate = raised[: len(watched)] / watched
+    unwatched = rate @ (1 - watched / watched[0])
+    beyond = _beyond_the_last_step(rate, returns)
+    missing = (unwatched + beyond) / (rate.sum() + beyond)
+    if missing > _TOLERATED_MISSING:
         yield (
             f"Some tags ({tag_type}) were probably still at large when recoveries ended: roughly {missing:.0%} "
             "of the raised returns may be yet to come. The method counts them as natural deaths, which raises M. "
             "Use older releases only, give `terminal_exploitation`, or use attrition."
         )
+
+
+def _beyond_the_last_step(rate: Array, returns: Returns) -> float:
+    """The sum of all later rates, if they go on falling as they did into the last quarter of the steps."""
+    span = max(len(rate) // 4, 1)
+    late_returns = returns.count[returns.liberty >= len(rate) - span].sum()
+    if late_returns < 3:
+        return 0.0
+    last = rate[-span:].sum()
+    earlier = rate[-2 * span : -span].sum()
+    decline = min(last / earlier, 0.8) if earlier else 0.5
+    return last * decline / (1 - decline)

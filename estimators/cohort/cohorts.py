@@ -34,20 +34,21 @@ class Cohorts:
         first, pool, released = tags.pool(tags.type, tags.sex, tags.rows if ages is None else ages)
         age = np.zeros(len(first), dtype=int) if ages is None else ages[first]
         replicate, row, number = tags.cells
+        pool_of_cell = pool[tags.group][row]
         by_sex = []
         for sex in np.unique(tags.sex[tags.type == tag_type]).tolist():
             inside = (tags.type[first] == tag_type) & (tags.sex[first] == sex)
-            own = np.flatnonzero(inside[pool[tags.group]][row])
-            rows = row[own]
+            cohort_of_pool = np.cumsum(inside) - 1
+            own = np.flatnonzero(inside[pool_of_cell])
             cohorts = cls(
                 sex,
                 shape=(len(tags.fleets), int(inside.sum()), oldest + 1),
                 ages=age[inside],
                 released=released.compress(inside, axis=1),
                 replicate=replicate[own],
-                cohort=(np.cumsum(inside) - 1)[pool[tags.group]][rows],
-                fleet=tags.fleet[rows],
-                liberty=tags.liberty[rows],
+                cohort=cohort_of_pool[pool_of_cell[own]],
+                fleet=tags.fleet[row[own]],
+                liberty=tags.liberty[row[own]],
                 number=number[own],
             )
             by_sex.append(cohorts)
@@ -55,36 +56,37 @@ class Cohorts:
 
     @property
     def caught_at(self) -> Array:
+        """The age at recapture, for each cell."""
         return self.ages[self.cohort] + self.liberty
-
-    def _table(self, last_only: bool) -> Sparse:
-        number = self.number
-        if last_only:
-            last = np.zeros(self.released.shape, dtype=int)
-            np.maximum.at(last, (self.replicate, self.cohort), self.liberty * (number > 0))
-            number = number * (self.liberty == last[self.replicate, self.cohort])
-        row = self.fleet * len(self.ages) + self.cohort
-        return Sparse(len(self.released), self.shape, self.replicate, row, self.caught_at, number)
 
     @cached_property
     def recaptures(self) -> Expression:
         """By fleet, cohort and age."""
-        return data(self._table(last_only=False))
+        return data(self._table(self.number))
 
     @cached_property
     def last_recaptures(self) -> Expression:
         """The same, in the last step in which each cohort had any."""
-        return data(self._table(last_only=True))
+        return data(self._table(self._in_last_step()))
+
+    def _in_last_step(self) -> Array:
+        last = np.zeros(self.released.shape, dtype=int)
+        np.maximum.at(last, (self.replicate, self.cohort), np.where(self.number > 0, self.liberty, 0))
+        is_last = self.liberty == last[self.replicate, self.cohort]
+        return np.where(is_last, self.number, 0.0)
+
+    def _table(self, number: Array) -> Sparse:
+        row = self.fleet * len(self.ages) + self.cohort
+        return Sparse(len(self.released), self.shape, self.replicate, row, self.caught_at, number)
 
     def resampled(self, row: int, copies: int, rng: np.random.Generator) -> dict[Expression, Sparse]:
         """The method has no model of recapture, so resample the tagged fish of each cohort."""
         seen = np.flatnonzero(self.replicate == row)
-        cohort, drawn = self.cohort[seen], np.zeros((copies, len(seen)))
+        cohort = self.cohort[seen]
+        drawn = np.zeros((copies, len(seen)))
         for index in np.unique(cohort):
-            counts = self.number[seen[cohort == index]]
-            total = max(self.released[row, index], counts.sum())
-            shares = np.append(counts, total - counts.sum())[None] / max(total, TINY)
-            drawn[:, cohort == index] = redraw(np.array([total]), shares, copies, rng, 1.0)[:, 0, :-1]
+            own = cohort == index
+            drawn[:, own] = _redraw_cohort(self.released[row, index], self.number[seen[own]], copies, rng)
         copy, cell = np.nonzero(drawn)
         samples = replace(
             self,
@@ -95,4 +97,16 @@ class Cohorts:
             liberty=self.liberty[seen[cell]],
             number=drawn[copy, cell],
         )
-        return {self.recaptures: samples._table(last_only=False), self.last_recaptures: samples._table(last_only=True)}
+        return {
+            self.recaptures: samples._table(samples.number),
+            self.last_recaptures: samples._table(samples._in_last_step()),
+        }
+
+
+def _redraw_cohort(released: float, recaptures: Array, copies: int, rng: np.random.Generator) -> Array:
+    """Share the fish afresh among the cells in which some were recaptured, and never being seen: (copies, cells)."""
+    fish = max(released, recaptures.sum())
+    never_seen = fish - recaptures.sum()
+    shares = np.append(recaptures, never_seen) / max(fish, TINY)
+    drawn = redraw(np.array([fish]), shares[None], copies, rng, dispersion=1.0)
+    return drawn[:, 0, :-1]

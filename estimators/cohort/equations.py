@@ -10,11 +10,10 @@ step. N at release is their sum. It is normal about the releases that kept their
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 from simtest.fish.biology.population import before
 
 
@@ -22,26 +21,28 @@ from simtest.fish.biology.population import before
 class Raising:
     """The factors that undo a rate of loss, from age 0 to the start and to the middle of each age."""
 
-    to_start: Any
-    to_middle: Any
+    to_start: Quantity
+    to_middle: Quantity
 
     @classmethod
-    def undoing(cls, rate: Any) -> "Raising":
+    def undoing(cls, rate: Quantity) -> "Raising":
         lost = before(rate)
         return cls(np.exp(lost), np.exp(lost + rate / 2))
 
 
-def at_release(recaptures: Any, reporting: Any, release_age: Array, death: Raising, tag_loss: Raising) -> Any:
+def at_release(
+    recaptures: Quantity, reporting: Quantity, release_age: Array, death: Raising, tag_loss: Raising
+) -> Quantity:
     """N at release, for each cohort. ``recaptures`` is (fleets, cohorts, ages), and ``reporting`` is by fleet."""
     reported_at_age_0 = recaptures @ (death.to_middle * tag_loss.to_middle)
     at_age_0 = (1 / reporting) @ reported_at_age_0
     return at_age_0 / (death.to_start[release_age] * tag_loss.to_start[release_age])
 
 
-def with_survivors(N: Any, N_from_last_step: Any, terminal_exploitation: Any) -> Any:
+def with_survivors(N: Quantity, N_from_last_step: Quantity, terminal_exploitation: Quantity) -> Quantity:
     """A cohort's last catch may have been only a share of what was left of it."""
     return N + N_from_last_step * (1 / terminal_exploitation - 1)
 
 
-def kept_their_tags(released: Any, initial_loss: Any, tagging_mortality: Any) -> Any:
+def kept_their_tags(released: Quantity, initial_loss: Quantity, tagging_mortality: Quantity) -> Quantity:
     return released * (1 - initial_loss) * (1 - tagging_mortality)

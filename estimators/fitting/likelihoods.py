@@ -4,13 +4,12 @@ Given what was observed and what is expected, each has its value and its informa
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.derivatives import Expression, Operation, Point, as_expression, data, held, record, total
-from estimators.fitting.model import Resampled, Row, Term
-from simtest.arrays import Array
+from estimators.fitting.model import Resampled, Term
+from simtest.arrays import Array, Quantity, Row
 
 TINY = 1e-300
 _LEAST_SIGMA = 1e-5
@@ -18,7 +17,11 @@ _LEAST_SIGMA = 1e-5
 
 def _dot(a: Array, b: Array) -> Array:
     """Σ a × b over all the items of each replicate."""
-    return np.vecdot(*(np.ascontiguousarray(array).reshape(len(array), -1) for array in (a, b)))
+    return np.vecdot(_flat(a), _flat(b))
+
+
+def _flat(array: Array) -> Array:
+    return np.ascontiguousarray(array).reshape(len(array), -1)
 
 
 def _each(number: Array, like: Array) -> Array:
@@ -44,10 +47,12 @@ class _HalfSquares(Operation):
     """½ Σ z²."""
 
     def value(self, *inputs: Array) -> Array:
-        return _dot(inputs[0], inputs[0]) / 2
+        (z,) = inputs
+        return _dot(z, z) / 2
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        return values[0] * _each(weight, values[0])
+        z, _ = values
+        return z * _each(weight, z)
 
 
 class _AtBestSigma(Operation):
@@ -61,10 +66,11 @@ class _AtBestSigma(Operation):
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         residual, count, _ = values
-        return residual * _each(weight / _best_variance(_dot(residual, residual), count), residual)
+        variance = _best_variance(_dot(residual, residual), count)
+        return residual * _each(weight / variance, residual)
 
 
-def _best_variance(squares: Any, count: Any) -> Any:
+def _best_variance(squares: Quantity, count: Quantity) -> Quantity:
     return np.maximum(squares / np.maximum(count, 1), _LEAST_SIGMA**2)
 
 
@@ -76,10 +82,21 @@ class Normal(Term):
     """
 
     def __init__(
-        self, source: str, observed: Any, expected: Any, scale: Any, sigma: Any, sigma_name: str, count: Any = None
+        self,
+        source: str,
+        observed: Quantity,
+        expected: Quantity,
+        scale: Quantity,
+        sigma: Quantity,
+        sigma_name: str,
+        count: Quantity = None,
     ) -> None:
-        self.source, self.observed, self.expected, self.scale = source, observed, expected, scale
-        self.sigma_name, self.is_profiled = sigma_name, sigma is None
+        self.source = source
+        self.observed = observed
+        self.expected = expected
+        self.scale = scale
+        self.sigma_name = sigma_name
+        self.is_profiled = sigma is None
         self.residual = as_expression(observed - expected) / scale
         self.count = as_expression(self.residual.size if count is None else count)
 
@@ -89,8 +106,9 @@ class Normal(Term):
             misfit = record(_AtBestSigma(), (), self.residual, self.count)
         else:
             self.sigma = as_expression(sigma)
-            self.scores = [self.residual / self.sigma, np.sqrt(self.count) * np.log(self.sigma)]
-            misfit = self.count * np.log(self.sigma) + record(_HalfSquares(), (), self.scores[0])
+            z = self.residual / self.sigma
+            self.scores = [z, np.sqrt(self.count) * np.log(self.sigma)]
+            misfit = self.count * np.log(self.sigma) + record(_HalfSquares(), (), z)
         self.value = misfit + np.log(scale).sum()
         if isinstance(scale, Expression) and scale.varies:
             self.scores.append(np.log(scale))
@@ -103,7 +121,9 @@ class Normal(Term):
         return {self.sigma_name: np.where(point.value(self.count) > 0, exact_as_zero, 1.0)}
 
     def _sigma(self, point: Point) -> float:
-        return self.spreads(point).get(self.sigma_name, point.value(self.sigma))[0]
+        if self.is_profiled:
+            return self.spreads(point)[self.sigma_name][0]
+        return point.value(self.sigma)[0]
 
     def standardised(self, point: Point) -> Array:
         """The residuals of the one replicate in ``point``, in standard deviations."""
@@ -122,16 +142,27 @@ class Multinomial(Term):
     """
 
     def __init__(
-        self, source: str, counts: Sequence[Expression], probabilities: Sequence[Any], axis: int = 0, least: Any = TINY
+        self,
+        source: str,
+        counts: Sequence[Expression],
+        probabilities: Sequence[Quantity],
+        axis: int = 0,
+        least: Quantity = TINY,
     ) -> None:
-        self.source, self.counts = source, counts
-        self.probabilities: list[Any] = [as_expression(p) for p in probabilities]
-        self.axis, others = axis, tuple(other for other in range(len(counts[0].shape)) if other != axis)
-        self.size = total(count.sum(others) for count in counts)
-        sizes = self.size.reshape(-1, *(1 for other in others if other > axis))
+        self.source = source
+        self.counts = counts
+        self.probabilities: list[Quantity] = [as_expression(p) for p in probabilities]
+        self.axis = axis
+
+        dimensions = len(counts[0].shape)
+        outcome_axes = tuple(other for other in range(dimensions) if other != axis)
+        self.size = total(count.sum(outcome_axes) for count in counts)
+        later_axes = [1] * (dimensions - axis - 1)
+        sizes = self.size.reshape(-1, *later_axes)
+
         outcomes = list(zip(counts, self.probabilities, strict=True))
         self.value = total(record(_CountsTimesLog(), (), p, count) for count, p in outcomes)
-        self.scores = [p * held(np.sqrt(sizes / np.maximum(p, least))) for _, p in outcomes]
+        self.scores = [p * held(np.sqrt(sizes / np.maximum(p, least))) for p in self.probabilities]
 
     def tables(self, point: Point) -> tuple[Array, Array]:
         """The observed and the expected counts: each (replicates, samples, outcomes)."""
@@ -146,14 +177,18 @@ class Multinomial(Term):
     def pearson(self, point: Point) -> tuple[Array, Array]:
         observed, expected = self.tables(point)
         chi_square = ((observed - expected) ** 2 / np.maximum(expected, TINY)).sum(axis=2).sum(axis=1)
-        return chi_square, ((expected > 0).sum(axis=2) - 1).clip(0).sum(axis=1)
+        possible_outcomes = (expected > 0).sum(axis=2)
+        return chi_square, (possible_outcomes - 1).clip(0).sum(axis=1)
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
-        size, expected = point.value(self.size)[0], self.tables(point)[1][0]
-        drawn = redraw(size, expected / np.maximum(size, TINY)[:, None], copies, rng, dispersion)
+        size = point.value(self.size)[0]
+        _, expected = self.tables(point)
+        probabilities = expected[0] / np.maximum(size, TINY)[:, None]
+        drawn = redraw(size, probabilities, copies, rng, dispersion)
         replaced = {}
         for count in self.counts:
-            own, drawn = np.split(drawn, [count.size // len(size)], axis=2)
+            outcomes = count.size // len(size)
+            own, drawn = np.split(drawn, [outcomes], axis=2)
             by_sample = own.reshape(copies, len(size), *np.delete(count.shape, self.axis))
             replaced[count] = np.moveaxis(by_sample, 1, 1 + self.axis)
         return replaced
@@ -163,7 +198,9 @@ class Poisson(Term):
     """Independent counts, of any shape."""
 
     def __init__(self, source: str, counts: Expression, expected: Expression) -> None:
-        self.source, self.counts, self.expected = source, counts, expected
+        self.source = source
+        self.counts = counts
+        self.expected = expected
         self.value = expected.sum() + record(_CountsTimesLog(), (), expected, counts)
         self.scores = [expected * held(1 / np.sqrt(expected + TINY))]
 
@@ -178,51 +215,65 @@ class Penalty(Term):
     is_data = False
 
     def __init__(self, source: str, standardised: Expression, is_knowledge: bool = True) -> None:
+        self.source = source
         self.is_knowledge = is_knowledge
         self.centre = data(np.zeros((1, *standardised.shape)))
-        self.source, self.scores = source, [standardised - self.centre]
-        self.value = record(_HalfSquares(), (), self.scores[0])
+        z = standardised - self.centre
+        self.scores = [z]
+        self.value = record(_HalfSquares(), (), z)
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
         """What is known only to within its own spread varies by as much between bootstrap samples."""
-        return {self.centre: rng.standard_normal((copies, *self.centre.shape))} if self.is_knowledge else {}
+        if not self.is_knowledge:
+            return {}
+        return {self.centre: rng.standard_normal((copies, *self.centre.shape))}
 
 
 class Prior(Penalty):
     """``values`` are jointly normal. The ``mean`` and ``covariance`` have a leading replicate axis."""
 
     def __init__(self, values: Expression, mean: Array, covariance: Array) -> None:
-        self.mean, self.covariance = data(mean), data(covariance)
-        super().__init__("priors", data(np.linalg.inv(np.linalg.cholesky(covariance))) @ (values - self.mean))
+        self.mean = data(mean)
+        self.covariance = data(covariance)
+        standardising = data(np.linalg.inv(np.linalg.cholesky(covariance)))
+        super().__init__("priors", standardising @ (values - self.mean))
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
-        mean, covariance = point.value(self.mean)[0], point.value(self.covariance)[0]
+        mean = point.value(self.mean)[0]
+        covariance = point.value(self.covariance)[0]
         return {self.mean: rng.multivariate_normal(mean, covariance, copies, method="cholesky")}
 
 
 class Shares(Multinomial):
     """``counts`` is (replicates, outcomes, samples), and the first outcome's share is shown against ``x``."""
 
-    def __init__(self, source: str, counts: Array, probabilities: Sequence[Any], series: str, axis: str, x: Array):
+    def __init__(self, source: str, counts: Array, probabilities: Sequence[Quantity], series: str, axis: str, x: Array):
         # No count can show that a share is below half a fish, so the information is not made infinite by one.
         least = data(0.5 / (counts.sum(axis=1).sum(axis=1) + 1))
-        super().__init__(source, [data(outcome) for outcome in counts.transpose(1, 0, 2)], probabilities, least=least)
-        self.series, self.label, self.x = series, axis, x
+        by_outcome = [data(outcome) for outcome in counts.transpose(1, 0, 2)]
+        super().__init__(source, by_outcome, probabilities, least=least)
+        self.series = series
+        self.label = axis
+        self.x = x
 
     def fitted(self, point: Point) -> list[Row]:
         """Cells that share an x are shown together."""
         counts, expected = (table[0].T for table in self.tables(point))
         x, index = np.unique(self.x, return_inverse=True)
-        share = expected[0] / np.maximum(counts.sum(axis=0), TINY)
-        observed, mean = np.bincount(index, counts[0]), np.bincount(index, expected[0])
-        size, variance = np.bincount(index, counts.sum(axis=0)), np.bincount(index, expected[0] * (1 - share))
+        sampled = counts.sum(axis=0)
+        share = expected[0] / np.maximum(sampled, TINY)
+        size = np.bincount(index, sampled)
+        observed = np.bincount(index, counts[0])
+        mean = np.bincount(index, expected[0])
+        variance = np.bincount(index, expected[0] * (1 - share))
         residual = (observed - mean) / np.sqrt(np.maximum(variance, TINY))
         used = size > 0
-        shares = observed[used] / size[used], mean[used] / size[used]
-        return fitted_rows(self.source, self.series, self.label, x[used], *shares, residual[used])
+        observed_share = observed[used] / size[used]
+        fitted_share = mean[used] / size[used]
+        return fitted_rows(self.source, self.series, self.label, x[used], observed_share, fitted_share, residual[used])
 
 
-def in_proportion(rates: Sequence[Any], exposure: Array) -> list[Expression]:
+def in_proportion(rates: Sequence[Quantity], exposure: Array) -> list[Expression]:
     """Shares in proportion to each outcome's rate times its ``exposure``, which is (replicates, outcomes, cells)."""
     weights = [data(exposure[:, outcome]) * rate for outcome, rate in enumerate(rates)]
     whole = sum(weights) + 1e-100
@@ -231,17 +282,18 @@ def in_proportion(rates: Sequence[Any], exposure: Array) -> list[Expression]:
 
 def redraw(size: Array, probabilities: Array, copies: int, rng: np.random.Generator, dispersion: float) -> Array:
     """Multinomial draws (copies, rows, categories) for sizes that may be fractional, with inflated variance."""
-    units = np.maximum(np.rint(size / dispersion), 1).astype(int)
+    # Fish come in clusters of about ``dispersion``, and each cluster falls in one category.
+    clusters = np.maximum(np.rint(size / dispersion), 1).astype(int)
     probabilities = np.clip(probabilities, 0, 1)
     probabilities = probabilities / np.maximum(probabilities.sum(axis=1, keepdims=True), 1)
-    return rng.multinomial(units, probabilities, size=(copies, len(units))) * (size / units)[:, None]
+    drawn = rng.multinomial(clusters, probabilities, size=(copies, len(clusters)))
+    return drawn * (size / clusters)[:, None]
 
 
 def fitted_rows(
     source: str, series: str, axis: str, x: Array, observed: Array, fitted: Array, residual: Array
 ) -> list[Row]:
-    keys = ("x", "observed", "fitted", "residual")
-    return [
-        {"source": source, "series": series, "axis": axis, **dict(zip(keys, row, strict=True))}
-        for row in zip(x.tolist(), observed.tolist(), fitted.tolist(), residual.tolist(), strict=True)
-    ]
+    labels = {"source": source, "series": series, "axis": axis}
+    names = ("x", "observed", "fitted", "residual")
+    rows = zip(x.tolist(), observed.tolist(), fitted.tolist(), residual.tolist(), strict=True)
+    return [labels | dict(zip(names, row, strict=True)) for row in rows]

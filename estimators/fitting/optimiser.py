@@ -30,11 +30,18 @@ Objective = Callable[[Array, Array, bool], Evaluation]
 """Takes parameter values, the replicates to which they belong, and whether the information is wanted."""
 
 TOLERANCE = 1e-11
+_GOOD_ENOUGH = 1e-6  # Rounding can keep a replicate from the tolerance, and this is a thousandth of a standard error.
+_ITERATIONS = 100
+_LONGEST_STRIDE = 3  # large changes of any one parameter, in one step
+
+_COLD_DAMPING = 1.0
+_WARM_DAMPING = 1e-3
 _LEAST_DAMPING = 1e-8
+_HOPELESS_DAMPING = 1e14
+
 _NEAR = 0.3  # A step that promises less than this fall in the objective is near the optimum.
 _WELL_ON = 10.0
 _STALE = 25  # BFGS that has not finished in so many steps has lost its way, and starts again from the information.
-_ITERATIONS = 100
 
 
 @dataclass
@@ -58,6 +65,18 @@ class Solution:
     converged: Array
 
 
+@dataclass
+class _Steps:
+    """For some ``rows`` of the batch: a change in the parameters, and the fall in the objective that it promises."""
+
+    rows: Array
+    change: Array
+    promise: Array
+
+    def take(self, chosen: Array) -> "_Steps":
+        return _Steps(self.rows[chosen], self.change[chosen], self.promise[chosen])
+
+
 def minimise(
     objective: Objective,
     start: Array,
@@ -74,134 +93,188 @@ def minimise(
     # The information costs a gradient for every few parameters, so a larger model turns to BFGS sooner.
     near = float(np.clip(_NEAR * (start.shape[1] - 5), _NEAR, _WELL_ON))
     is_warm = curvature is not None
-    far = far or (_WELL_ON if is_warm else near)
+    if not far:
+        far = _WELL_ON if is_warm else near
+
     with np.errstate(all="ignore"):
         rows = np.arange(len(start))
         theta = np.clip(start, box.lower, box.upper)
-        value, gradient, information = objective(theta, rows, curvature is None)
-        first = np.array(information if curvature is None else curvature)
-        solution = Solution(theta, np.array(value), np.array(gradient), first, np.zeros(len(rows), bool))
-        _descend(objective, solution, rows, box, tolerance, far, is_warm)
-        for row in rows[~solution.converged & np.isfinite(solution.value)]:
-            _rescue(objective, solution, row, box)
-            _descend(objective, solution, np.array([row]), box, tolerance, near, False)
-    return solution
+        at_start = objective(theta, rows, not is_warm)
+        best = Solution(
+            theta,
+            value=np.array(at_start.value),
+            gradient=np.array(at_start.gradient),
+            curvature=np.array(curvature if is_warm else at_start.information),
+            converged=np.zeros(len(rows), bool),
+        )
+        damping = _WARM_DAMPING if is_warm else _COLD_DAMPING
+        _Descent(objective, best, box, tolerance, damping).run(rows, far)
+
+        for row in rows[~best.converged & np.isfinite(best.value)]:
+            _rescue(objective, best, row, box)
+            _Descent(objective, best, box, tolerance, _COLD_DAMPING).run(np.array([row]), near)
+    return best
 
 
-def _descend(
-    objective: Objective, s: Solution, rows: Array, box: Box, tolerance: float, far: float, is_warm: bool
-) -> None:
-    usable = rows = rows[_finite(s.value[rows], s.gradient[rows], s.curvature[rows])]
-    damping = np.full(len(s.value), 1e-3 if is_warm else 1.0)
-    stale = max(_STALE, s.theta.shape[1] // 6) if far > _WELL_ON else _STALE
-    for iteration in range(1, _ITERATIONS + 1 if s.theta.shape[1] else 0):
-        step, promise = _step(s, rows, box, damping[rows])
-        if (quiet := promise < tolerance).any():  # Is it quiet only because it is damped?
-            if (damped := quiet & (damping[rows] > _LEAST_DAMPING)).any():
-                step[damped], promise[damped] = _step(s, rows[damped], box, np.full(damped.sum(), _LEAST_DAMPING))
-            s.converged[rows[promise < tolerance]] = True
-        going = (promise >= tolerance) & (damping[rows] < 1e14)
-        rows, step, promise = rows[going], step[going], promise[going]
-        if not len(rows):
-            break
-        wants_information = (promise > far) | (iteration % stale == 0)
-        for fresh in (True, False):
-            if (chosen := wants_information == fresh).any():
-                _try(objective, s, rows[chosen], step[chosen], promise[chosen], box, damping, fresh)
-    # Rounding can keep a replicate from the tolerance, and a few thousandths of a standard error is no failure.
-    if len(rest := usable[~s.converged[usable]]):
-        s.converged[rest] = _step(s, rest, box, np.full(len(rest), _LEAST_DAMPING))[1] < max(tolerance, 1e-6)
+class _Descent:
+    """Improves ``best`` in place. Each replicate has its own damping."""
+
+    def __init__(self, objective: Objective, best: Solution, box: Box, tolerance: float, damping: float) -> None:
+        self.objective = objective
+        self.best = best
+        self.box = box
+        self.tolerance = tolerance
+        self.damping = np.full(len(best.value), damping)
+
+    def run(self, rows: Array, far: float) -> None:
+        best = self.best
+        usable = rows[_finite(best.value[rows], best.gradient[rows], best.curvature[rows])]
+        if len(self.box.scale):
+            self._iterate(usable, far)
+        unfinished = usable[~best.converged[usable]]
+        if len(unfinished):
+            best.converged[unfinished] = self._full_steps(unfinished).promise < max(self.tolerance, _GOOD_ENOUGH)
+
+    def _iterate(self, rows: Array, far: float) -> None:
+        parameters = len(self.box.scale)
+        stale = max(_STALE, parameters // 6) if far > _WELL_ON else _STALE
+        for iteration in range(1, _ITERATIONS + 1):
+            steps = self._next_steps(rows)
+            self.best.converged[rows[steps.promise < self.tolerance]] = True
+            steps = steps.take((steps.promise >= self.tolerance) & (self.damping[rows] < _HOPELESS_DAMPING))
+            rows = steps.rows
+            if not len(rows):
+                return
+            wants_information = (steps.promise > far) | (iteration % stale == 0)
+            if wants_information.any():
+                self._try(steps.take(wants_information), with_information=True)
+            if not wants_information.all():
+                self._try(steps.take(~wants_information), with_information=False)
+
+    def _next_steps(self, rows: Array) -> _Steps:
+        """A step may promise little only because it is damped, so there the full step is taken."""
+        steps = _newton_steps(self.best, rows, self.box, self.damping[rows])
+        held_back = (steps.promise < self.tolerance) & (self.damping[rows] > _LEAST_DAMPING)
+        if held_back.any():
+            full = self._full_steps(rows[held_back])
+            steps.change[held_back] = full.change
+            steps.promise[held_back] = full.promise
+        return steps
+
+    def _full_steps(self, rows: Array) -> _Steps:
+        return _newton_steps(self.best, rows, self.box, np.full(len(rows), _LEAST_DAMPING))
+
+    def _try(self, steps: _Steps, with_information: bool) -> None:
+        """Take the steps that lower the objective, and damp the next step of those that do not."""
+        best = self.best
+        rows = steps.rows
+        theta = np.clip(best.theta[rows] + steps.change, self.box.lower[rows], self.box.upper[rows])
+        trial = self.objective(theta, rows, with_information)
+        curvature = trial.information
+        if curvature is None:
+            curvature = _bfgs(best.curvature[rows], steps.change, trial.gradient - best.gradient[rows])
+        rounding = 1e-14 * np.abs(trial.value)
+        fall = best.value[rows] - trial.value + rounding
+        is_better = _finite(trial.value, trial.gradient, curvature) & (fall > 1e-4 * steps.promise)
+
+        moved = rows[is_better]
+        best.theta[moved] = theta[is_better]
+        best.value[moved] = trial.value[is_better]
+        best.gradient[moved] = trial.gradient[is_better]
+        best.curvature[moved] = curvature[is_better]
+
+        kept_promise = rows[is_better & (fall > 0.25 * steps.promise)]
+        self.damping[kept_promise] = np.maximum(self.damping[kept_promise] / 10, _LEAST_DAMPING)
+        if not is_better.all():
+            self._damp(steps.take(~is_better))
+
+    def _damp(self, failed: _Steps) -> None:
+        """Adding the curvature along a step about halves the next one, however little it was damped before."""
+        change = failed.change
+        bend = (change * _times(self.best.curvature[failed.rows], change)).sum(axis=1)
+        squared_length = ((change / self.box.scale) ** 2).sum(axis=1)
+        self.damping[failed.rows] = 4 * self.damping[failed.rows] + np.nan_to_num(bend / squared_length)
 
 
-def _try(
-    objective: Objective, s: Solution, rows: Array, step: Array, promise: Array, box: Box, damping: Array, fresh: bool
-) -> None:
-    """Take the steps that lower the objective, and damp the next step of those that do not."""
-    trial = np.clip(s.theta[rows] + step, box.lower[rows], box.upper[rows])
-    value, gradient, information = objective(trial, rows, fresh)
-    old = s.curvature[rows]
-    new = information if information is not None else _bfgs(old, step, gradient - s.gradient[rows])
-    fall = s.value[rows] - value + 1e-14 * np.abs(value)
-    better = _finite(value, gradient, new) & (fall > 1e-4 * promise)
+def _newton_steps(best: Solution, rows: Array, box: Box, damping: Array) -> _Steps:
+    """Damped, within the bounds, and no longer than ``_LONGEST_STRIDE``."""
+    gradient = best.gradient[rows]
+    curvature = best.curvature[rows]
+    ridge = damping[:, None] / box.scale**2 + 1e-12 * np.abs(np.diagonal(curvature, axis1=1, axis2=2))
+    damped = curvature + np.eye(len(box.scale)) * ridge[:, None, :]
+    theta = best.theta[rows]
+    change = _walk_to_optimum(gradient, damped, down=box.lower[rows] - theta, up=box.upper[rows] - theta)
 
-    moved = rows[better]
-    s.theta[moved], s.value[moved] = trial[better], value[better]
-    s.gradient[moved], s.curvature[moved] = gradient[better], new[better]
-    kept_its_promise = rows[better & (fall > 0.25 * promise)]
-    damping[kept_its_promise] = np.maximum(damping[kept_its_promise] / 10, _LEAST_DAMPING)
-    if not better.all():
-        bend = (step * _times(old, step)).sum(axis=1) / ((step / box.scale) ** 2).sum(axis=1)
-        damping[rows[~better]] = 4 * damping[rows[~better]] + np.nan_to_num(bend[~better])
+    stride = np.abs(change / box.scale).max(axis=1, initial=0)
+    is_long = stride > _LONGEST_STRIDE
+    change[is_long] *= _LONGEST_STRIDE / stride[is_long, None]
+    promise = -(change * (gradient + 0.5 * _times(curvature, change))).sum(axis=1)
+    return _Steps(rows, change, promise)
 
 
-def _step(s: Solution, rows: Array, box: Box, damping: Array) -> tuple[Array, Array]:
-    """The damped Newton step within the bounds, and the fall in the objective that it promises."""
-    gradient, curvature, scale = s.gradient[rows], s.curvature[rows], box.scale
-    down, up = box.lower[rows] - s.theta[rows], box.upper[rows] - s.theta[rows]
-    identity = np.eye(len(scale))
-    ridge = damping[:, None] / scale**2 + 1e-12 * np.abs(np.diagonal(curvature, axis1=1, axis2=2))
-    damped = curvature + identity * ridge[:, None, :]
-
-    # Walk towards the optimum of the quadratic model. A parameter that meets a bound stays there.
-    held = ((down >= 0) & (gradient >= 0)) | ((up <= 0) & (gradient <= 0))
-    step = np.zeros_like(gradient)
-    todo = np.arange(len(rows))
-    for _ in range(len(scale)):
-        free = ~held[todo]
-        matrix = np.where(free[:, :, None] & free[:, None, :], damped[todo], identity)
-        slope = (gradient[todo] + _times(damped[todo], step[todo])) * free
+def _walk_to_optimum(gradient: Array, curvature: Array, down: Array, up: Array) -> Array:
+    """Of a quadratic, where each parameter can go only so far ``down`` and ``up``. One that meets a bound stays."""
+    replicates, parameters = gradient.shape
+    identity = np.eye(parameters)
+    is_held = ((down >= 0) & (gradient >= 0)) | ((up <= 0) & (gradient <= 0))
+    change = np.zeros_like(gradient)
+    walking = np.arange(replicates)
+    for _ in range(parameters):
+        is_free = ~is_held[walking]
+        so_far = change[walking]
+        matrix = np.where(is_free[:, :, None] & is_free[:, None, :], curvature[walking], identity)
+        slope = (gradient[walking] + _times(curvature[walking], so_far)) * is_free
         move = -_solve(matrix, slope)
-        wall = np.where(move > 0, up[todo], down[todo])
-        room = np.where(move != 0, (wall - step[todo]) / move, np.inf)
+
+        # Room and reach are shares of the move.
+        bound = np.where(move > 0, up[walking], down[walking])
+        room = np.where(move != 0, (bound - so_far) / move, np.inf)
         reach = np.minimum(room.min(axis=1, keepdims=True), 1)
-        met = room <= reach
-        step[todo] = np.where(met, wall, step[todo] + reach * move)
-        held[todo] |= met
-        if not len(todo := todo[reach[:, 0] < 1]):
+        meets_bound = room <= reach
+        change[walking] = np.where(meets_bound, bound, so_far + reach * move)
+        is_held[walking] |= meets_bound
+        walking = walking[reach[:, 0] < 1]
+        if not len(walking):
             break
-    promise = _promise(gradient, curvature, step)
-    stride = np.abs(step / scale).max(axis=1, initial=0)
-    if (long := stride > 3).any():
-        step[long] *= 3 / stride[long, None]
-        promise[long] = _promise(gradient[long], curvature[long], step[long])
-    return step, promise
+    return change
 
 
-def _promise(gradient: Array, curvature: Array, step: Array) -> Array:
-    return -(step * (gradient + 0.5 * _times(curvature, step))).sum(axis=1)
-
-
-def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
+def _bfgs(curvature: Array, step: Array, change_in_gradient: Array) -> Array:
     """Make the curvature agree with the last change in gradient, as far as keeps it positive (Powell)."""
     predicted = _times(curvature, step)
-    expected, found = (step * predicted).sum(axis=1), (step * change).sum(axis=1)
-    trust = np.where(found < 0.2 * expected, 0.8 * expected / (expected - found), 1.0)[:, None]
-    change = trust * change + (1 - trust) * predicted
-    found = (step * change).sum(axis=1)
-    update = outer(change) / found[:, None, None] - outer(predicted) / expected[:, None, None]
-    return curvature + np.where((expected > 1e-14)[:, None, None], update, 0)
+    predicted_bend = (step * predicted).sum(axis=1)
+    found_bend = (step * change_in_gradient).sum(axis=1)
+    is_too_flat = found_bend < 0.2 * predicted_bend
+    trust = np.where(is_too_flat, 0.8 * predicted_bend / (predicted_bend - found_bend), 1.0)[:, None]
+    blended = trust * change_in_gradient + (1 - trust) * predicted
+    blended_bend = (step * blended).sum(axis=1)
+    update = outer(blended) / blended_bend[:, None, None] - outer(predicted) / predicted_bend[:, None, None]
+    return curvature + np.where((predicted_bend > 1e-14)[:, None, None], update, 0)
 
 
-def _rescue(objective: Objective, s: Solution, row: int, box: Box) -> None:
+def _rescue(objective: Objective, best: Solution, row: int, box: Box) -> None:
     """Carry on from the best point so far with L-BFGS-B."""
     from scipy.optimize import Bounds, minimize
 
     rows = np.array([row])
-    unit = 1 / np.sqrt(np.nan_to_num(np.abs(np.diagonal(s.curvature[row]))) + 1 / box.scale**2)
+    unit = 1 / np.sqrt(np.nan_to_num(np.abs(np.diagonal(best.curvature[row]))) + 1 / box.scale**2)
 
     def scaled(x: Array) -> tuple[float, Array]:
         value, gradient, _ = objective((x * unit)[None], rows, False)
-        return (value[0], gradient[0] * unit) if _finite(value, gradient)[0] else (1e100, np.zeros_like(x))
+        if not _finite(value, gradient)[0]:
+            return 1e100, np.zeros_like(x)
+        return value[0], gradient[0] * unit
 
     bounds = Bounds(box.lower[row] / unit, box.upper[row] / unit)
     options = {"maxiter": 300, "ftol": 1e-15, "gtol": 1e-7, "maxcor": 30}
-    found = minimize(scaled, s.theta[row] / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    if found.fun < s.value[row]:
-        s.theta[row] = np.clip(found.x * unit, box.lower[row], box.upper[row])
-    s.value[rows], s.gradient[rows], s.curvature[rows] = objective(s.theta[rows], rows, True)
+    found = minimize(scaled, best.theta[row] / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    if found.fun < best.value[row]:
+        best.theta[row] = np.clip(found.x * unit, box.lower[row], box.upper[row])
+    best.value[rows], best.gradient[rows], best.curvature[rows] = objective(best.theta[rows], rows, True)
 
 
 def _solve(matrices: Array, vectors: Array) -> Array:
+    """A singular matrix gives NaN for its own replicate alone."""
     try:
         return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
@@ -211,7 +284,11 @@ def _solve(matrices: Array, vectors: Array) -> Array:
 
 
 def _finite(*arrays: Array) -> Array:
-    return np.all([np.isfinite(array).all(axis=tuple(range(1, array.ndim))) for array in arrays], axis=0)
+    """For each replicate, whether all its numbers are."""
+    is_finite = np.ones(len(arrays[0]), dtype=bool)
+    for array in arrays:
+        is_finite &= np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    return is_finite
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -11,6 +11,8 @@ from simtest.arrays import Array
 
 _NULL = 1e-10  # an eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat
 _LEAK = 1e-4  # the part of an estimand's gradient that may lie along flat directions
+_NUDGE = 1e-6  # of a standard error, for differences of the gradient
+_MOST_NUDGED = 100  # points in one pass
 
 
 @dataclass
@@ -32,54 +34,94 @@ class Uncertainty:
 def assess(model: Model, theta: Array, information: Array | None = None) -> Uncertainty:
     """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions."""
     box = model.box(len(theta))
-    information = None if model.variation and not model.is_large else information
-    _, gradient, fresh = model.evaluate(theta, np.arange(len(theta)), information is None)
-    information = _finite_or_identity(fresh if fresh is not None else np.asarray(information))
+    if model.variation and not model.is_large:
+        information = None
+    here = model.evaluate(theta, np.arange(len(theta)), information is None)
+    if information is None:
+        information = np.asarray(here.information)
+    information = _finite_or_identity(information)
 
     # Work in units of each parameter's conditional standard error, so that thresholds mean the same for all.
-    unit = 1 / np.sqrt(np.maximum(np.diagonal(information, axis1=1, axis2=2), 1e-6 / box.scale**2))
-    scaling = outer(unit)
-    flat = _flat_directions(information * scaling)
-    steep = np.eye(theta.shape[1]) - flat
+    precision = np.diagonal(information, axis1=1, axis2=2)
+    unit = 1 / np.sqrt(np.maximum(precision, 1e-6 / box.scale**2))
+    flat = _flat_directions(information * outer(unit))
 
-    # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
-    hessian = (
-        information.copy()
-        if model.variation or model.is_large
-        else _observed_hessian(model, theta, gradient, unit, box)
-    )
-    finite = np.isfinite(hessian).all(axis=(1, 2))
-    values, vectors = np.linalg.eigh(steep @ (_finite_or_identity(hessian) * scaling) @ steep + flat)
-    is_minimum = np.asarray(finite & (values > 0).all(axis=1))
-    bounded = ((theta <= box.lower) | (theta >= box.upper)).any(axis=1) & model.expected_at_bound
-    if (doubtful := ~is_minimum | bounded).any():
-        hessian[doubtful] = information[doubtful]
-        values[doubtful], vectors[doubtful] = np.linalg.eigh((information * scaling + flat)[doubtful])
-    covariance = steep @ (vectors / values[:, None, :]) @ vectors.mT @ steep * scaling
+    if model.variation or model.is_large:
+        # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
+        hessian = information
+    else:
+        hessian = _observed_hessian(model, theta, here.gradient, unit, box)
+    at_bound = np.asarray(((theta <= box.lower) | (theta >= box.upper)).any(axis=1))
+    inverse = _invert(hessian, information, flat, unit, misleads=at_bound & model.expected_at_bound)
 
     point = model.point(theta)
     slope = point.jacobian(model.estimands, model.parameters.named)
-    leading = slope.shape[1]
-    se = np.sqrt(np.maximum((slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1), 0))
+    se = np.sqrt(np.maximum(_variances(slope, inverse.covariance), 0))
+
     lowest, highest = model.possible
-    undetermined = (se > highest - lowest) | [name in model.withheld for name in model.names]
+    undetermined = se > highest - lowest
+    undetermined |= [name in model.withheld for name in model.names]
     undetermined |= _uninformed(model, theta, information, flat, slope, unit)
     model.pass_on(undetermined)
-    estimate = np.array(point.value(model.estimands))
-    return Uncertainty(estimate, slope, se, undetermined, covariance, hessian, information, is_minimum)
+    return Uncertainty(
+        estimate=np.array(point.value(model.estimands)),
+        slope=slope,
+        se=se,
+        undetermined=undetermined,
+        covariance=inverse.covariance,
+        hessian=inverse.hessian,
+        information=information,
+        is_minimum=inverse.is_minimum,
+    )
+
+
+@dataclass(frozen=True)
+class _Inverse:
+    covariance: Array
+    hessian: Array
+    """The matrix that was inverted."""
+    is_minimum: Array
+
+
+def _invert(hessian: Array, information: Array, flat: Array, unit: Array, misleads: Array) -> _Inverse:
+    """Invert in the directions that are not flat.
+
+    The information stands in for a Hessian that ``misleads``, or that is not that of a minimum.
+    """
+    scaling = outer(unit)
+    steep = np.eye(unit.shape[1]) - flat
+    values, vectors = np.linalg.eigh(steep @ (_finite_or_identity(hessian) * scaling) @ steep + flat)
+    is_minimum = np.asarray(np.isfinite(hessian).all(axis=(1, 2)) & (values > 0).all(axis=1))
+
+    doubtful = ~is_minimum | misleads
+    hessian = hessian.copy()
+    if doubtful.any():
+        hessian[doubtful] = information[doubtful]
+        values[doubtful], vectors[doubtful] = np.linalg.eigh((information * scaling + flat)[doubtful])
+    covariance = steep @ (vectors / values[:, None, :]) @ vectors.mT @ steep * scaling
+    return _Inverse(covariance, hessian, is_minimum)
+
+
+def _variances(slope: Array, covariance: Array) -> Array:
+    """The delta method, for estimands with these slopes in the leading parameters: (replicates, estimands)."""
+    leading = slope.shape[1]
+    return (slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1)
 
 
 def _observed_hessian(model: Model, theta: Array, gradient: Array, unit: Array, box: Box) -> Array:
     """Differences of the exact gradient. A small batch takes the steps of several parameters in one pass."""
     replicates, size = theta.shape
-    step = 1e-6 * np.minimum(unit, box.scale)
-    hessian, moved = np.empty((replicates, size, size)), theta + np.where(theta + step > box.upper, -step, step)
-    together = max(1, min(model.at_once(), 100) // replicates)
+    step = _NUDGE * np.minimum(unit, box.scale)
+    moved = theta + np.where(theta + step > box.upper, -step, step)
+    hessian = np.empty((replicates, size, size))
+    together = max(1, min(model.at_once(), _MOST_NUDGED) // replicates)
     for first in range(0, size, together):
         which = np.arange(first, min(first + together, size))
-        nudged = np.where(np.eye(size, dtype=bool)[which, None], moved, theta)  # (which, replicates, parameters)
+        is_nudged = np.eye(size, dtype=bool)[which, None]
+        nudged = np.where(is_nudged, moved, theta)  # (which, replicates, parameters)
         rows = np.tile(np.arange(replicates), len(which))
-        change = model.evaluate(nudged.reshape(-1, size), rows, False).gradient.reshape(nudged.shape) - gradient
+        there = model.evaluate(nudged.reshape(-1, size), rows, False)
+        change = there.gradient.reshape(nudged.shape) - gradient
         hessian[:, which] = change.transpose(1, 0, 2) / (moved - theta)[:, which, None]
     # Each cross term is found twice. Rounding matters least in the step that is the larger share of a standard error.
     trust = ((step / unit) ** 2)[:, :, None]
@@ -88,26 +130,29 @@ def _observed_hessian(model: Model, theta: Array, gradient: Array, unit: Array, 
 
 def _uninformed(model: Model, theta: Array, information: Array, flat: Array, slope: Array, unit: Array) -> Array:
     """Which estimands change along a direction on which the data and the priors say nothing."""
-    leading, scaling = slope.shape[1], outer(unit)
+    scaling = outer(unit)
+    smoothing: Array | float = 0.0
+    penalties = [term for term in model.terms if not term.is_knowledge]
+    if penalties:
+        smoothing = model.information(theta, penalties)
+        flat = _flat_directions((information - smoothing) * scaling)
+    uninformed = _changes_along(flat, slope, unit)
 
-    def along(directions: Array) -> Array:
-        if not directions.any():
-            return np.zeros((len(slope), slope.shape[2]), dtype=bool)
-        scaled = slope * unit[:, :leading, None]
-        leak = (scaled * (directions[:, :leading, :leading] @ scaled)).sum(axis=1)
-        return leak > _LEAK**2 * (scaled**2).sum(axis=1)
-
-    assumed: Array | float = 0.0
-    if penalties := [term for term in model.terms if not term.is_knowledge]:
-        assumed = model.information(theta, penalties)
-        flat = _flat_directions((information - assumed) * scaling)
-    uninformed = along(flat)
     if wary := model.trusting_less():
         trusted = _finite_or_identity(wary.information(theta))
-        lost = along(_flat_directions((trusted - assumed) * scaling)) & ~uninformed
+        flat = _flat_directions((trusted - smoothing) * scaling)
+        lost = _changes_along(flat, slope, unit) & ~uninformed
         # If the fit has leant on information that cannot be trusted, every estimate in it has.
         uninformed |= lost.any(axis=1, keepdims=True) & slope.any(axis=1)
     return uninformed
+
+
+def _changes_along(directions: Array, slope: Array, unit: Array) -> Array:
+    """Whether each estimand does: (replicates, estimands)."""
+    if not directions.any():
+        return np.zeros((len(slope), slope.shape[2]), dtype=bool)
+    scaled = slope * unit[:, : slope.shape[1], None]
+    return _variances(scaled, directions) > _LEAK**2 * (scaled**2).sum(axis=1)
 
 
 def _flat_directions(scaled: Array) -> Array:
@@ -120,4 +165,5 @@ def _flat_directions(scaled: Array) -> Array:
 
 
 def _finite_or_identity(matrices: Array) -> Array:
-    return np.where(np.isfinite(matrices).all(axis=(1, 2), keepdims=True), matrices, np.eye(matrices.shape[1]))
+    is_finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    return np.where(is_finite, matrices, np.eye(matrices.shape[1]))

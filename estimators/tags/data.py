@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from simtest.arrays import Array, Table
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Batch, distinct, fold, positions, tally
+from simtest.fish.data.observations import Batch, distinct, fold, positions, tally, times_in
 from simtest.fish.data.tags import UNDATED
 from simtest.fish.data.undated import spread_undated
 
@@ -54,33 +55,30 @@ class TagData:
 
         Undated recaptures have the liberty ``UNDATED`` if the method can use them so, and are otherwise spread.
         """
-        releases, recaptures = batch.design.tables["releases"], _recaptures(batch, with_undated, notes)
-        present = positions(np.array(types), distinct(releases["tag_type"])) >= 0
-        types = [name for name, is_present in zip(types, present, strict=True) if is_present]
+        releases = batch.design.tables["releases"]
+        recaptures = _recaptures(batch, with_undated, notes)
+
+        is_released = positions(np.array(types), distinct(releases["tag_type"])) >= 0
+        types = list(compress(types, is_released))
         tag_type = positions(releases["tag_type"], types)
         rows = np.flatnonzero(tag_type >= 0)
-        group = positions(recaptures["group"], releases["group"][rows])
-        kept = group >= 0
-        for name in silent:  # A fleet that never reports is left out, unless the data show that it does.
-            own = positions(recaptures["fleet"], [name]) == 0
-            kept &= ~own | recaptures["number"][:, own & kept].any()
-        if not kept.all():
-            group, recaptures = group[kept], {name: column[..., kept] for name, column in recaptures.items()}
-        in_data = {fold(name): name for name in distinct(recaptures["fleet"])}
-        named = {fold(name): name for name in fleets if fold(name) in in_data}
-        fleets = [*named.values(), *(in_data[key] for key in sorted(in_data) if key not in named)]
-
-        sex = positions(releases["sex"][rows], SEXES) if "sex" in releases else np.full(len(rows), -1)
         released = batch.stack("releases", "number")[:, rows]
-        if not released.all() and (orphans := recaptures["number"] * (released == 0)[:, group]).any():
-            notes.append(Note("warning", f"Left out {orphans[0].sum():g} recapture(s) from groups with no releases."))
-            recaptures |= {name: recaptures[name] * (orphans == 0) for name in _COUNTS if name in recaptures}
+
+        group = positions(recaptures["group"], releases["group"][rows])
+        is_used = (group >= 0) & ~_of_silent_fleets(recaptures, silent, among=group >= 0)
+        if not is_used.all():
+            group = group[is_used]
+            recaptures = {name: column[..., is_used] for name, column in recaptures.items()}
+        if not released.all():
+            recaptures = _without_orphans(recaptures, (released == 0)[:, group], notes)
+
+        fleets = _in_order(distinct(recaptures["fleet"]), fleets)
         return cls(
             types,
             fleets,
             rows,
             type=tag_type[rows],
-            sex=np.where(sex < 0, UNSEXED, sex),
+            sex=_sexes(releases, rows),
             released=released,
             group=group,
             fleet=positions(recaptures["fleet"], fleets),
@@ -97,29 +95,35 @@ class TagData:
     def cells(self) -> tuple[Array, Array, Array]:
         """The replicate, the row and the number of each count of recaptures that is not zero."""
         found = np.flatnonzero(self.recaptured != 0)
-        replicate = found // self.recaptured.shape[1]
-        return replicate, found - replicate * self.recaptured.shape[1], self.recaptured.ravel()[found]
+        replicate, row = np.divmod(found, self.recaptured.shape[1])
+        return replicate, row, self.recaptured.ravel()[found]
 
     def returned_by(self, tag_type: int, fleet: int) -> bool:
         """Whether the fleet returned any tag of the type, in any replicate."""
-        return bool(self.recaptured[:, (self.type[self.group] == tag_type) & (self.fleet == fleet)].any())
+        own = (self.type[self.group] == tag_type) & (self.fleet == fleet)
+        return bool(self.recaptured[:, own].any())
 
     def timing(self, releases: Table) -> tuple[Array, Array]:
         """Each group's time of release and recovery period. If that is not given, the last recapture ends all."""
-        time = releases["time"][self.rows] if "time" in releases else np.zeros(len(self.rows), dtype=int)
+        time = times_in(releases)[self.rows]
         if "recovery_period" in releases:
             return time, releases["recovery_period"][self.rows]
         last_release = time[self.released.any(axis=0)].max(initial=time.min())
-        return time, np.maximum(max((time[self.group] + self.liberty).max(), last_release) - time + 1, 1)
+        last_recapture = (time[self.group] + self.liberty).max()
+        end = max(last_recapture, last_release)
+        return time, np.maximum(end - time + 1, 1)
 
     def until(self, cells: Array, why: str, notes: list[Note]) -> "TagData":
         """Without the recaptures that come after so many calendar steps of each group."""
-        is_late, is_last = self.liberty >= cells[self.group], self.liberty + 1 == cells[self.group]
-        late, next_step = self.recaptured * is_late, self.next_step
+        is_late = self.liberty >= cells[self.group]
+        late = self.recaptured * is_late
+        next_step = self.next_step
         if next_step is not None:
-            late, next_step = late + next_step * is_last, next_step * ~(is_late | is_last)
+            is_last = self.liberty + 1 == cells[self.group]
+            late = late + next_step * is_last
+            next_step = next_step * ~(is_late | is_last)
         if late[0].any():
-            notes.append(Note("note", f"Left out {late[0].sum():,.10g} recapture(s) {why}."))
+            notes.append(Note("note", f"Left out {late[0].sum():,.10g} recapture(s) {why}.", kind="late_recaptures"))
         return replace(self, recaptured=self.recaptured - late, next_step=next_step)
 
     def pool(self, *keys: Array) -> tuple[Array, Array, Array]:
@@ -130,32 +134,77 @@ class TagData:
 
 def classify(*keys: Array) -> tuple[Array, Array]:
     """The first row of each combination of ``keys``, in sorted order, and each row's combination."""
-    number = np.zeros(len(keys[0]), dtype=int)
+    combination = np.zeros(len(keys[0]), dtype=int)
     for key in keys:
         if (key != key[:1]).any():
-            values, code = np.unique(key, return_inverse=True)
-            number = np.unique(number * len(values) + code, return_inverse=True)[1]
-    return np.unique(number, return_index=True)[1], number
-
-
-def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> dict[str, Array]:
-    """The columns of the recaptures. Those that are counts have a leading replicate axis."""
-    undated = batch.design.tables.get("undated_recaptures")
-    if undated and not with_undated:
-        text = f"This method needs dates, so the {undated['number'].sum():,.0f} recapture(s) without one were taken"
-        notes.append(Note("note", f"{text} to be spread in time like the others of their tag type and fleet."))
-        batch = Batch([spread_undated(member) for member in batch.members])
-    table = dict(batch.design.tables["recaptures"])
-    table |= {name: batch.stack("recaptures", name) for name in _COUNTS if name in table}
-    if not (undated and with_undated):
-        return table
-    number = batch.stack("undated_recaptures", "number")
-    more = {**undated, "number": number, "next_step": 0 * number, "liberty": np.full(number.shape[1], UNDATED)}
-    return {name: np.concatenate([column, more[name]], axis=-1) for name, column in table.items()}
+            values, rank = np.unique(key, return_inverse=True)
+            _, combination = np.unique(combination * len(values) + rank, return_inverse=True)
+    _, first = np.unique(combination, return_index=True)
+    return first, combination
 
 
 def check_named(key: str, names: list[str], present: Array, what: str) -> None:
     """Refuse labels that the data do not have."""
     known = distinct(present)
-    absent = [name for name, at in zip(names, positions(np.array(names), known), strict=True) if at < 0]
+    absent = compress(names, positions(np.array(names), known) < 0)
     refuse(((key,), f"'{name}' is not {what} in the data. {suggest(name, known)}") for name in absent)
+
+
+def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> Table:
+    """The columns of the recaptures. Those that are counts have a leading replicate axis."""
+    undated = batch.design.tables.get("undated_recaptures")
+    if not undated:
+        return _dated_recaptures(batch)
+    if not with_undated:
+        text = (
+            f"This method needs dates, so the {undated['number'].sum():,.0f} recapture(s) without one were taken "
+            "to be spread in time like the others of their tag type and fleet."
+        )
+        notes.append(Note("note", text, kind="undated_spread"))
+        return _dated_recaptures(Batch([spread_undated(member) for member in batch.members]))
+    number = batch.stack("undated_recaptures", "number")
+    more = {**undated, "number": number, "next_step": 0 * number, "liberty": np.full(number.shape[1], UNDATED)}
+    dated = _dated_recaptures(batch)
+    return {name: np.concatenate([column, more[name]], axis=-1) for name, column in dated.items()}
+
+
+def _dated_recaptures(batch: Batch) -> Table:
+    table = batch.design.tables["recaptures"]
+    counts = {name: batch.stack("recaptures", name) for name in _COUNTS if name in table}
+    return {**table, **counts}
+
+
+def _of_silent_fleets(recaptures: Table, silent: Sequence[str], among: Array) -> Array:
+    """The rows of fleets that are said never to report, unless their rows ``among`` these show that they do."""
+    is_silent = np.zeros(len(among), dtype=bool)
+    for name in silent:
+        own = positions(recaptures["fleet"], [name]) == 0
+        if not recaptures["number"][:, own & among].any():
+            is_silent |= own
+    return is_silent
+
+
+def _without_orphans(recaptures: Table, none_released: Array, notes: list[Note]) -> Table:
+    """Empty the counts that come from a group with no releases."""
+    orphans = recaptures["number"] * none_released
+    if not orphans.any():
+        return recaptures
+    text = f"Left out {orphans[0].sum():g} recapture(s) from groups with no releases."
+    notes.append(Note("warning", text, kind="recaptures_without_releases"))
+    counts = {name: recaptures[name] * (orphans == 0) for name in _COUNTS if name in recaptures}
+    return {**recaptures, **counts}
+
+
+def _in_order(fleets_in_data: list[str], named_fleets: list[str]) -> list[str]:
+    """Those that are named come first, as they are spelt there, and the others follow alphabetically."""
+    in_data = {fold(name): name for name in fleets_in_data}
+    named = {fold(name): name for name in named_fleets if fold(name) in in_data}
+    others = [in_data[key] for key in sorted(in_data) if key not in named]
+    return [*named.values(), *others]
+
+
+def _sexes(releases: Table, rows: Array) -> Array:
+    if "sex" not in releases:
+        return np.full(len(rows), UNSEXED)
+    sex = positions(releases["sex"][rows], SEXES)
+    return np.where(sex < 0, UNSEXED, sex)

@@ -4,14 +4,13 @@ Where several paths pass through one situation, its chances are worked out only 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from estimators.tags.data import UNSEXED, classify
 from estimators.tags.groups import Groups
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 
 _BLOCK = 8_000  # paths × cells in one block, which bounds the memory that a Jacobian takes
 
@@ -37,20 +36,21 @@ class Situations:
     unevenness: Array
     """The variance of the duration among the fish, over twice its mean."""
 
-    def female(self, among_unsexed: Any) -> Any:
+    def female(self, among_unsexed: Quantity) -> Quantity:
         """The share that is female, given that among fish of unknown sex."""
         return (self.sex == 0) + (self.sex == UNSEXED) * among_unsexed
 
-    def at_age(self, by_age: Any) -> Any:
+    def at_age(self, by_age: Quantity) -> Quantity:
         return between(by_age, self.age)
 
 
-def between(values: Any, place: Array) -> Any:
+def between(values: Quantity, place: Array) -> Quantity:
     """The items at these places, which may lie between two."""
     whole = np.floor(place).astype(int)
-    if (place == whole).all():
+    beyond = place - whole
+    if not beyond.any():
         return values[whole]
-    return values[whole] * (1 - (place - whole)) + values[np.ceil(place).astype(int)] * (place - whole)
+    return values[whole] * (1 - beyond) + values[np.ceil(place).astype(int)] * beyond
 
 
 @dataclass(frozen=True)
@@ -66,57 +66,100 @@ class Block:
     """(groups, paths, cells)"""
 
 
+@dataclass(frozen=True)
+class _Paths:
+    """The fish that stand for each group, as they are at release: each (groups, paths)."""
+
+    event: Array
+    age: Array
+    size: Array
+    tags: Array
+    weight: Array
+
+
 def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool, block: int = _BLOCK) -> Iterator[Block]:
     """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``."""
-    start, cells, fish = 0, groups.cells, groups.age.shape[1]
+    cells = groups.cells
+    most_paths = groups.age.shape[1] * (2 if double.any() else 1)
+    start = 0
     while start < len(cells):
-        own = slice(start, start + max(1, block // (cells[start] * fish * (1 + double.any()))))
-        age, size, is_double = groups.age[own], groups.size[own], double[groups.type[own], None]
-        weight, tags = np.full(age.shape, 1 / fish), np.ones(age.shape, dtype=int)
-        if is_double.any():
-            # At least one of two tags is left with twice the chance that a given one is, less the chance that both are.
-            weight, tags = (
-                np.hstack([weight * (1 + is_double), -weight * is_double]),
-                np.hstack([tags, tags + is_double]),
-            )
-            age, size = np.tile(age, 2), np.tile(size, 2)
-        event = np.broadcast_to(groups.event[own, None], age.shape)
-        situations, visited = _situations(
-            groups, event.ravel(), age.ravel(), size.ravel(), tags.ravel(), unmixed, timed
-        )
-        yield Block(own, situations, weight, groups.events.type[event], tags, visited.reshape(*age.shape, -1))
+        own = slice(start, start + max(1, block // (cells[start] * most_paths)))
+        paths = _paths(groups, own, double)
+        fish, situation = _situations(groups, paths, unmixed, timed)
+        yield Block(own, fish, paths.weight, groups.events.type[paths.event], paths.tags, situation)
         start = own.stop
 
 
-def _situations(
-    groups: Groups, event: Array, age: Array, size: Array, tags: Array, unmixed: int, timed: bool
-) -> tuple[Situations, Array]:
-    """The situations of these paths, and which of them each path is in at each cell."""
-    events, longest = groups.events, groups.events.cells[event].max()
-    path, cell = np.nonzero(np.arange(longest) < events.cells[event, None])
-    own, age_now = event[path], age[path] + cell
-    is_first, is_last = cell == 0, cell == events.cells[own] - 1
-    begins, ends = is_first * events.offset[own], np.where(is_last, events.last[own], 1.0)
-    # Those that began latest end latest, so the last cell makes up for the unevenness of the first.
-    variance = events.offset_variance[own] * (1.0 * is_first - (is_last & (ends < 1)))
-    if groups.key:  # In part of a step, a fish is as old as it is in the middle of that part.
-        age_now = np.maximum(age_now + (begins + ends - 1) / 2, 0)
-    traits = {
-        "type": events.type[own],
-        "sex": events.sex[own],
-        "tags": tags[path],
-        "age": age_now,
-        "looks": np.maximum(groups.key.looks(age_now + 0.5, size[path]) - 0.5, 0) if groups.key else age_now,
-        "time": (events.time[own] + cell) * timed,
-        "cell": np.minimum(cell, unmixed),
-        "offset": np.round(events.offset[own], 1) * (cell < unmixed),
-        "duration": ends - begins,
-        "unevenness": variance / (2 * np.maximum(ends - begins, 0.05)),
-    }
-    first, number = (np.arange(len(path)),) * 2 if groups.key else classify(*traits.values())
+def _paths(groups: Groups, own: slice, double: Array) -> _Paths:
+    age = groups.age[own]
+    event = np.broadcast_to(groups.event[own, None], age.shape)
+    size = groups.size[own]
+    one_tag = np.ones(age.shape, dtype=int)
+    weight = np.full(age.shape, 1 / age.shape[1])
+    is_double = double[groups.type[own], None]
+    if not is_double.any():
+        return _Paths(event, age, size, one_tag, weight)
+    # At least one of two tags is left with twice the chance that a given one is, less the chance that both are.
+    return _Paths(
+        event=np.tile(event, 2),
+        age=np.tile(age, 2),
+        size=np.tile(size, 2),
+        tags=np.hstack([one_tag, one_tag + is_double]),
+        weight=np.hstack([weight * (1 + is_double), -weight * is_double]),
+    )
+
+
+def _situations(groups: Groups, paths: _Paths, unmixed: int, timed: bool) -> tuple[Situations, Array]:
+    """The situations of these paths, and which of them each is in at each cell: (groups, paths, cells)."""
+    cells = groups.events.cells[paths.event]
+    is_followed = np.arange(cells.max()) < cells[:, :, None]
+    visits = _visits(groups, paths, is_followed, unmixed, timed)
+    traits = {field.name: getattr(visits, field.name) for field in fields(Situations)}
+    if groups.key:  # Ages from lengths are not whole numbers, so no two paths meet.
+        first = np.arange(len(visits.age))
+        number = first
+    else:
+        first, number = classify(*traits.values())
+
     # One more situation, in which no time passes, fills the paths after their recovery period.
-    rows = {name: values[np.append(first, first[0])] for name, values in traits.items()}
-    rows["duration"][-1] = 0
-    visited = np.full((len(event), longest), len(first))
-    visited[path, cell] = number
-    return Situations(**rows), visited
+    kept = np.append(first, first[0])
+    situations = Situations(**{name: values[kept] for name, values in traits.items()})
+    situations.duration[-1] = 0
+    situation = np.full(is_followed.shape, len(first))
+    situation[is_followed] = number
+    return situations, situation
+
+
+def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, timed: bool) -> Situations:
+    """A situation for every cell in which a path is followed, however many of them are alike."""
+    group, path, cell = np.nonzero(is_followed)
+    events = groups.events
+    event = paths.event[group, path]
+
+    is_first = cell == 0
+    is_last = cell == events.cells[event] - 1
+    begins = np.where(is_first, events.offset[event], 0.0)
+    ends = np.where(is_last, events.last[event], 1.0)
+    duration = ends - begins
+    # Those that began latest end latest, so the last cell makes up for the unevenness of the first.
+    is_cut_short = ends < 1
+    variance = events.offset_variance[event] * (is_first.astype(float) - is_cut_short)
+
+    age = paths.age[group, path] + cell
+    looks = age
+    if groups.key:  # In part of a step, a fish is as old as it is in the middle of that part.
+        age = np.maximum(age + (begins + ends - 1) / 2, 0)
+        looks = np.maximum(groups.key.looks(age + 0.5, paths.size[group, path]) - 0.5, 0)
+
+    return Situations(
+        type=events.type[event],
+        sex=events.sex[event],
+        tags=paths.tags[group, path],
+        age=age,
+        looks=looks,
+        time=events.time[event] + cell if timed else np.zeros_like(cell),
+        cell=np.minimum(cell, unmixed),
+        offset=np.where(cell < unmixed, np.round(events.offset[event], 1), 0.0),
+        duration=duration,
+        unevenness=variance / (2 * np.maximum(duration, 0.05)),
+    )
