@@ -44,14 +44,21 @@ def writing(folder: Path) -> Iterator[None]:
 def _remedy(error: OSError) -> str:
     if is_full_disk(error):
         return "Free some disk space and run the same command again, or give another folder with --out."
-    is_long = error.errno == errno.ENOENT and len(str(Path(error.filename or "").absolute())) >= _WINDOWS_PATH - 12
-    if error.errno == errno.ENAMETOOLONG or is_long:
+    if _is_too_long(error):
         return f"The path is too long; Windows allows {_WINDOWS_PATH} characters. Give a shorter one with --out."
     if isinstance(error, PermissionError):
         return "Close it in other programs and run the same command again, or give --out a folder you may write to."
     if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.EAGAIN):
         return "The system has run short of memory, processes or open files. Run the command again with fewer --jobs."
     return "Give another folder with --out."
+
+
+def _is_too_long(error: OSError) -> bool:
+    """Windows says that such a path does not exist, and allows a folder 12 characters fewer than a file."""
+    if error.errno == errno.ENOENT:
+        path = Path(error.filename or "").absolute()
+        return len(str(path)) >= _WINDOWS_PATH - 12
+    return error.errno == errno.ENAMETOOLONG
 
 
 def patiently(action: Callable[[], object]) -> None:
@@ -90,16 +97,20 @@ def locked(folder: Path) -> Iterator[None]:
     """The system lets go of the lock when a process ends, however it ends."""
     with writing(folder), ExitStack() as held:
         if not _lock(folder / ".lock", held):
-            # Nobody else can hold a new file, so if that cannot be locked either, nothing here can.
-            trial = folder / f".{secrets.token_hex(4)}.lock"
-            trial.touch()
-            with ExitStack() as briefly:
-                has_locks = _lock(trial, briefly)
-            remove(trial)
-            if has_locks:
+            if _has_locks(folder):
                 raise InputError(f"{folder}: another run is writing here. Wait for it, or give another --out.")
             warn(f"{folder}: this file system has no locks, so nothing stops two runs from writing here at once.")
         yield
+
+
+def _has_locks(folder: Path) -> bool:
+    """Nobody else can hold a new file, so if that cannot be locked, nothing here can."""
+    trial = folder / f".{secrets.token_hex(4)}.lock"
+    trial.touch()
+    with ExitStack() as briefly:
+        was_locked = _lock(trial, briefly)
+    remove(trial)
+    return was_locked
 
 
 def _lock(path: Path, held: ExitStack) -> bool:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from simtest.arrays import TomlTable, TomlValue
 from simtest.files import limits
 from simtest.files.disk import reading
 from simtest.files.entry_points import shipped_experiments
@@ -16,17 +16,22 @@ from simtest.files.errors import InputError, KeyPath, SettingError, dotted, sugg
 from simtest.files.notes import Note, warn
 from simtest.files.text import read_text
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | os.PathLike[str] | Mapping[str, TomlValue]
 """A TOML file, the name of a shipped experiment, or the same tables as a dictionary."""
 
 _COMMANDS = {"design": "design", "operating_model": "run", "data": "fit", "stock": "refpoints"}
+"""The command that a file is written for, by the first of these tables that it has."""
+
+_HEADER_LINE = re.compile(r"\s*\[+\s*([^\],]+)\]")  # [estimators.cohort]
+_KEY_LINE = re.compile(r"\s*([^#=\s][^=]*)=")  # mortality.M = 0.2
+_KEY_WITH_TOO_MANY_DOTS = re.compile(rf"^[\s\[]*+(?:[\w\"' -]++\.){{{limits.NESTING}}}", re.MULTILINE)
 
 
 @dataclass
 class Document:
     """The tables of an input file. It gathers problems, so that all of them are reported together."""
 
-    tables: dict[str, Any]
+    tables: TomlTable
     path: Path | None = None
     text: str = ""
     problems: list[str] = field(default_factory=list)
@@ -42,19 +47,21 @@ class Document:
             try:
                 document = cls._read(path)
             except InputError:
-                if "fit" not in commands or path.suffix.lower() == ".toml" or not path.is_file():
+                may_be_data = "fit" in commands and path.suffix.lower() != ".toml" and path.is_file()
+                if not may_be_data:
                     raise
                 remedy = f'If it holds data, `simtest init analysis --from "{path}"` writes an analysis of them.'
                 raise InputError(f"{path}: is not an analysis file, which is written in TOML. {remedy}") from None
         if commands and document.command not in (None, *commands):
-            raise InputError(f"{source if document.path else 'input'}: use `simtest {document.command}` for this.")
+            place = source if document.path else "input"
+            raise InputError(f"{place}: use `simtest {document.command}` for this.")
         return document
 
     @classmethod
     def _read(cls, path: Path) -> "Document":
         notes: list[Note] = []
         text = read_text(path, notes=notes)
-        if re.search(rf"^[\s\[]*+(?:[\w\"' -]++\.){{{limits.NESTING}}}", text, re.MULTILINE):
+        if _KEY_WITH_TOO_MANY_DOTS.search(text):
             raise _too_deep(path)
         try:
             tables = tomllib.loads(text)
@@ -70,7 +77,10 @@ class Document:
     @property
     def command(self) -> str | None:
         """The command that this file is written for."""
-        return next((command for table, command in _COMMANDS.items() if table in self.tables), None)
+        for table, command in _COMMANDS.items():
+            if table in self.tables:
+                return command
+        return None
 
     @property
     def name(self) -> str:
@@ -82,9 +92,12 @@ class Document:
         return self.path.resolve().parent if self.path else Path.cwd()
 
     def report(self, path: KeyPath, message: str) -> None:
-        line = self._line(path)
-        place = f"{self.path or 'input'}{f', line {line}' if line else ''}"
-        self.problems.append(f"{place}: {dotted(path)}: {message}" if path else f"{place}: {message}")
+        place = str(self.path or "input")
+        if line := self._line(path):
+            place += f", line {line}"
+        if path:
+            place += f": {dotted(path)}"
+        self.problems.append(f"{place}: {message}")
 
     @contextmanager
     def gathering(self, *prefix: str, locate: Callable[[KeyPath], KeyPath] = lambda path: path) -> Iterator[None]:
@@ -108,36 +121,55 @@ class Document:
 
     def _line(self, path: KeyPath) -> int | None:
         """The first line that shares the longest start with ``path``."""
-        wanted = [part for key in path if isinstance(key, str) for part in key.split(".")]
-        header: list[str] = []
-        best, best_line = 0, None
-        for number, line in enumerate(self.text.splitlines(), 1):
-            if found := re.match(r"\s*\[+\s*([^\],]+)\]", line):
-                keys = header = _split_key(found[1])
-            elif found := re.match(r"\s*([^#=\s][^=]*)=", line):
-                keys = header + _split_key(found[1])
-            else:
-                continue
+        wanted = []
+        for key in path:
+            if isinstance(key, str):
+                wanted += key.split(".")
+        best_line = None
+        most_shared = 0
+        for line, keys in _keys_by_line(self.text):
             shared = min(len(keys), len(wanted))
-            if shared > best and keys[:shared] == wanted[:shared]:
-                best, best_line = shared, number
+            if shared > most_shared and keys[:shared] == wanted[:shared]:
+                best_line = line
+                most_shared = shared
         return best_line
 
 
+def _keys_by_line(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The number of each line that opens a table or sets a key, with the full path of that table or key."""
+    table: list[str] = []
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := _HEADER_LINE.match(line):
+            table = _split_key(header[1])
+            yield number, table
+        elif key := _KEY_LINE.match(line):
+            yield number, table + _split_key(key[1])
+
+
+def _split_key(key: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in key.split(".")]
+
+
 def name_of(path: Path) -> str:
-    """A file with a name such as ``analysis.toml`` goes by that of its folder."""
-    generic = path.stem in ("analysis", "study", "stock", "design") and path.resolve().parent != Path.cwd().resolve()
-    return (generic and path.resolve().parent.name) or path.stem
+    """A file with a name such as ``analysis.toml`` goes by that of its folder, unless that is the current one."""
+    if path.stem not in ("analysis", "study", "stock", "design"):
+        return path.stem
+    folder = path.resolve().parent
+    if folder == Path.cwd().resolve():
+        return path.stem
+    return folder.name or path.stem
 
 
-def check_size(tables: Mapping[str, Any], place: Path | str) -> None:
+def check_size(tables: Mapping[str, TomlValue], place: Path | str) -> None:
     """Everything that reads the tables calls itself once for each level, so go through them here without that."""
-    level: list[Any] = [tables]
+    level: list[object] = [tables]
     for _ in range(limits.NESTING + 1):
-        holders = [item for item in level if isinstance(item, Mapping | list | tuple | range)]
-        if sum(map(len, holders)) > limits.VALUES:
+        containers = [item for item in level if isinstance(item, Mapping | list | tuple | range)]
+        if sum(map(len, containers)) > limits.VALUES:
             raise InputError(f"{place}: has {limits.VALUES.exceeded}. Put long lists in data files.")
-        level = [item for one in holders for item in (one.values() if isinstance(one, Mapping) else one)]
+        level = []
+        for container in containers:
+            level.extend(container.values() if isinstance(container, Mapping) else container)
     if level:
         raise _too_deep(place)
 
@@ -146,7 +178,7 @@ def _too_deep(place: Path | str) -> InputError:
     return InputError(f"{place}: has {limits.NESTING.exceeded}. Look for stray brackets or dots.")
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> TomlValue:
     """A copy made of dictionaries, lists and Python numbers, as a TOML file would give."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
@@ -155,10 +187,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _split_key(key: str) -> list[str]:
-    return [part.strip(" \t\"'") for part in key.split(".")]
 
 
 def _find(path: Path) -> Path:
@@ -174,8 +202,9 @@ def _find(path: Path) -> Path:
 
 
 def _syntax_remedy(text: str, error: str) -> str:
-    found = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    line = ""
+    if line_number := re.search(r"line (\d+)", error):
+        line = text.split("\n")[int(line_number[1]) - 1]
     if "\\" in line:
         return "Write a Windows path with forward slashes, or in single quotes."
     if re.search("[“”‘’]", line):

@@ -17,17 +17,27 @@ def installed(kind: str) -> dict[str, EntryPoint]:
 
 def shipped_experiments() -> dict[str, Path]:
     """Every ``NAME.toml`` in the packages that are registered as holding experiments."""
-    folders = []
+    experiments = {}
     for point in installed("experiments").values():
         check_not_hidden(point.module)
-        folders.append(Path(point.load().__file__).parent)
-    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+        folder = Path(point.load().__file__).parent
+        for path in sorted(folder.glob("*.toml")):
+            experiments[path.stem] = path
+    return experiments
 
 
 def check_not_hidden(package: str) -> None:
     """Our top-level packages have common names, and Python prefers a user's own module of the same name."""
-    if package in OUR_PACKAGES and (spec := find_spec(package)):
-        found = Path(spec.origin or next(iter(spec.submodule_search_locations or [""])))
-        if found.resolve() != Path(__file__).resolve().parents[2] / package / "__init__.py":
-            found = found.parent if found.name == "__init__.py" else found
-            raise InputError(f"{found}: hides simtest's own package '{package}'. Rename it, to my_{found.name} say.")
+    if package not in OUR_PACKAGES:
+        return
+    spec = find_spec(package)
+    if spec is None:
+        return
+    # A folder with no __init__.py has no origin.
+    imported = Path(spec.origin or next(iter(spec.submodule_search_locations or [""])))
+    ours = Path(__file__).resolve().parents[2] / package / "__init__.py"
+    if imported.resolve() == ours:
+        return
+    if imported.name == "__init__.py":
+        imported = imported.parent
+    raise InputError(f"{imported}: hides simtest's own package '{package}'. Rename it, to my_{imported.name} say.")

@@ -42,8 +42,9 @@ class SettingError(SimtestError, ValueError):
 
 def refuse(problems: Iterable[tuple[KeyPath, str]]) -> None:
     """Raise all of ``problems`` together, if there are any."""
-    if found := list(problems):
-        raise SettingError(*found)
+    problems = list(problems)
+    if problems:
+        raise SettingError(*problems)
 
 
 @contextmanager
@@ -52,12 +53,14 @@ def within(*prefix: str | int) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise SettingError(*(((*prefix, *path), text) for path, text in error.problems)) from None
+        placed = [((*prefix, *path), text) for path, text in error.problems]
+        raise SettingError(*placed) from None
 
 
 def dotted(path: KeyPath) -> str:
     """A key path as users write it. List items count from 1."""
-    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path).removeprefix(".")
+    parts = [f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path]
+    return "".join(parts).removeprefix(".")
 
 
 def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
@@ -68,10 +71,14 @@ def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     if not by_lower:
         return "Remove it."
     names = sorted(by_lower.values())
-    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+    if len(names) > 30:
+        names = [*names[:30], "..."]
+    return f"Choose from: {', '.join(names)}."
 
 
 def describe(error: BaseException) -> str:
     """An error on one line, as a reason to record."""
     text = " ".join(str(error).split())[:500]
-    return text if isinstance(error, SimtestError) else f"{type(error).__name__}: {text}".removesuffix(": ")
+    if isinstance(error, SimtestError):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")

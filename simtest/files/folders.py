@@ -20,6 +20,9 @@ _UNFINISHED = ".unfinished"
 
 Folder = str | os.PathLike[str]
 
+Manifest = dict[str, Any]
+"""What a folder's manifest holds, or one table of that. It is JSON, whose keys depend on the kind of results."""
+
 _PACKAGES = ("simtest", "numpy", "scipy", "pandas", "pyarrow", "statsmodels", "joblib")
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # by Windows
 
@@ -32,7 +35,7 @@ def safe_name(name: str) -> str:
     return f"{kept}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def write_manifest(folder: Path, kind: str, **content: Any) -> None:
+def write_manifest(folder: Path, kind: str, **content: object) -> None:
     manifest = {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -43,7 +46,7 @@ def write_manifest(folder: Path, kind: str, **content: Any) -> None:
     write_atomically(folder / MANIFEST, text.encode(), durable=True)
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder}: holds no results (there is no {MANIFEST}). Name a folder that simtest wrote.")
@@ -52,7 +55,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             manifest = json.loads(path.read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
         if not newer and manifest["kind"] == "study" and not manifest["study"]["scenarios"]:
-            raise ValueError
+            raise ValueError("a study with no scenarios")
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: is damaged, or is not simtest's. Restore it, or use another folder.") from None
     if newer:
@@ -86,16 +89,20 @@ def check_free(folder: Path, overwrite: bool, kind: str) -> None:
         raise InputError(f"{folder}: already holds results. Give another folder with --out, or add --overwrite.")
 
 
-def _ours(folder: Path) -> list[Path]:
-    patterns = read_manifest(folder).get("files", []) if (folder / MANIFEST).is_file() else []
-    return [
-        path for pattern in patterns if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern) for path in folder.glob(pattern)
-    ]
+def _written_by_us(folder: Path) -> list[Path]:
+    """The files that the manifest lists. A pattern that could reach outside the folder is passed over."""
+    if not (folder / MANIFEST).is_file():
+        return []
+    paths: list[Path] = []
+    for pattern in read_manifest(folder).get("files", []):
+        if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern):
+            paths += folder.glob(pattern)
+    return paths
 
 
 def clear(folder: Path) -> None:
     """Remove what simtest wrote, as its manifest lists it, and nothing that the user put there."""
-    for path in _ours(folder):
+    for path in _written_by_us(folder):
         remove(path)
     remove_report(folder)
 
@@ -109,11 +116,13 @@ def figure_path(folder: Path, name: str) -> Path:
 
 
 def remove_report(folder: Path) -> None:
-    listed = folder / _FIGURE_LIST
-    names = listed.read_text().split() if listed.is_file() else []
-    figures = [listed.with_name(f"{Path(name).name}.{suffix}") for name in names for suffix in ("png", "pdf")]
-    for path in (folder / "report.html", *figures, listed):
-        remove(path)
+    figure_list = folder / _FIGURE_LIST
+    names = figure_list.read_text().split() if figure_list.is_file() else []
+    remove(folder / "report.html")
+    for name in names:
+        for suffix in ("png", "pdf"):
+            remove(figure_list.with_name(f"{Path(name).name}.{suffix}"))
+    remove(figure_list)
 
 
 @contextmanager
@@ -126,14 +135,16 @@ def unfinished(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **manifest: Any) -> Iterator[Path]:
+def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **manifest: object) -> Iterator[Path]:
     """A folder in which to write ``files``, with its manifest."""
     folder = Path(out)
     check_free(folder, overwrite, kind)
-    if theirs := [folder / name for name in files if (folder / name).exists() and folder / name not in _ours(folder)]:
-        raise InputError(
-            f"{theirs[0]}: was not written by simtest, and would be replaced. Move it, or give another --out."
-        )
+    for name in files:
+        path = folder / name
+        if path.exists() and path not in _written_by_us(folder):
+            raise InputError(
+                f"{path}: was not written by simtest, and would be replaced. Move it, or give another --out."
+            )
     with unfinished(folder):
         clear(folder)
         write_manifest(folder, kind, files=files, **manifest)

@@ -1,18 +1,23 @@
 """Scenarios, grids and references: how the tables of a file become one set of tables for each case."""
 
 from collections.abc import Iterator, Mapping
-from itertools import count, product
+from dataclasses import dataclass
+from itertools import product
 from math import prod
-from typing import Any
+from typing import NamedTuple
 
+from simtest.arrays import TomlTable, TomlValue
 from simtest.files import limits
 from simtest.files.document import Document
 from simtest.files.errors import KeyPath, SettingError, dotted, refuse, suggest
 
 _KINDS = ("schedule", "curve", "distribution")
 
+Change = tuple[KeyPath, TomlTable]
+"""Where in the file some tables stand, and the tables."""
 
-def merge(base: Any, changes: Any) -> Any:
+
+def merge(base: TomlValue, changes: TomlValue) -> TomlValue:
     """Tables merge; any other value replaces. So does a table of another schedule, curve or distribution."""
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
@@ -21,11 +26,14 @@ def merge(base: Any, changes: Any) -> Any:
     return base | {key: merge(base.get(key), value) for key, value in changes.items()}
 
 
-def nest(path: KeyPath, value: Any) -> Any:
-    return {path[0]: nest(path[1:], value)} if path else value
+def nest(path: KeyPath, value: TomlValue) -> TomlValue:
+    """Tables that set only this value: ``{"mortality": {"M": 0.2}}``."""
+    for key in reversed(path):
+        value = {key: value}
+    return value
 
 
-def holds(table: Any, path: KeyPath) -> bool:
+def _sets(table: TomlValue, path: KeyPath) -> bool:
     """Whether ``table`` sets the value at ``path``, or one that contains it."""
     for key in path:
         if not isinstance(table, dict):
@@ -36,26 +44,36 @@ def holds(table: Any, path: KeyPath) -> bool:
     return True
 
 
-def axes(grid: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, list[Any]]]:
-    """Each key of a grid, whether or not it is in quotes, with its values."""
+class Axis(NamedTuple):
+    """A key of a grid, and the values to try."""
+
+    path: KeyPath
+    values: list[TomlValue]
+
+
+def axes(grid: TomlValue, path: KeyPath = ()) -> Iterator[Axis]:
+    """Each key of a grid, whether or not it is in quotes."""
     if len(path) > limits.NESTING:
         raise SettingError((path[:3], f"has {limits.NESTING.exceeded}. Look for stray dots."))
     if isinstance(grid, dict):
         for key, value in grid.items():
             yield from axes(value, (*path, *key.split(".")))
     elif isinstance(grid, list) and grid and path:
-        yield path, grid
+        yield Axis(path, grid)
     else:
         raise SettingError((path, "must be a list of the values to try, such as [20, 60]."))
 
 
-def short_names(paths: list[KeyPath]) -> list[str]:
-    """The shortest ending of each path that tells it from the others."""
-    sizes = [next((n for n in range(1, len(p)) if sum(q[-n:] == p[-n:] for q in paths) == 1), len(p)) for p in paths]
-    return [dotted(path[-size:]) for path, size in zip(paths, sizes, strict=True)]
+def _short_name(axis: Axis, grid: list[Axis]) -> str:
+    """The shortest ending of its path that tells an axis from the others."""
+    for size in range(1, len(axis.path)):
+        ending = axis.path[-size:]
+        if sum(other.path[-size:] == ending for other in grid) == 1:
+            return dotted(ending)
+    return dotted(axis.path)
 
 
-def show(value: Any) -> str:
+def show(value: TomlValue) -> str:
     """A value, as part of a name."""
     if isinstance(value, dict):
         return "{" + " ".join(f"{key}={show(item)}" for key, item in value.items()) + "}"
@@ -63,95 +81,150 @@ def show(value: Any) -> str:
         return "[" + " ".join(map(show, value)) + "]"
     if isinstance(value, float):
         return str(float(f"{value:.14g}"))  # without the rounding error of a computed value
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value)
 
 
 class Case:
     """The base tables with a series of changes, each of which has its place in the file."""
 
-    def __init__(self, name: str, base: dict[str, Any], changes: list[tuple[KeyPath, dict[str, Any]]]) -> None:
-        self.name, self.base, self.changes, self.tables = name, base, changes, base
+    def __init__(self, name: str, base: TomlTable, changes: list[Change]) -> None:
+        self.name = name
+        self.base = base
+        self.changes = changes
+        self.tables = base
         for _, change in changes:
             self.tables = merge(self.tables, change)
 
     def locate(self, path: KeyPath) -> KeyPath:
         """Where a value was last set. A key that is missing belongs to the last table that could have had it."""
         for size in range(len(path), 0, -1):
-            for place, change in reversed(self.changes):
-                if holds(change, path[:size]) and (size == len(path) or not holds(self.base, path[:size])):
-                    return (*place, *path)
-            if holds(self.base, path[:size]):
+            start = path[:size]
+            in_base = _sets(self.base, start)
+            if size == len(path) or not in_base:
+                for place, change in reversed(self.changes):
+                    if _sets(change, start):
+                        return (*place, *path)
+            if in_base:
                 break
         return path
 
 
 def cases(document: Document, tables: tuple[str, ...]) -> list[Case]:
     """Each of ``[scenarios]`` at each point of ``[grid]``. Both may change only ``tables``."""
-    scenarios, grid = document.tables.get("scenarios") or {}, []
-    if not isinstance(scenarios, dict) or not all(isinstance(changes, dict) for changes in scenarios.values()):
-        document.report(("scenarios",), "must hold a table for each scenario, such as [scenarios.baseline].")
-        scenarios = {}
+    scenarios = _read_scenarios(document)
+    grid = _read_grid(document, max(len(scenarios), 1))
+    _allow_changes_only_to(tables, document, scenarios, grid)
+    if not scenarios:
+        scenarios = {"": {}} if grid else {"baseline": {}}
+
+    base = {name: document.tables[name] for name in tables if name in document.tables}
+    labels = [_short_name(axis, grid) for axis in grid]
+    all_cases = []
+    for scenario, scenario_tables in scenarios.items():
+        for point in product(*(axis.values for axis in grid)):
+            name_parts = [scenario] if scenario else []
+            changes: list[Change] = [(("scenarios", scenario), scenario_tables)]
+            for axis, label, value in zip(grid, labels, point, strict=True):
+                name_parts.append(f"{label}={show(value)}")
+                changes.append((("grid",), nest(axis.path, value)))
+            all_cases.append(Case(", ".join(name_parts), base, changes))
+    if len({case.name for case in all_cases}) < len(all_cases):
+        document.report(("grid",), "repeats a value. List each once.")
+    return all_cases
+
+
+def _read_scenarios(document: Document) -> dict[str, TomlTable]:
+    scenarios = document.tables.get("scenarios") or {}
+    if isinstance(scenarios, dict) and all(isinstance(changes, dict) for changes in scenarios.values()):
+        return scenarios
+    document.report(("scenarios",), "must hold a table for each scenario, such as [scenarios.baseline].")
+    return {}
+
+
+def _read_grid(document: Document, scenario_count: int) -> list[Axis]:
+    grid = []
     with document.gathering("grid"):
         grid = list(axes(document.tables.get("grid", {})))
-    if max(len(scenarios), 1) * prod(len(values) for _, values in grid) > limits.SCENARIOS:
+    if scenario_count * prod(len(axis.values) for axis in grid) > limits.SCENARIOS:
         document.report(("grid",), f"makes {limits.SCENARIOS.exceeded}. Use fewer values.")
-        grid = []
-    starts = [("scenarios", name, key) for name, changes in scenarios.items() for key in changes]
-    for path in [*starts, *(("grid", path[0]) for path, _ in grid)]:
+        return []
+    return grid
+
+
+def _allow_changes_only_to(
+    tables: tuple[str, ...], document: Document, scenarios: dict[str, TomlTable], grid: list[Axis]
+) -> None:
+    changed: list[KeyPath] = []
+    for name, changes in scenarios.items():
+        changed += [("scenarios", name, table) for table in changes]
+    changed += [("grid", axis.path[0]) for axis in grid]
+    for path in changed:
         if path[-1] not in tables:
             document.report(path, f"unknown key. Start with {' or '.join(tables)}, as in {tables[0]}.{path[-1]}.")
 
-    base, found = {name: document.tables[name] for name in tables if name in document.tables}, []
-    labels = short_names([path for path, _ in grid])
-    for name, changes in (scenarios or {"" if grid else "baseline": {}}).items():
-        for point in product(*(values for _, values in grid)):
-            settings = [f"{label}={show(value)}" for label, value in zip(labels, point, strict=True)]
-            edits = [(("grid",), nest(path, value)) for (path, _), value in zip(grid, point, strict=True)]
-            found.append(
-                Case(", ".join(filter(None, [name, *settings])), base, [(("scenarios", name), changes), *edits])
-            )
-    if len({case.name for case in found}) < len(found):
-        document.report(("grid",), "repeats a value. List each once.")
-    return found
 
-
-def resolve(value: Any, truth: Any, siblings: Mapping[str, Any]) -> Any:
+def resolve(value: TomlValue, truth: TomlValue, siblings: Mapping[str, TomlValue]) -> TomlValue:
     """Replace each ``"@a.b"`` with that value of ``truth``, and each ``from = "name"`` with that of ``siblings``."""
-    problems: list[tuple[KeyPath, str]] = []
-    visits = count()
+    resolver = _Resolver(truth, siblings, problems=[])
+    resolved = resolver.visit(value, path=(), trail=())
+    refuse(resolver.problems)
+    return resolved
 
-    def visit(item: Any, path: KeyPath, trail: tuple[str, ...]) -> Any:
-        if len(path) + len(trail) > 2 * limits.NESTING or next(visits) > limits.VALUES:
-            limit = limits.VALUES if next(visits) > limits.VALUES else limits.NESTING
+
+@dataclass
+class _Resolver:
+    """In its methods, ``path`` is the place of a value, and ``trail`` the references that were followed to it."""
+
+    truth: TomlValue
+    siblings: Mapping[str, TomlValue]
+    problems: list[tuple[KeyPath, str]]
+    visits: int = 0
+
+    def visit(self, value: TomlValue, path: KeyPath, trail: tuple[str, ...]) -> TomlValue:
+        if self.visits > limits.VALUES or len(path) + len(trail) > 2 * limits.NESTING:
+            limit = limits.VALUES if self.visits > limits.VALUES else limits.NESTING
             raise SettingError((path[:1], f"with its copies, has {limit.exceeded}. Give the values themselves."))
-        if isinstance(item, dict):
-            return {key: visit(inner, (*path, key), trail) for key, inner in item.items()}
-        if isinstance(item, list):
-            return [visit(inner, (*path, index), trail) for index, inner in enumerate(item)]
-        supplied = path[-1:] == ("from",) and path[:1] != ("type",) and len(path) > 1
-        if not isinstance(item, str) or not (item.startswith("@") or supplied):
-            return item
-        if item in trail:
-            problems.append((path, f"'{item}' leads back to itself. Give a value."))
-            return item
-        if truth is None and item.startswith("@"):
-            problems.append((path, f"'{item}' copies a true value, and real data have none. Give the value itself."))
-            return item
-        found, keys = (truth, item[1:].split(".")) if item.startswith("@") else (siblings, [item])
-        for key in keys:
-            if not isinstance(found, Mapping) or key not in found:
-                where = "the operating model does not state" if item.startswith("@") else "there is no estimator"
-                known = list(found) if isinstance(found, Mapping) else []
-                problems.append(
-                    (
-                        path,
-                        f"is '{item}', but {where} '{key}'. {suggest(key, known).replace('Remove it', 'Give a value')}",
-                    )
-                )
-                return item
-            found = found[key]
-        return visit(found, path, (*trail, item))
+        self.visits += 1
+        if isinstance(value, dict):
+            return {key: self.visit(item, (*path, key), trail) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.visit(item, (*path, index), trail) for index, item in enumerate(value)]
+        if isinstance(value, str) and (value.startswith("@") or _names_an_estimator(path)):
+            return self._follow(value, path, trail)
+        return value
 
-    result = visit(value, (), ())
-    refuse(problems)
-    return result
+    def _follow(self, reference: str, path: KeyPath, trail: tuple[str, ...]) -> TomlValue:
+        """A reference that leads nowhere is left as it is."""
+        try:
+            if reference in trail:
+                raise ValueError(f"'{reference}' leads back to itself. Give a value.")
+            target = self._look_up(reference)
+        except ValueError as problem:
+            self.problems.append((path, str(problem)))
+            return reference
+        return self.visit(target, path, (*trail, reference))
+
+    def _look_up(self, reference: str) -> TomlValue:
+        if not reference.startswith("@"):
+            return _item(self.siblings, reference, f"is '{reference}', but there is no estimator")
+        if self.truth is None:
+            raise ValueError(f"'{reference}' copies a true value, and real data have none. Give the value itself.")
+        target = self.truth
+        for key in reference[1:].split("."):
+            target = _item(target, key, f"is '{reference}', but the operating model does not state")
+        return target
+
+
+def _names_an_estimator(path: KeyPath) -> bool:
+    """Whether it is the ``from`` of a table within an estimator's."""
+    return len(path) > 1 and path[-1] == "from" and path[0] != "type"
+
+
+def _item(table: TomlValue, key: str, complaint: str) -> TomlValue:
+    known = table if isinstance(table, Mapping) else {}
+    if key not in known:
+        remedy = suggest(key, known).replace("Remove it", "Give a value")
+        raise ValueError(f"{complaint} '{key}'. {remedy}")
+    return known[key]

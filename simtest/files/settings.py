@@ -1,12 +1,13 @@
 """The base class of every table in an input file, and its validation errors in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from simtest.arrays import TomlValue
 from simtest.files import limits
 from simtest.files.errors import KeyPath, SettingError, suggest
 
@@ -48,40 +49,48 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
+    def expand(cls, value: TomlValue) -> TomlValue:
         """Turn a shorthand, such as a bare number, into the table that it stands for."""
         return value
 
     @model_validator(mode="before")
     @classmethod
-    def _prepare(cls, value: Any) -> Any:
+    def _prepare(cls, value: TomlValue) -> TomlValue:
         table = value if isinstance(value, cls) else cls.expand(value)
         if not isinstance(table, dict):
             return table
         known = {field.alias or name for name, field in cls.model_fields.items()}
-        return {key: _whole(item) if key in known else _UnknownKey(suggest(key, known)) for key, item in table.items()}
+        prepared = {}
+        for key, item in table.items():
+            prepared[key] = _whole(item) if key in known else _UnknownKey(suggest(key, known))
+        return prepared
 
     @classmethod
-    def parse(cls, table: Any) -> Self:
+    def parse(cls, table: TomlValue) -> Self:
         """Validate ``table``, and raise one SettingError that holds every problem in it."""
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            found = [problem for detail in error.errors() for problem in _explain(detail, table)]
-            raise SettingError(*dict.fromkeys(found)) from None
+            problems = []
+            for detail in error.errors():
+                problems += _explain(detail, table)
+            raise SettingError(*dict.fromkeys(problems)) from None
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: TomlValue) -> TomlValue:
     """A whole number as an integer, however it was written: R writes 10,000 as 1e4."""
     if isinstance(value, list):
         return [_whole(item) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+_MISSING = "is missing, and has no default. Add it."
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "a table, such as { key = value }",
@@ -101,34 +110,49 @@ _EXPECTED = {
 }
 
 
-def _explain(detail: ErrorDetails, table: Any) -> Iterator[tuple[KeyPath, str]]:
-    kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
+def _explain(detail: ErrorDetails, table: TomlValue) -> list[tuple[KeyPath, str]]:
+    """One of pydantic's errors, as problems that each have a place and a remedy."""
+    kind = detail["type"]
+    given = detail["input"]
+    context = detail.get("ctx", {})
+    cause = context.get("error")
     path = _as_written(detail["loc"], table)
     if isinstance(given, str) and given == TO_FILL:
-        yield path, "is still to be filled in. Put a number in place of the question mark and its quotes."
-    elif isinstance(cause := context.get("error"), SettingError):
-        yield from (((*path, *inner), text) for inner, text in cause.problems)
-    elif kind == "value_error":
-        yield path, str(cause)
-    elif kind == "missing":
-        yield ((*_as_written(detail["loc"][:-1], table), detail["loc"][-1]), "is missing, and has no default. Add it.")
-    elif isinstance(given, _UnknownKey):
-        yield path, f"unknown key. {given.remedy}"
-    elif kind == "literal_error":
-        yield path, f"{_show(given)} is not a choice here. Use {context['expected']}."
-    elif kind == "union_tag_invalid":
-        key, choices = (context["discriminator"].strip("'"), context["expected_tags"].replace("'", "").split(", "))
-        yield (*path, key), f"'{context['tag']}' is not a choice here. {suggest(context['tag'], choices)}"
-    elif kind == "union_tag_not_found" and isinstance(given, dict):
-        yield (*path, context["discriminator"].strip("'")), "is missing, and has no default. Add it."
-    elif kind in _EXPECTED:
-        expected = _EXPECTED[kind] if kind.endswith("_type") else _EXPECTED[kind].format(**context)
-        yield path, f"is {_show(given)}. Give {expected}."
-    else:
-        yield path, f"is {_show(given)}. {detail['msg']}."
+        return [(path, "is still to be filled in. Put a number in place of the question mark and its quotes.")]
+    if isinstance(cause, SettingError):
+        return [((*path, *inner), text) for inner, text in cause.problems]
+    if kind == "value_error":
+        return [(path, str(cause))]
+    if kind == "missing":
+        parent = _as_written(detail["loc"][:-1], table)
+        return [((*parent, detail["loc"][-1]), _MISSING)]
+    if isinstance(given, _UnknownKey):
+        return [(path, f"unknown key. {given.remedy}")]
+
+    # A "tag" is the value of a key, such as `schedule`, that says which kind of table this is.
+    path_of_tag = (*path, context.get("discriminator", "").strip("'"))
+    if kind == "union_tag_invalid":
+        choices = context["expected_tags"].replace("'", "").split(", ")
+        return [(path_of_tag, f"'{context['tag']}' is not a choice here. {suggest(context['tag'], choices)}")]
+    if kind == "union_tag_not_found" and isinstance(given, dict):
+        return [(path_of_tag, _MISSING)]
+    return [(path, _wrong_value(detail))]
 
 
-def _as_written(location: KeyPath, table: Any) -> KeyPath:
+def _wrong_value(detail: ErrorDetails) -> str:
+    kind = detail["type"]
+    given = _show(detail["input"])
+    context = detail.get("ctx", {})
+    if kind == "literal_error":
+        return f"{given} is not a choice here. Use {context['expected']}."
+    if kind not in _EXPECTED:
+        return f"is {given}. {detail['msg']}."
+    if kind.endswith("_type"):
+        return f"is {given}. Give {_EXPECTED[kind]}."
+    return f"is {given}. Give {_EXPECTED[kind].format(**context)}."
+
+
+def _as_written(location: KeyPath, table: TomlValue) -> KeyPath:
     """Keep the parts of pydantic's error location that the user wrote, without those that shorthands add."""
     path = []
     for key in location:
@@ -139,6 +163,6 @@ def _as_written(location: KeyPath, table: Any) -> KeyPath:
     return tuple(path)
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import pandas as pd
 
 from simtest.files.errors import InputError
-from simtest.files.folders import Folder, fresh_folder, read_manifest
+from simtest.files.folders import Folder, Manifest, fresh_folder, read_manifest
 from simtest.files.tables import read_csv, write_csv
 
 
@@ -23,29 +23,30 @@ class TableResults:
     OPTIONAL: ClassVar[tuple[str, ...]] = ()
     """The tables that have no file if they have no rows."""
 
-    about: dict[str, Any] = field(kw_only=True)
+    about: Manifest = field(kw_only=True)
     folder: Path | None = field(default=None, kw_only=True)
 
     @classmethod
-    def _names(cls) -> list[str]:
-        return [one.name for one in fields(cls) if not one.kw_only]
+    def _table_names(cls) -> list[str]:
+        return [attribute.name for attribute in fields(cls) if not attribute.kw_only]
 
     @classmethod
     def open(cls, folder: Path) -> Self:
         manifest = read_manifest(folder)
-        if not (about := manifest.get("about")):
+        about = manifest.get("about")
+        if not about:
             raise InputError(f"{folder}: is unfinished. Run the same `simtest {cls.KIND}` command again to carry on.")
-        absent = [name for name in cls.OPTIONAL if f"{name}.csv" not in manifest.get("files", ())]
-        try:
-            tables = {name: pd.DataFrame({"estimator": []}) for name in absent} | {
-                name: read_csv(folder / f"{name}.csv", (*cls.TEXT, *about.get("text_columns", ())))
-                for name in cls._names()
-                if name not in absent
-            }
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{folder}: has lost or damaged a table ({error}). Run `simtest {cls.KIND}` again."
-            ) from None
+        text_columns = (*cls.TEXT, *about.get("text_columns", ()))
+        tables = {}
+        for name in cls._table_names():
+            if name in cls.OPTIONAL and f"{name}.csv" not in manifest.get("files", ()):
+                tables[name] = pd.DataFrame({"estimator": []})
+                continue
+            try:
+                tables[name] = read_csv(folder / f"{name}.csv", text_columns)
+            except (OSError, ValueError) as error:
+                remedy = f"Run `simtest {cls.KIND}` again."
+                raise InputError(f"{folder}: has lost or damaged a table ({error}). {remedy}") from None
         return cls(about=about, folder=folder, **tables)
 
     def write(
@@ -54,16 +55,21 @@ class TableResults:
         overwrite: bool,
         report: Callable[[Self], None] | None,
         texts: dict[str, str] | None = None,
-        **manifest: Any,
+        **manifest: object,
     ) -> None:
         """``report`` writes the report, and ``texts`` are other files, by name."""
-        names = [name for name in self._names() if name not in self.OPTIONAL or len(getattr(self, name))]
-        files = [*(f"{name}.csv" for name in names), *(texts or ())]
-        with fresh_folder(out, overwrite, self.KIND, files, about=self.about, **manifest) as self.folder:
-            for name in names:
-                write_csv(getattr(self, name), self.folder / f"{name}.csv")
-            for name, text in (texts or {}).items():
-                (self.folder / name).write_text(text, encoding="utf-8")
+        texts = texts or {}
+        tables = {}
+        for name in self._table_names():
+            table = getattr(self, name)
+            if name not in self.OPTIONAL or len(table):
+                tables[f"{name}.csv"] = table
+        with fresh_folder(out, overwrite, self.KIND, [*tables, *texts], about=self.about, **manifest) as folder:
+            self.folder = folder
+            for file, table in tables.items():
+                write_csv(table, folder / file)
+            for file, text in texts.items():
+                (folder / file).write_text(text, encoding="utf-8")
             if report:
                 report(self)
 
@@ -82,7 +88,8 @@ class TableResults:
         return "\n".join(self.warnings)
 
     def __repr__(self) -> str:
-        return f"{self.overview.to_string(index=False, float_format='%.4g', na_rep='')}\n{self.footnote}".strip()
+        table = self.overview.to_string(index=False, float_format="%.4g", na_rep="")
+        return f"{table}\n{self.footnote}".strip()
 
     def _repr_html_(self) -> str:
         table = self.overview.to_html(index=False, float_format="%.4g", na_rep="")

@@ -1,7 +1,7 @@
 """CSV files that open safely in a spreadsheet, and come back as they were."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from simtest.files.disk import write_atomically
 
@@ -10,24 +10,36 @@ if TYPE_CHECKING:
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
+Cell = TypeVar("Cell")
 
-def protect(cell: Any) -> Any:
+
+def _looks_like_a_formula(text: str) -> bool:
+    return text.lstrip("'").startswith(_FORMULA)
+
+
+def protect(cell: Cell) -> Cell | str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA) else cell
+    if isinstance(cell, str) and _looks_like_a_formula(cell):
+        return f"'{cell}"
+    return cell
 
 
-def unprotect(cell: Any) -> Any:
-    return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and cell.lstrip("'").startswith(_FORMULA) else cell
+def unprotect(cell: Cell) -> Cell | str:
+    if isinstance(cell, str) and cell.startswith("'") and _looks_like_a_formula(cell):
+        return cell[1:]
+    return cell
 
 
 def write_csv(frame: "pd.DataFrame", path: Path) -> None:
     """Write UTF-8. Only a file with letters beyond ASCII gets the byte-order mark that Excel needs for them."""
     safe = frame.copy()
     for name in frame.columns:
-        if frame[name].dtype.kind not in "biuf":
+        is_numeric = frame[name].dtype.kind in "biuf"
+        if not is_numeric:
             safe[name] = frame[name].astype(object).map(protect)
     text = safe.rename(columns=protect).to_csv(index=False, lineterminator="\n")
-    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace"))
+    encoding = "utf-8" if text.isascii() else "utf-8-sig"
+    write_atomically(path, text.encode(encoding, errors="replace"))
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
@@ -35,7 +47,8 @@ def read_csv(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
     import pandas as pd
 
     # Before version 3.1, pandas reads the last digit of a number exactly only on request.
-    exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+    major, minor = map(int, pd.__version__.split(".")[:2])
+    exact = {"float_precision": "round_trip"} if (major, minor) < (3, 1) else {}
     converters = dict.fromkeys(text_columns, unprotect)
     frame = pd.read_csv(
         path, converters=converters, encoding="utf-8-sig", keep_default_na=False, na_values=[""], **exact

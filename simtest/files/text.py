@@ -42,7 +42,7 @@ def read_text(path: Path, encoding: str | None = None, notes: list[Note] | None 
     is valid as that, and otherwise in the Windows code page that suits its letters best. That guess goes in ``notes``.
     """
     raw = read_bytes(path)
-    stated = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or encoding
+    stated = _marked_encoding(raw) or encoding
     chosen = stated or _detect(raw)
     try:
         text = raw.decode(chosen)
@@ -58,19 +58,28 @@ def read_text(path: Path, encoding: str | None = None, notes: list[Note] | None 
         raise InputError(f"{path}: is not a text file. Save it as text, in UTF-8.")
     if notes is not None and not stated and not chosen.startswith("utf"):
         notes.append(_guessed(path, chosen, text))
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")  # a stray byte-order mark, and DOS's mark of the end
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    return None
 
 
 def _guessed(path: Path, encoding: str, text: str) -> Note:
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:5_000_000])
     sample = f", which gives '{word[0]}'" if word else ""
     said = f"{path.name}: is not UTF-8, so its encoding was guessed to be {encoding}{sample}."
-    return Note("warning", f"{said} If that is garbled, save the file as UTF-8, or give a data file's `encoding`.")
+    remedy = "If that is garbled, save the file as UTF-8, or give a data file's `encoding`."
+    return Note("warning", f"{said} {remedy}", kind="guessed_encoding")
 
 
 def _detect(raw: bytes) -> str:
     head = raw[:4096]
-    if head.count(0) > len(head) / 4:
+    if head.count(0) > len(head) / 4:  # In UTF-16, one of the two bytes of a Latin letter is zero.
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         raw.decode("utf-8")
@@ -87,8 +96,10 @@ def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     if re.search(rb"[\x80-\xff]{3}", raw):
-        sample = b"\n".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", raw[:1_000_000])[:2000])
+        lines_outside_ascii = re.findall(rb"[^\n]*[\x80-\xff][^\n]*", raw[:1_000_000])
+        sample = b"\n".join(lines_outside_ascii[:2000])
         pages = ["cp1252", "cp1251", "cp1253", "cp932", "cp949", "gbk", "cp950", "cp874"]
         if best := from_bytes(sample, cp_isolation=pages).best():
             return best.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
+    undefined_in_cp1252 = re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw)
+    return "latin-1" if undefined_in_cp1252 else "cp1252"
