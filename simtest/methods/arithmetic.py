@@ -1,13 +1,17 @@
 """The conditions under which every fit does its arithmetic."""
 
+from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     # Once glibc has freed a block this large it keeps freed memory for reuse, and arrays stop causing page faults.
@@ -15,6 +19,6 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """Keep BLAS to one thread. Workers already fill the cores, and rounding then depends on no thread count."""
     return _thread_pools().limit(limits=1)

@@ -26,8 +26,9 @@ def wait_for(attempt: Callable[[float], T], seconds: float | None) -> T:
     """
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
     while True:
+        timeout = min(deadline - time.monotonic(), _MOMENT)
         with suppress(queue.Empty, subprocess.TimeoutExpired):
-            return attempt(max(min(deadline - time.monotonic(), _MOMENT), 0.001))
+            return attempt(max(timeout, 0.001))
         if time.monotonic() >= deadline:
             raise TimeoutError
 
@@ -38,7 +39,8 @@ def wait_for_death(pid: int) -> None:
         import _winapi
 
         with suppress(OSError):
-            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid), _winapi.INFINITE)
+            process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid)
+            _winapi.WaitForSingleObject(process, _winapi.INFINITE)
     else:
         parent = os.getppid()
         with suppress(ProcessLookupError):
@@ -80,10 +82,11 @@ def interrupted_after(seconds: float | None) -> Iterator[None]:
 
     # Only a signal wakes a sleeping thread. Windows cannot aim one, and has an imitation that serves for Python code.
     wake = partial(signal.pthread_kill, threading.get_ident()) if hasattr(signal, "pthread_kill") else interrupt_main
-    previous, timer = signal.signal(signal.SIGTERM, expire), threading.Timer(seconds, wake, [signal.SIGTERM])
+    previous_handler = signal.signal(signal.SIGTERM, expire)
+    timer = threading.Timer(seconds, wake, [signal.SIGTERM])
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
-        signal.signal(signal.SIGTERM, previous)
+        signal.signal(signal.SIGTERM, previous_handler)

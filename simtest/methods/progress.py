@@ -18,6 +18,7 @@ class _Display:
     steps: int = 0
     started: float = field(default_factory=time.monotonic)
     due: float = _QUIET
+    """When to show the next line, in seconds from the start."""
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
@@ -31,23 +32,31 @@ def showing(name: str, shown: bool) -> Iterator[None]:
         yield
     finally:
         _display.reset(token)
-        if display.due > _QUIET and sys.stderr.isatty():
+        has_shown_a_line = display.due > _QUIET
+        if has_shown_a_line and sys.stderr.isatty():
             print(f"\r{'':79}\r", end="", file=sys.stderr)
 
 
 def begin(stage: str) -> None:
     if display := _display.get():
-        display.stage, display.steps = stage, 0
+        display.stage = stage
+        display.steps = 0
 
 
 def step(objective: float) -> None:
-    if not (display := _display.get()):
+    display = _display.get()
+    if display is None:
         return
     display.steps += 1
     if not math.isfinite(objective):  # a trial step that the optimiser will take back
         return
-    if (seconds := time.monotonic() - display.started) >= display.due:
-        text = f"{display.name}: {display.stage}, step {display.steps}, objective {objective:,.2f}, {seconds:.0f} s"
-        live = sys.stderr.isatty()
-        print(f"\r{text[:79]:79}" if live else text, end="" if live else "\n", file=sys.stderr, flush=True)
-        display.due = seconds + (0.5 if live else 10)
+    seconds = time.monotonic() - display.started
+    if seconds < display.due:
+        return
+    text = f"{display.name}: {display.stage}, step {display.steps}, objective {objective:,.2f}, {seconds:.0f} s"
+    if sys.stderr.isatty():  # A terminal's line is written over, and a log gets a new one.
+        print(f"\r{text[:79]:79}", end="", file=sys.stderr, flush=True)
+        display.due = seconds + 0.5
+    else:
+        print(text, file=sys.stderr, flush=True)
+        display.due = seconds + 10

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.typing import DTypeLike
+
+from simtest.arrays import Array
 
 
 class _Digest(ISpawnableSeedSequence):
@@ -16,9 +19,9 @@ class _Digest(ISpawnableSeedSequence):
     def __init__(self, digest: bytes) -> None:
         self.digest = digest
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        words = np.frombuffer(self.digest, "<u8" if dtype is np.uint64 else np.dtype(dtype).newbyteorder("<"), n_words)
-        return words.astype(dtype)
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> Array:
+        little_endian = "<u8" if dtype is np.uint64 else np.dtype(dtype).newbyteorder("<")
+        return np.frombuffer(self.digest, little_endian, n_words).astype(dtype)
 
     def spawn(self, n_children: int) -> Any:
         return self._usual.spawn(n_children)
@@ -37,9 +40,8 @@ class Streams:
 
     def __call__(self, source: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.seed}/{self.replicate}/{source}".encode()).digest()
-        return np.random.Generator(
-            np.random.PCG64(_Digest(digest))  # type: ignore[arg-type]
-        )
+        bits = np.random.PCG64(_Digest(digest))  # type: ignore[arg-type]
+        return np.random.Generator(bits)
 
     def seed_globals(self, source: str) -> None:
         """Make a user's code repeatable even if it draws from NumPy's or Python's global generator."""

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PureWindowsPath
-from typing import Any
+
+from simtest.arrays import TomlValue
 
 
 def digest(content: bytes) -> str:
@@ -21,54 +22,72 @@ def located(folder: Path, name: str) -> Path:
     return folder / name.replace("\\", "/")
 
 
-def files_named_in(table: Any, folder: Path) -> set[str]:
+def files_named_in(table: TomlValue, folder: Path) -> set[str]:
     """Each text that is the name of a file, and the neighbours that a Python file imports.
 
     A bare word such as ``year`` is taken for a file only where nothing else could be meant.
     """
-    texts = [text for text in _strings(table) if set(text) & set("./\\")]
+    texts = [text for text in _strings(table) if "." in text or "/" in text or "\\" in text]
     if isinstance(table, dict) and table.get("type") == "program":
-        program = list(_strings(table.get("command")))[:1]
-        texts += [*_strings(table.get("files")), *(name for name in program if not shutil.which(name))]
-    return {name for text in texts for name in _files_behind(text, folder)}
+        texts += _strings(table.get("files"))
+        program = next(_strings(table.get("command")), None)
+        if program is not None and not shutil.which(program):
+            texts.append(program)
+    names: set[str] = set()
+    for text in texts:
+        names |= _with_its_imports(_file_part(text), folder)
+    return names
 
 
-def _strings(value: Any) -> Iterator[str]:
+def _strings(value: TomlValue) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
+    elif isinstance(value, dict):
+        yield from _strings(list(value.values()))
+    elif isinstance(value, list):
+        for item in value:
             yield from _strings(item)
 
 
 def _file_part(text: str) -> str:
+    """``mine.py`` of ``mine.py:guess``."""
     return text.rpartition(":")[0] if ".py:" in text else text
 
 
-def _files_behind(text: str, folder: Path) -> set[str]:
-    found: set[str] = set()
-    waiting, root = [_file_part(text)], located(Path(), _file_part(text)).parent
+def _with_its_imports(first: str, folder: Path) -> set[str]:
+    """The file, if there is one of this name, and those that it imports directly or through others."""
+    root = located(Path(), first).parent
+    files: set[str] = set()
+    waiting = [first]
     while waiting:
+        name = waiting.pop()
+        path = located(folder, name)
         with suppress(OSError, ValueError, SyntaxError, RecursionError):
-            if (name := waiting.pop()) not in found and located(folder, name).is_file():
-                found.add(name)
-                if name.endswith(".py"):
-                    waiting += _imported(ast.parse(located(folder, name).read_bytes()), root, located(Path(), name))
-    return found
+            if name in files or not path.is_file():
+                continue
+            files.add(name)
+            if name.endswith(".py"):
+                waiting += _imported(ast.parse(path.read_bytes()), root, located(Path(), name))
+    return files
 
 
 def _imported(tree: ast.Module, root: Path, file: Path) -> Iterator[str]:
     """Every file under ``root`` that an import statement could mean."""
-    for node in ast.walk(tree):
-        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
-            level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
-            place = file.parents[level - 1] if 0 < level <= len(file.parents) else root
+    for statement in ast.walk(tree):
+        if not isinstance(statement, ast.Import | ast.ImportFrom):
+            continue
+        leading_dots = getattr(statement, "level", 0)
+        package = getattr(statement, "module", None) or ""
+        start = file.parents[leading_dots - 1] if 0 < leading_dots <= len(file.parents) else root
+        for alias in statement.names:
+            place = start
             for part in f"{package}.{alias.name}".strip(".").split("."):
                 place /= part
-                yield from (f"{place.as_posix()}.py", f"{place.as_posix()}/__init__.py")
+                yield f"{place.as_posix()}.py"
+                yield f"{place.as_posix()}/__init__.py"
 
 
-def with_paths(value: Any, paths: Mapping[str, Path]) -> Any:
+def with_paths(value: TomlValue, paths: Mapping[str, Path]) -> TomlValue:
     """A table in which the name of each file is replaced by its path."""
     if not paths:
         return value
@@ -76,26 +95,32 @@ def with_paths(value: Any, paths: Mapping[str, Path]) -> Any:
         return {key: with_paths(item, paths) for key, item in value.items()}
     if isinstance(value, list):
         return [with_paths(item, paths) for item in value]
-    if isinstance(value, str) and (name := _file_part(value)) in paths:
-        return f"{paths[name]}{value[len(name) :]}"
+    if isinstance(value, str):
+        name = _file_part(value)
+        if name in paths:
+            return str(paths[name]) + value.removeprefix(name)
     return value
 
 
 @cache
 def unpack(contents: tuple[tuple[str, bytes], ...]) -> dict[str, Path]:
     """Write files in a temporary folder, and give each one's path. One that is here already by its full path stays."""
-    root = Path(tempfile.mkdtemp(prefix="simtest-"))
-    atexit.register(shutil.rmtree, root, ignore_errors=True)
-    names = {name: PureWindowsPath(name) for name, _ in contents}  # This reads the paths of any system.
-    folder, paths = Path(root, *["in"] * max(name.parts.count("..") for name in names.values())), {}
+    folder = Path(tempfile.mkdtemp(prefix="simtest-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    # PureWindowsPath reads the paths of any system. Start so deep that no ".." leads out of the temporary folder.
+    for _ in range(max(PureWindowsPath(name).parts.count("..") for name, _ in contents)):
+        folder /= "in"
     folder.mkdir(parents=True, exist_ok=True)
+    paths = {}
     for name, content in contents:
-        is_full = bool(names[name].anchor)
-        if is_full and Path(name).is_file():
+        as_named = PureWindowsPath(name)
+        is_full_path = bool(as_named.anchor)
+        if is_full_path and Path(name).is_file():
             paths[name] = Path(name)
             continue
-        paths[name] = Path(folder, "elsewhere", *names[name].parts[1:]) if is_full else located(folder, name)
-        paths[name].parent.mkdir(parents=True, exist_ok=True)
-        paths[name].write_bytes(content)
-        paths[name].chmod(0o700)
+        path = Path(folder, "elsewhere", *as_named.parts[1:]) if is_full_path else located(folder, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        path.chmod(0o700)
+        paths[name] = path
     return paths

@@ -3,61 +3,69 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simtest.files.errors import SettingError, SimtestError, refuse, suggest
+from simtest.arrays import TomlTable
+from simtest.files.errors import KeyPath, SettingError, SimtestError, refuse, suggest
 from simtest.files.settings import is_number
 from simtest.methods.estimates import NUMBERS, Estimates, Fit, Status, normal_quantile
+from simtest.methods.plugins import bad_type
+from simtest.methods.protocols import DataSet, Truth
 from simtest.methods.random_streams import Streams
 
+_FIELDS = (*NUMBERS, "status")
 _FORMS = "Give each estimand a number, (estimate, se), (estimate, se, lower, upper) or a dict with those keys."
 
 
-def _check_options(function: Callable[..., Any], options: Mapping[str, Any], leading: int) -> set[str]:
-    """Refuse keys that the function does not take, and demand those that it needs. Returns the names it takes."""
+def _check_options(function: Callable[..., object], options: TomlTable, leading: int) -> set[str]:
+    """Refuse keys that the function does not take, and demand those that it needs. Returns the names it takes.
+
+    Its first ``leading`` arguments are not options: they get the data, or a generator.
+    """
     try:
-        every = list(inspect.signature(function).parameters.values())
+        arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return set()
-    if len(every) < leading:
-        raise SettingError((("type",), "names a function with no arguments. It must take the data, or a generator."))
-    named = {p.name: p for p in every[leading:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in every)
-    refuse(
-        [
-            ((key,), f"unknown key: the function has no such argument. {suggest(key, named)}")
-            for key in options
-            if key not in named and not takes_any
-        ]
-        + [
-            ((key,), "is missing, and the function has no default. Add it.")
-            for key, p in named.items()
-            if key not in options and p.default is p.empty
-        ]
-    )
+    if len(arguments) < leading:
+        raise bad_type("names a function with no arguments. It must take the data, or a generator.")
+    open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)  # *args and **kwargs
+    named = {argument.name: argument for argument in arguments[leading:] if argument.kind not in open_ended}
+    takes_any_key = any(argument.kind == argument.VAR_KEYWORD for argument in arguments)
+
+    problems: list[tuple[KeyPath, str]] = []
+    for key in options:
+        if key not in named and not takes_any_key:
+            problems.append(((key,), f"unknown key: the function has no such argument. {suggest(key, named)}"))
+    for key, argument in named.items():
+        if key not in options and argument.default is argument.empty:
+            problems.append(((key,), "is missing, and the function has no default. Add it."))
+    refuse(problems)
     return set(named)
 
 
 class FunctionEstimator:
     """Calls ``function(data, **options)``. With ``batch = true`` it gets a list, and returns one."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self.function, self.options = function, dict(options)
-        self.batched, self.level = self.options.pop("batch", False), self.options.pop("level", 0.95)
+    def __init__(self, function: Callable[..., Any], options: TomlTable) -> None:
+        self.function = function
+        self.options = dict(options)
+        self.batched = self.options.pop("batch", False)
+        self.level = self.options.pop("level", 0.95)
         if not (is_number(self.level) and 0 < self.level < 1):
             raise SettingError((("level",), f"is {self.level!r}. Give a number between 0 and 1, such as 0.95."))
-        if "level" in _check_options(function, self.options, 1):
+        accepted = _check_options(function, self.options, leading=1)
+        if "level" in accepted:
             self.options["level"] = self.level
 
-    def check(self, data: Any) -> None:
+    def check(self, data: DataSet) -> None:
         """Nothing is known of a function's needs until it is called."""
 
-    def fit(self, data: Any) -> Fit:
+    def fit(self, data: DataSet) -> Fit:
         return Fit(self.fit_batch([data]))
 
-    def fit_batch(self, datasets: Sequence[Any]) -> Estimates:
+    def fit_batch(self, datasets: Sequence[DataSet]) -> Estimates:
         if self.batched:
             results = list(self.function(list(datasets), **copy.deepcopy(self.options)))
             if len(results) != len(datasets):
@@ -69,62 +77,97 @@ class FunctionEstimator:
 
 def as_estimates(result: Any, level: float) -> Estimates:
     """One data set's estimates, from a mapping by estimand or from a DataFrame with an ``estimand`` column."""
+    returned = _by_estimand(result)
+    estimates = Estimates.failed([""], [str(name) for name, _ in returned])
+    for column, (name, given) in enumerate(returned):
+        fields = _as_fields(name, given)
+        numbers = _read_numbers(name, fields, level)
+        status = _read_status(name, fields)
+        if status <= Status.at_bound and not np.isfinite(numbers.estimate):
+            status = Status.not_converged
+            estimates.message[0] = "the estimator returned no finite value"
+        estimates.status[0, column] = status
+        if status <= Status.at_bound:
+            for key in NUMBERS:
+                getattr(estimates, key)[0, column] = getattr(numbers, key)
+    return estimates
+
+
+def _by_estimand(result: Any) -> list[tuple[object, Any]]:
+    """The name of each estimand, with what was returned for it."""
     if hasattr(result, "columns") and {"estimand", "estimate"} <= set(result.columns):
         if result["estimand"].duplicated().any():
             raise SimtestError("the table of estimates names an estimand twice")
-        result = {
-            row["estimand"]: {key: row[key] for key in (*NUMBERS, "status") if key in row}
-            for row in result.to_dict("records")
-        }
+        rows = result.to_dict("records")
+        result = {row["estimand"]: {key: row[key] for key in _FIELDS if key in row} for row in rows}
     if hasattr(result, "columns") or not hasattr(result, "items") or not len(result):
         raise SimtestError(f"the estimator returned {type(result).__name__}, with no named estimates. {_FORMS}")
+    return list(result.items())
 
-    found = Estimates.failed([""], [str(name) for name, _ in result.items()])
-    for column, (name, given) in enumerate(result.items()):
-        if not isinstance(given, Mapping):
-            parts = list(given) if isinstance(given, tuple | list) else np.ravel(given).tolist()
-            given = dict(zip(NUMBERS, parts, strict=False)) if len(parts) in (1, 2, 4) else {}
-        if "estimate" not in given or set(given) - {*NUMBERS, "status"}:
-            raise SimtestError(f"the estimator's value for '{name}' cannot be read. {_FORMS}")
-        estimate, se, lower, upper = (np.nan if given.get(key) is None else float(given[key]) for key in NUMBERS)
-        if se < 0 or lower > upper:
-            raise SimtestError(f"the estimator gave '{name}' a negative se, or an interval that is back to front")
-        if (status := str(given.get("status", "ok")).lower()) not in Status.__members__:
-            raise SimtestError(
-                f"the estimator gave '{name}' the status '{status}'. {suggest(status, Status.__members__)}"
-            )
-        if np.isnan(lower) and np.isnan(upper) and np.isfinite(se):
-            lower, upper = estimate - normal_quantile(level) * se, estimate + normal_quantile(level) * se
-        found.status[0, column] = Status[status]
-        if Status[status] <= Status.at_bound and not np.isfinite(estimate):
-            found.status[0, column], found.message[0] = (Status.not_converged, "the estimator returned no finite value")
-        elif Status[status] <= Status.at_bound:
-            for key, value in zip(NUMBERS, (estimate, se if np.isfinite(se) else np.nan, lower, upper), strict=True):
-                getattr(found, key)[0, column] = value
-    return found
+
+def _as_fields(name: object, given: Any) -> Mapping[str, Any]:
+    """Any of the forms that an estimand's value may take, as a dictionary."""
+    if not isinstance(given, Mapping):
+        parts = list(given) if isinstance(given, tuple | list) else np.ravel(given).tolist()
+        given = dict(zip(NUMBERS, parts, strict=False)) if len(parts) in (1, 2, 4) else {}
+    if "estimate" not in given or not set(given) <= set(_FIELDS):
+        raise SimtestError(f"the estimator's value for '{name}' cannot be read. {_FORMS}")
+    return given
+
+
+class _Numbers(NamedTuple):
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+
+
+def _read_numbers(name: object, fields: Mapping[str, Any], level: float) -> _Numbers:
+    """NaN where none is given. A standard error without an interval gets a Wald interval."""
+    estimate, se, lower, upper = (np.nan if fields.get(key) is None else float(fields[key]) for key in NUMBERS)
+    if se < 0 or lower > upper:
+        raise SimtestError(f"the estimator gave '{name}' a negative se, or an interval that is back to front")
+    if not np.isfinite(se):
+        se = np.nan
+    elif np.isnan(lower) and np.isnan(upper):
+        margin = normal_quantile(level) * se
+        lower = estimate - margin
+        upper = estimate + margin
+    return _Numbers(estimate, se, lower, upper)
+
+
+def _read_status(name: object, fields: Mapping[str, Any]) -> Status:
+    status = str(fields.get("status", "ok")).lower()
+    if status not in Status.__members__:
+        raise SimtestError(f"the estimator gave '{name}' the status '{status}'. {suggest(status, Status.__members__)}")
+    return Status[status]
 
 
 class FunctionModel:
     """A function of (rng, **options) that returns (data, truth), or a class with ``draw(rng)`` and ``truth()``."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        _check_options(function, options, leading=0 if inspect.isclass(function) else 1)
-        self.function, self.options = function, options
-        self.instance: Any = function(**options) if inspect.isclass(function) else None
+    def __init__(self, function: Callable[..., Any], options: TomlTable) -> None:
+        is_class = inspect.isclass(function)
+        _check_options(function, options, leading=0 if is_class else 1)
+        self.function = function
+        self.options = options
+        self.instance: Any = function(**options) if is_class else None
 
-    def simulate(self, streams: Streams | None) -> tuple[Any, Mapping[str, float]]:
-        if streams is None and not hasattr(self.instance, "expected"):
-            raise SettingError((("type",), "gives no expected data. Make it a class with an `expected()` method."))
-        if streams is None:
-            result = self.instance.expected(), self.instance.truth()
-        else:
-            streams.seed_globals("operating model")
-            rng = streams("data")
-            result = (
-                (self.instance.draw(rng), self.instance.truth())
-                if self.instance
-                else self.function(rng, **self.options)
-            )
+    def simulate(self, streams: Streams | None) -> tuple[DataSet, Truth]:
+        result = self._expected() if streams is None else self._draw(streams)
         if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping)):
-            raise SettingError((("type",), "must return (data, truth), where truth maps each estimand to a number."))
-        return result[0], {str(name): float(value) for name, value in result[1].items()}
+            raise bad_type("must return (data, truth), where truth maps each estimand to a number.")
+        data, truth = result
+        return data, {str(name): float(value) for name, value in truth.items()}
+
+    def _expected(self) -> object:
+        if not hasattr(self.instance, "expected"):
+            raise bad_type("gives no expected data. Make it a class with an `expected()` method.")
+        return self.instance.expected(), self.instance.truth()
+
+    def _draw(self, streams: Streams) -> object:
+        streams.seed_globals("operating model")
+        rng = streams("data")
+        if self.instance:
+            return self.instance.draw(rng), self.instance.truth()
+        return self.function(rng, **self.options)
