@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cloudpickle
 
 from simtest.files.errors import InputError, SimtestError, describe
-from simtest.monte_carlo.simulate_and_fit import Task, perform
+from simtest.monte_carlo.simulate_and_fit import Outcome, Outcomes, Performer, Task, perform
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 PATIENCE = 300
 """Seconds to wait for a worker, since a batch system can be slow to start one."""
@@ -22,7 +25,7 @@ _KEPT = "What was finished is kept: run the same command to carry on."
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Callable[[list[Task]], Iterator[Any]]]:
+def connected(address: str) -> Iterator[Performer]:
     try:
         from distributed import Client
     except ImportError:
@@ -34,35 +37,44 @@ def connected(address: str) -> Iterator[Callable[[list[Task]], Iterator[Any]]]:
             f"--scheduler: cannot reach {address} ({error}). Check that `dask scheduler` is running."
         ) from None
     with client:
-        yield lambda tasks: _results(client, tasks, address)
+        yield lambda tasks: _outcomes(client, tasks, address)
 
 
-def _results(client: Any, tasks: list[Task], address: str) -> Iterator[Any]:
+def _outcomes(client: "Client", tasks: list[Task], address: str) -> Outcomes:
     from distributed import wait
 
-    waiting, running, job = iter(tasks), set[Any](), _job()
+    job = _job()
+    waiting = iter(tasks)
+    running: set[Future] = set()
     try:
         while True:
             # Twice as many as can run keeps every worker busy, without sending the whole study at once.
             room = max(2 * _threads(client, address) - len(running), 0)
-            running |= {client.submit(job, _packed(task), pure=False) for task in islice(waiting, room)}
+            for task in islice(waiting, room):
+                running.add(client.submit(job, _packed(task), pure=False))
             if not running:
                 return
             with suppress(TimeoutError):
                 wait(running, timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
+            finished = [future for future in running if future.done()]
+            for future in finished:
                 running.remove(future)
-                if isinstance(result := future.result(), str):
-                    remedy = "Give the workers the software that is here, and keep paths out of your own functions."
-                    raise SimtestError(f"A worker cannot load its task: {result}. {remedy} {_KEPT}")
-                yield result
+                yield _outcome_of(future)
     except SimtestError:
         raise
     except Exception as error:
         raise SimtestError(f"The cluster failed ({describe(error)}). {_KEPT}") from None
 
 
-def _threads(client: Any, address: str) -> int:
+def _outcome_of(future: "Future") -> Outcome:
+    result = future.result()
+    if isinstance(result, str):
+        remedy = "Give the workers the software that is here, and keep paths out of your own functions."
+        raise SimtestError(f"A worker cannot load its task: {result}. {remedy} {_KEPT}")
+    return result
+
+
+def _threads(client: "Client", address: str) -> int:
     """How many tasks the cluster can run at once, as soon as that is any."""
     for waited in range(PATIENCE + 1):
         if threads := sum(client.nthreads().values()):
@@ -80,15 +92,15 @@ def _packed(task: Task) -> bytes:
         raise InputError(f"The study cannot be sent to the cluster ({error}). Name your functions by file.") from None
 
 
-def _job() -> Callable[[bytes], Any]:
-    """What a worker is asked to call. It returns a task's result, or as text why the task cannot be loaded.
+def _job() -> Callable[[bytes], Outcome | str]:
+    """What a worker is asked to call. It returns a task's outcome, or as text why the task cannot be loaded.
 
     Dask waits for ever on what it cannot unpickle. So this function is sent whole and needs only Python itself, and
     the task travels as bytes that are opened here, where a failure can be caught.
     """
     ours = {package: version(package) for package in ("simtest", "numpy")}
 
-    def job(packed: bytes) -> Any:
+    def job(packed: bytes) -> "Outcome | str":
         import pickle
         from importlib.metadata import version
 

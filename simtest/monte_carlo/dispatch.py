@@ -1,40 +1,62 @@
 """Work out which replicates a store lacks, and hand them to workers."""
 
 import json
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 from simtest.files.errors import SimtestError
-from simtest.monte_carlo.plan import EXPECTED, Study
-from simtest.monte_carlo.simulate_and_fit import Task
+from simtest.monte_carlo.plan import EXPECTED, Scenario, Study
+from simtest.monte_carlo.simulate_and_fit import Performer, Task
 from simtest.monte_carlo.store import Store
 
 _RETRIES = 3
 
 
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
-    """What is missing, in chunks small enough to share out and to lose, and large enough to fit fast."""
-    total = sum(len(study.replicates_of(scenario, wanted)) for scenario in study.scenarios)
-    is_slow = total <= 40 and (study.settings.at_most or wanted.start == EXPECTED)  # as in a check of a large model
-    size = 1000 if total > 40_000 else max(min(total // 16, 250), 1 if is_slow else 5)
+    """What is missing, in chunks."""
+    size = _chunk_size(study, wanted)
     tasks = []
     for scenario in study.scenarios:
-        gaps = {
-            name: store.missing(scenario.name, name, study.replicates_of(scenario, wanted))
-            for name in scenario.estimators
-        }
-        edges = {edge for spans in gaps.values() for span in spans for edge in (span.start, span.stop)}
-        for start, stop in pairwise(sorted(edges)):
-            if names := tuple(name for name, spans in gaps.items() if any(start in span for span in spans)):
-                cuts = [start, *range(start + size - (start - wanted.start) % size, stop, size), stop]
-                tasks += [Task((scenario,), names, study.settings.seed, range(a, b)) for a, b in pairwise(cuts)]
+        for gap, estimators in _gaps(store, scenario, study.replicates_of(scenario, wanted)):
+            for replicates in _cut(gap, size, origin=wanted.start):
+                tasks.append(Task((scenario,), estimators, study.settings.seed, replicates))
     if wanted.start == EXPECTED:
         return _bundled(tasks, size)
     # Early replicates first, so that an unfinished run has something to say about every scenario.
     return sorted(tasks, key=lambda task: task.replicates.start)
+
+
+def _chunk_size(study: Study, wanted: range) -> int:
+    """Small enough to share out and to lose, and large enough to fit fast."""
+    total = sum(len(study.replicates_of(scenario, wanted)) for scenario in study.scenarios)
+    if total > 40_000:
+        return 1000
+    is_slow = total <= 40 and (study.settings.at_most or wanted.start == EXPECTED)  # as in a check of a large model
+    least = 1 if is_slow else 5
+    return max(min(total // 16, 250), least)
+
+
+def _gaps(store: Store, scenario: Scenario, wanted: range) -> Iterator[tuple[range, tuple[str, ...]]]:
+    """Each run of replicates that the same estimators lack, with those estimators. They can share its data."""
+    missing = {estimator: store.missing(scenario.name, estimator, wanted) for estimator in scenario.estimators}
+    edges = set()
+    for spans in missing.values():
+        for span in spans:
+            edges |= {span.start, span.stop}
+    for start, stop in pairwise(sorted(edges)):
+        lacking = [estimator for estimator, spans in missing.items() if any(start in span for span in spans)]
+        if lacking:
+            yield range(start, stop), tuple(lacking)
+
+
+def _cut(replicates: range, size: int, origin: int) -> list[range]:
+    """Cuts fall at multiples of ``size`` from ``origin``, wherever an earlier run stopped."""
+    first_cut = replicates.start + size - (replicates.start - origin) % size
+    edges = [replicates.start, *range(first_cut, replicates.stop, size), replicates.stop]
+    return [range(start, stop) for start, stop in pairwise(edges)]
 
 
 def _bundled(tasks: list[Task], size: int) -> list[Task]:
@@ -43,36 +65,32 @@ def _bundled(tasks: list[Task], size: int) -> list[Task]:
     for task in tasks:
         tables = {name: task.scenarios[0].estimators[name].table for name in task.estimators}
         alike.setdefault(json.dumps(tables, default=id), []).append(task)
-    return [
-        replace(group[0], scenarios=tuple(task.scenarios[0] for task in group[start : start + size]))
-        for group in alike.values()
-        for start in range(0, len(group), size)
-    ]
+    bundles = []
+    for group in alike.values():
+        scenarios = tuple(task.scenarios[0] for task in group)
+        for start in range(0, len(scenarios), size):
+            bundles.append(replace(group[0], scenarios=scenarios[start : start + size]))
+    return bundles
 
 
-def compute(study: Study, store: Store, wanted: range, run: Any, advance: Callable[[int], None]) -> None:
+def compute(study: Study, store: Store, wanted: range, performer: Performer, advance: Callable[[int], None]) -> None:
     """Fill ``store`` with the ``wanted`` replicates. If a worker dies, what it held is done again."""
-    deaths = 0
+    deaths_in_a_row = 0
     while tasks := tasks_for(study, store, wanted):
-        results = run(tasks)
+        outcomes = performer(tasks)
         try:
-            for fits, files in results:
-                for name, content in files:
-                    store.write(name, content)
-                advance(fits)
-                deaths = 0
+            for outcome in outcomes:
+                for file in outcome.files:
+                    store.write(file.name, file.content)
+                advance(outcome.fits)
+                deaths_in_a_row = 0
         except BrokenProcessPool:
-            if (deaths := deaths + 1) >= _RETRIES:
+            deaths_in_a_row += 1
+            if deaths_in_a_row >= _RETRIES:
                 raise SimtestError(
                     "Workers keep dying, for lack of memory or because the operating model crashes. What was finished"
                     " is kept: run the same command with fewer --jobs to carry on."
                 ) from None
         finally:
-            _abandon(results)
-
-
-def _abandon(results: Any) -> None:
-    import warnings
-
-    with warnings.catch_warnings(action="ignore"):
-        results.close()
+            with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that this abandons.
+                outcomes.close()

@@ -1,10 +1,12 @@
 """Values that are drawn afresh in each replicate: ``{ distribution = "lognormal", mean = 0.1, cv = 0.2 }``."""
 
-from typing import Any, Literal, Self
+from collections.abc import Iterable
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from simtest.arrays import TomlValue
 from simtest.files.errors import KeyPath, SettingError, dotted, refuse, within
 from simtest.files.settings import Positive, Settings
 from simtest.methods.random_streams import Streams
@@ -28,18 +30,18 @@ class Distribution(Settings):
         keys = _KEYS[self.distribution]
         if self.model_fields_set != {"distribution", "stream", *keys}:
             raise ValueError(f"a {self.distribution} distribution takes {keys[0]} and {keys[1]}. Give just those.")
-        possible = {
-            "lognormal": (self.mean > 0, "a mean above 0"),
-            "beta": (
-                self.sd**2 < self.mean * (1 - self.mean),
-                "a mean between 0 and 1, and sd² below mean × (1 − mean)",
-            ),
-            "uniform": (self.lower < self.upper, "lower below upper"),
-        }
-        holds, remedy = possible.get(self.distribution, (True, ""))
-        if not holds:
-            raise ValueError(f"is impossible as a {self.distribution} distribution. Give {remedy}.")
+        if need := self._unmet_need():
+            raise ValueError(f"is impossible as a {self.distribution} distribution. Give {need}.")
         return self
+
+    def _unmet_need(self) -> str | None:
+        if self.distribution == "lognormal" and self.mean <= 0:
+            return "a mean above 0"
+        if self.distribution == "beta" and self.sd**2 >= self.mean * (1 - self.mean):
+            return "a mean between 0 and 1, and sd² below mean × (1 − mean)"
+        if self.distribution == "uniform" and self.lower >= self.upper:
+            return "lower below upper"
+        return None
 
     def draw(self, streams: Streams | None) -> float:
         """A draw, or the mean if there are no streams."""
@@ -53,40 +55,53 @@ class Distribution(Settings):
         if self.distribution == "beta":
             size = self.mean * (1 - self.mean) / self.sd**2 - 1
             return rng.beta(self.mean * size, (1 - self.mean) * size)
-        variance = np.log1p(self.cv**2)
-        return self.mean * rng.lognormal(-variance / 2, np.sqrt(variance))
+        log_variance = np.log1p(self.cv**2)
+        return self.mean * rng.lognormal(-log_variance / 2, np.sqrt(log_variance))
 
 
-def _is_distribution(value: Any) -> bool:
+def _is_distribution(value: TomlValue) -> bool:
     return isinstance(value, dict) and "distribution" in value and "type" not in value
 
 
-def name_streams(value: Any, path: KeyPath = ()) -> Any:
+def name_streams(value: TomlValue, path: KeyPath = ()) -> TomlValue:
     """Give each distribution its stream, so that a copy made with ``@`` gets the same draw."""
     if _is_distribution(value):
         return {"stream": dotted(path), **value}
     if isinstance(value, dict):
         return {key: name_streams(item, (*path, key)) for key, item in value.items()}
-    return [name_streams(item, (*path, i)) for i, item in enumerate(value)] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [name_streams(item, (*path, index)) for index, item in enumerate(value)]
+    return value
 
 
-def has_draws(value: Any) -> bool:
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return _is_distribution(value) or any(has_draws(item) for item in items)
+def has_draws(value: TomlValue) -> bool:
+    if isinstance(value, dict):
+        return _is_distribution(value) or any(map(has_draws, value.values()))
+    if isinstance(value, list):
+        return any(map(has_draws, value))
+    return False
 
 
-def realise(value: Any, streams: Streams | None) -> Any:
+def realise(value: TomlValue, streams: Streams | None) -> TomlValue:
     """A copy with a number in place of each distribution."""
     if _is_distribution(value):
         return Distribution.parse(value).draw(streams)
-    if not isinstance(value, dict | list):
-        return value
-    found, problems = {}, list[tuple[KeyPath, str]]()
-    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+    if isinstance(value, dict):
+        return dict(zip(value, _realise_each(value.items(), streams), strict=True))
+    if isinstance(value, list):
+        return _realise_each(enumerate(value), streams)
+    return value
+
+
+def _realise_each(items: Iterable[tuple[str | int, TomlValue]], streams: Streams | None) -> list[TomlValue]:
+    """The problems of all the items are raised together, each under its key."""
+    realised = []
+    problems: list[tuple[KeyPath, str]] = []
+    for key, item in items:
         try:
             with within(key):
-                found[key] = realise(item, streams)
+                realised.append(realise(item, streams))
         except SettingError as error:
             problems += error.problems
     refuse(problems)
-    return found if isinstance(value, dict) else list(found.values())
+    return realised

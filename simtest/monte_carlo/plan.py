@@ -1,10 +1,11 @@
 """A study as the runner sees it: scenarios whose tables are complete, and which replicates to run."""
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
+from simtest.files.folders import Manifest
 from simtest.files.settings import OneOrMore, Positive, Settings
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
@@ -47,10 +48,18 @@ class Scenario:
         estimators = {name: recipe.packed() for name, recipe in self.estimators.items()}
         return replace(self, operating_model=self.operating_model.packed(), estimators=estimators)
 
+    def description(self) -> Manifest:
+        return {
+            "operating_model": self.operating_model.description(),
+            "estimators": {name: recipe.description() for name, recipe in self.estimators.items()},
+        }
+
 
 def for_replicate(recipe: Recipe, streams: Streams | None) -> Recipe:
     """The recipe with its drawn values filled in; with their means, if there are no streams."""
-    return replace(recipe, table=realise(recipe.table, streams)) if has_draws(recipe.table) else recipe
+    if not has_draws(recipe.table):
+        return recipe
+    return replace(recipe, table=realise(recipe.table, streams))
 
 
 @dataclass(frozen=True)
@@ -60,19 +69,13 @@ class Study:
     scenarios: list[Scenario]
     first: int = 1
     """The number of the first replicate."""
-    about: dict[str, Any] = field(default_factory=dict)
+    about: Manifest = field(default_factory=dict)
     """What the manifest should record besides."""
 
     def replicates_of(self, scenario: Scenario, wanted: range) -> range:
         return limited(wanted, {"at_most": self.settings.at_most, "first": self.first}, scenario.name)
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> Manifest:
         """The resolved study, for the manifest."""
-        scenarios = {
-            scenario.name: {
-                "operating_model": scenario.operating_model.description(),
-                "estimators": {name: recipe.description() for name, recipe in scenario.estimators.items()},
-            }
-            for scenario in self.scenarios
-        }
+        scenarios = {scenario.name: scenario.description() for scenario in self.scenarios}
         return self.settings.model_dump() | {"name": self.name, "first": self.first, "scenarios": scenarios}

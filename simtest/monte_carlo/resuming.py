@@ -3,11 +3,10 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from simtest.files.disk import remove
 from simtest.files.errors import InputError
-from simtest.files.folders import MANIFEST, check_free, clear, read_manifest, remove_report, write_manifest
+from simtest.files.folders import MANIFEST, Manifest, check_free, clear, read_manifest, remove_report, write_manifest
 from simtest.monte_carlo.dispatch import compute, tasks_for
 from simtest.monte_carlo.early_stopping import checkpoints, precise_enough
 from simtest.monte_carlo.plan import Study
@@ -17,7 +16,10 @@ from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.study_changes import changes, software_changes
 from simtest.monte_carlo.workers import Workers
 
-FILES = ["replicates/*.parquet", "summary.csv", "failures.csv", "verdicts.csv"]
+_DERIVED = ["summary.csv", "failures.csv", "verdicts.csv"]
+FILES = ["replicates/*.parquet", *_DERIVED]
+
+_MOST_LISTED = 10
 
 
 def run_study(
@@ -25,61 +27,81 @@ def run_study(
 ) -> None:
     """Compute what ``folder`` lacks. The caller holds its lock."""
     described = study.description()
+    wanted = share_of(described, shard)
     stored = _stored(folder, overwrite)
     if stored:
         refuse_another(study, folder, shard)
+    store = _repaired_store(folder)
 
-    store, wanted = Store(folder), share_of(described, shard)
-    if damaged := store.discard_damaged():
-        print(f"Redoing {damaged} damaged chunk(s).", file=sys.stderr)
-    todo = sum(task.fits for task in tasks_for(study, store, wanted))
-    if stored and todo and not stored.get("stopped_at"):
+    total = sum(len(study.replicates_of(scenario, wanted)) * len(scenario.estimators) for scenario in study.scenarios)
+    to_do = sum(task.fits for task in tasks_for(study, store, wanted))
+    done = total - to_do
+    if stored and to_do and not stored.get("stopped_at"):
         _refuse(folder, software_changes(stored["versions"]))
-    total = sum(len(study.replicates_of(one, wanted)) * len(one.estimators) for one in study.scenarios)
-    if progress and todo < total:
-        print(f"{folder} already holds {total - todo:,} of the {total:,} fits, and they are kept.", file=sys.stderr)
+    if progress and done > 0:
+        print(f"{folder} already holds {done:,} of the {total:,} fits, and they are kept.", file=sys.stderr)
+
+    about: Manifest = {"files": FILES} | study.about
+    if stored and not to_do:
+        about["versions"] = stored["versions"]
     if workers.scheduler:
         study = replace(study, scenarios=[scenario.packed() for scenario in study.scenarios])
 
-    def record(stopped_at: int | None) -> None:
-        kept = {"versions": stored["versions"]} if stored and not todo else {}
-        about = {"files": FILES} | study.about | kept
-        write_manifest(folder, "study", study=described, shard=shard, stopped_at=stopped_at, **about)
-
-    with workers.started() as run, progress_bar(study.name, total, total - todo, progress) as advance:
-        record(None)
-        if todo:  # What was derived from fewer results must not pass for the summary of these.
-            remove_report(folder)
-            for name in FILES[1:]:
-                remove(folder / name)
-        for count in checkpoints(len(wanted)) if study.settings.stop else [len(wanted)]:
-            compute(study, store, wanted[:count], run, advance)
-            if study.settings.stop and precise_enough(store, described, wanted.start + count, study.settings.stop):
-                record(count)
-                break
+    with workers.started() as performer, progress_bar(study.name, total, done, progress) as advance:
+        write_manifest(folder, "study", study=described, shard=shard, stopped_at=None, **about)
+        if to_do:
+            _remove_derived(folder)
+        target = study.settings.stop
+        if target is None:
+            compute(study, store, wanted, performer, advance)
+            return
+        for count in checkpoints(len(wanted)):
+            compute(study, store, wanted[:count], performer, advance)
+            if precise_enough(store, described, wanted.start + count, target):
+                write_manifest(folder, "study", study=described, shard=shard, stopped_at=count, **about)
+                return
 
 
 def refuse_another(study: Study, folder: Path, shard: Shard | None) -> None:
     """Stop unless ``study`` carries on the one whose results the folder holds."""
     stored = read_manifest(folder)
     differences = changes(stored["study"], study.description(), may_grow=not shard)
-    if stored.get("shard") != (list(shard) if shard else None):
+    shard_as_stored = list(shard) if shard else None
+    if stored.get("shard") != shard_as_stored:
         differences.append("it was run as another shard")
     _refuse(folder, differences)
 
 
-def _stored(folder: Path, overwrite: bool) -> dict[str, Any] | None:
+def _stored(folder: Path, overwrite: bool) -> Manifest | None:
     """The manifest of the run to carry on, if there is one."""
     check_free(folder, True, "study")
     if overwrite:
         clear(folder)
-    return read_manifest(folder) if (folder / MANIFEST).exists() and not overwrite else None
+        return None
+    return read_manifest(folder) if (folder / MANIFEST).exists() else None
+
+
+def _repaired_store(folder: Path) -> Store:
+    store = Store(folder)
+    if damaged := store.discard_damaged():
+        print(f"Redoing {damaged} damaged chunk(s).", file=sys.stderr)
+    return store
+
+
+def _remove_derived(folder: Path) -> None:
+    """What was derived from fewer results must not pass for the summary of more."""
+    remove_report(folder)
+    for name in _DERIVED:
+        remove(folder / name)
 
 
 def _refuse(folder: Path, differences: list[str]) -> None:
-    if differences:
-        listed = "; ".join(differences[:10]) + f"; and {len(differences) - 10} more" * (len(differences) > 10)
-        raise InputError(
-            f"{folder}: already holds the results of a different study: {listed}. "
-            "Undo that to carry on, give another folder with --out, or add --overwrite to start again."
-        )
+    if not differences:
+        return
+    listed = "; ".join(differences[:_MOST_LISTED])
+    if len(differences) > _MOST_LISTED:
+        listed += f"; and {len(differences) - _MOST_LISTED} more"
+    raise InputError(
+        f"{folder}: already holds the results of a different study: {listed}. "
+        "Undo that to carry on, give another folder with --out, or add --overwrite to start again."
+    )

@@ -3,67 +3,98 @@
 import json
 from collections.abc import Iterator
 from importlib.metadata import version
-from typing import Any
 
 from simtest.files.errors import KeyPath, dotted
+from simtest.files.folders import Manifest
 
 _ABSENT = object()
 
 
-def changes(stored: dict[str, Any], wanted: dict[str, Any], may_grow: bool = True) -> list[str]:
+def changes(stored: Manifest, wanted: Manifest, may_grow: bool = True) -> list[str]:
     """What differs between two resolved studies. More replicates, scenarios or estimators are growth, not change."""
-    wanted = json.loads(json.dumps(wanted))
-    found = [
-        f"the {key} was {stored[key]} and is now {wanted[key]}"
-        for key in ("seed", "first")
-        if stored[key] != wanted[key]
+    wanted = json.loads(json.dumps(wanted))  # as it would be stored
+    return [
+        *_changed_replicates(stored, wanted, may_grow),
+        *_scenarios_added_or_removed(stored["scenarios"], wanted["scenarios"], may_grow),
+        *_changed_tables(stored["scenarios"], wanted["scenarios"], may_grow),
     ]
-    if wanted["replicates"] < stored["replicates"] or (wanted["replicates"] != stored["replicates"] and not may_grow):
-        found.append(f"the number of replicates was {stored['replicates']} and is now {wanted['replicates']}")
-    before, now = stored.get("at_most", {}), wanted.get("at_most", {})
-    for name in stored["scenarios"]:
-        had, has = (min(limit.get(name, stored["replicates"]), stored["replicates"]) for limit in (before, now))
-        if has < had or (has != had and not may_grow):
-            found.append(f"the scenario '{name}' had {had} replicates and now has {has}")
-    by_change: dict[str, list[str]] = {}
-    for name in stored["scenarios"] | wanted["scenarios"]:
-        old, new = stored["scenarios"].get(name), wanted["scenarios"].get(name)
-        if old is None or new is None:
-            found += [f"the scenario '{name}' has been {'added' if new else 'removed'}"] * (new is None or not may_grow)
+
+
+def _changed_replicates(stored: Manifest, wanted: Manifest, may_grow: bool) -> Iterator[str]:
+    def is_a_change(before: int, now: int) -> bool:
+        return now < before if may_grow else now != before
+
+    for key in ("seed", "first"):
+        if stored[key] != wanted[key]:
+            yield f"the {key} was {stored[key]} and is now {wanted[key]}"
+    replicates = stored["replicates"]
+    if is_a_change(replicates, wanted["replicates"]):
+        yield f"the number of replicates was {replicates} and is now {wanted['replicates']}"
+    for scenario in stored["scenarios"]:
+        before = min(stored.get("at_most", {}).get(scenario, replicates), replicates)
+        now = min(wanted.get("at_most", {}).get(scenario, replicates), replicates)
+        if is_a_change(before, now):
+            yield f"the scenario '{scenario}' had {before} replicates and now has {now}"
+
+
+def _scenarios_added_or_removed(stored: Manifest, wanted: Manifest, may_grow: bool) -> Iterator[str]:
+    for scenario in stored | wanted:
+        if scenario not in wanted:
+            yield f"the scenario '{scenario}' has been removed"
+        elif scenario not in stored and not may_grow:
+            yield f"the scenario '{scenario}' has been added"
+
+
+def _changed_tables(stored: Manifest, wanted: Manifest, may_grow: bool) -> Iterator[str]:
+    """Each change is given once, with its scenarios unless it is in all of them."""
+    scenarios_with: dict[str, list[str]] = {}
+    for scenario, old in stored.items():
+        if scenario not in wanted:
             continue
+        new = wanted[scenario]
         if may_grow:
-            new = new | {
-                "estimators": {key: table for key, table in new["estimators"].items() if key in old["estimators"]}
-            }
+            kept = {name: table for name, table in new["estimators"].items() if name in old["estimators"]}
+            new = new | {"estimators": kept}
         for change in differences(old, new, ()):
-            by_change.setdefault(change, []).append(name)
-    everywhere = len(stored["scenarios"])
-    return found + [
-        c if len(names) == everywhere else f"in {', '.join(names[:3])}: {c}" for c, names in by_change.items()
-    ]
+            scenarios_with.setdefault(change, []).append(scenario)
+    for change, scenarios in scenarios_with.items():
+        if len(scenarios) == len(stored):
+            yield change
+        else:
+            yield f"in {', '.join(scenarios[:3])}: {change}"
 
 
-def differences(old: Any, new: Any, path: KeyPath) -> Iterator[str]:
+def differences(old: object, new: object, path: KeyPath) -> Iterator[str]:
+    """In words, each way in which two tables of a manifest differ."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from differences(old.get(key, _ABSENT), new.get(key, _ABSENT), (*path, key))
-        # Groups are numbered, and cells drawn, in the order of the file.
-        if (
-            path[:1] == ("operating_model",)
-            and path[-1] in ("fleets", "regions", "tags")
-            and old.keys() == new.keys()
-            and list(old) != list(new)
-        ):
+        is_reordered = old.keys() == new.keys() and list(old) != list(new)
+        if is_reordered and _order_matters(path):
             yield f"{dotted(path)} are in another order"
     elif old != new:
-        if path[-2:-1] == ("(files)",):
-            yield f"the file {path[-1]}, used by {dotted(path[:-2])}, has changed"
-        elif isinstance(old, str) and isinstance(new, str) and old[:1] == new[:1] == "<":
-            yield f"the source or content of {dotted(path).removesuffix('.(source)')} has changed"
-        elif old is _ABSENT or new is _ABSENT:
-            yield f"{dotted(path)} has been {'added' if old is _ABSENT else 'removed'}"
-        else:
-            yield f"{dotted(path)} was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}"
+        yield _changed_value(old, new, path)
+
+
+def _order_matters(path: KeyPath) -> bool:
+    """Groups are numbered, and cells drawn, in the order of the file."""
+    return path[:1] == ("operating_model",) and path[-1] in ("fleets", "regions", "tags")
+
+
+def _changed_value(old: object, new: object, path: KeyPath) -> str:
+    if path[-2:-1] == ("(files)",):
+        return f"the file {path[-1]}, used by {dotted(path[:-2])}, has changed"
+    if _is_fingerprint(old) and _is_fingerprint(new):
+        return f"the source or content of {dotted(path).removesuffix('.(source)')} has changed"
+    if old is _ABSENT:
+        return f"{dotted(path)} has been added"
+    if new is _ABSENT:
+        return f"{dotted(path)} has been removed"
+    return f"{dotted(path)} was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}"
+
+
+def _is_fingerprint(value: object) -> bool:
+    return isinstance(value, str) and value.startswith("<")
 
 
 def software_changes(
@@ -71,4 +102,5 @@ def software_changes(
 ) -> list[str]:
     """Another simtest may fit differently, and another NumPy may draw differently."""
     now = wanted or {package: version(package) for package in packages}
-    return [f"{p} was version {stored[p]} and is now {now[p]}" for p in packages if stored.get(p, now[p]) != now[p]]
+    changed = [package for package in packages if package in stored and stored[package] != now[package]]
+    return [f"{package} was version {stored[package]} and is now {now[package]}" for package in changed]

@@ -5,12 +5,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.monte_carlo import cluster
-from simtest.monte_carlo.simulate_and_fit import Task, perform
+from simtest.monte_carlo.simulate_and_fit import Outcomes, Performer, Task, perform
 
 _MOST_ON_WINDOWS = 60  # A process there cannot wait for more at once.
 
@@ -29,8 +28,7 @@ class Workers:
             raise InputError(f"--jobs: asks for {limits.JOBS.exceeded}. Leave it out to use every core.")
 
     @contextmanager
-    def started(self) -> Iterator[Any]:
-        """Gives a function that performs tasks, and yields their results as they finish."""
+    def started(self) -> Iterator[Performer]:
         if self.scheduler is not None:
             with cluster.connected(self.scheduler) as on_cluster:
                 yield on_cluster
@@ -41,8 +39,9 @@ class Workers:
         if sys.platform == "win32":
             jobs = min(jobs, _MOST_ON_WINDOWS)
 
-        def here(tasks: list[Task]) -> Iterator[Any]:
-            parallel = Parallel(jobs if len(tasks) > 1 else 1, return_as="generator_unordered", batch_size=1)
+        def here(tasks: list[Task]) -> Outcomes:
+            processes = jobs if len(tasks) > 1 else 1
+            parallel = Parallel(processes, return_as="generator_unordered", batch_size=1)
             return parallel(delayed(perform)(replace(task, parent=os.getpid())) for task in tasks)
 
         with parallel_config("loky", inner_max_num_threads=1):

@@ -10,7 +10,7 @@ import pytest
 
 import simtest
 from simtest.files.disk import locked
-from simtest.monte_carlo import store, store_summary, workers
+from simtest.monte_carlo import by_estimand, store, workers
 from tests.support import ATTRITION, FIXTURES, measure, refusal, run, small_study, write
 
 STUDY = small_study(scenarios={"long": {}, "short": {"operating_model": {"recovery_period": 3}}})
@@ -166,7 +166,7 @@ def test_a_merge_names_missing_mismatched_and_unfinished_shards():
 
 def test_a_summary_that_spills_to_disk_is_the_same(monkeypatch):
     whole = run(FULLER, "out")
-    monkeypatch.setattr(store_summary, "_IN_MEMORY", 1000)
+    monkeypatch.setattr(by_estimand, "_IN_MEMORY", 1000)
     assert_same(simtest.load("out"), whole)
 
 
