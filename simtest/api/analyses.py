@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import tomli_w
 
 from simtest.api.warning import warn_of, with_warnings
+from simtest.arrays import TomlValue
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder, check_free, fresh_folder
+from simtest.files.notes import Note
 from simtest.files.tables import write_csv
 from simtest.fish.data.formats.export import export
 from simtest.fish.data.formats.ss3_control import mortality_blocks
@@ -44,18 +45,19 @@ def fit(
     results = job.results(job.fits(progress))
     if out is not None:
         control = mortality_blocks(results.mortality, results.about["step"])
-        results.write(out, overwrite, write_page if report else None, {"mortality_ss3.txt": control} if control else {})
+        texts = {"mortality_ss3.txt": control} if control else {}
+        results.write(out, overwrite, write_page if report else None, texts)
     return with_warnings(results)
 
 
-def observations(step: str, **data: Any) -> Observations:
+def observations(step: str, **data: TomlValue) -> Observations:
     """A data set from DataFrames or files, given under the keys of an analysis's ``[data]`` table."""
     document = Document.open({"data": {"step": step, **data}})
-    found = read_data(document)
+    data_set = read_data(document)
     document.stop_if_problems()
-    assert found is not None
-    warn_of(found.notes)
-    return found
+    assert data_set is not None
+    warn_of(data_set.notes)
+    return data_set
 
 
 def convert(
@@ -66,7 +68,7 @@ def convert(
     recaptures: Folder | None = None,
     formats: Iterable[str] = (),
     overwrite: bool = False,
-    **source: Any,
+    **source: TomlValue,
 ) -> dict[str, pd.DataFrame]:
     """The data tables in ``file`` by name, and ``notes`` on what was read.
 
@@ -76,23 +78,27 @@ def convert(
     """
     if out is not None:
         check_free(Path(out), overwrite, "data")
-        if any(
-            isinstance(one, str | Path) and Path(one).resolve().parent == Path(out).resolve()
-            for one in (file, recaptures)
-        ):
+        if _holds(out, file) or _holds(out, recaptures):
             raise InputError(f"{out}: holds the file to convert. Give another folder with --out.")
     data, growth = read_any(file, step, recaptures, source)
-    said = list(data.notes)
-    extra = export(data, formats, growth, said) if out is not None else {}
-    notes = pd.DataFrame([(note.level, note.text) for note in said], columns=["level", "text"])
+    notes = list(data.notes)
     if out is not None:
-        files = [*(f"{name}.csv" for name in data.tables), "notes.csv", *extra]
+        texts = export(data, formats, growth, notes)
+        files = [*(f"{name}.csv" for name in data.tables), "notes.csv", *texts]
         with fresh_folder(out, overwrite, "data", files, step=data.step, source=str(file)[:200]) as folder:
-            table = write_data(data, folder)
+            data_table = write_data(data, folder)
             if not (folder / "analysis.toml").exists():  # One that is there may hold the user's estimators.
-                extra["analysis.toml"] = tomli_w.dumps({"data": table}) + _NEXT
-            write_csv(notes, folder / "notes.csv")
-            for name, text in extra.items():
+                texts["analysis.toml"] = tomli_w.dumps({"data": data_table}) + _NEXT
+            write_csv(_as_table(notes), folder / "notes.csv")
+            for name, text in texts.items():
                 (folder / name).write_text(text, encoding="utf-8")
-    warn_of(said)
-    return data.frames() | {"notes": notes}
+    warn_of(notes)
+    return data.frames() | {"notes": _as_table(notes)}
+
+
+def _holds(folder: Folder, file: object) -> bool:
+    return isinstance(file, str | Path) and Path(file).resolve().parent == Path(folder).resolve()
+
+
+def _as_table(notes: list[Note]) -> pd.DataFrame:
+    return pd.DataFrame([(note.level, note.text) for note in notes], columns=["level", "text"])

@@ -10,13 +10,16 @@ from simtest.api.warning import with_warnings
 from simtest.files.disk import locked
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import MANIFEST, Folder, check_free, clear, read_manifest, write_manifest
+from simtest.files.folders import MANIFEST, Folder, Manifest, check_free, clear, read_manifest, write_manifest
 from simtest.jobs.design.file import Problem
 from simtest.jobs.design.results import DesignResults
 from simtest.jobs.design.search import Search
 from simtest.monte_carlo.study_changes import differences
 from simtest.monte_carlo.workers import Workers
 from simtest.reports.any_report import write_page
+
+_STAGES = ("screening", "allocation", "confirmation", "winner")
+"""How the names of the folders of a search's own studies begin."""
 
 
 def search_designs(
@@ -39,14 +42,12 @@ def search_designs(
     if out is not None:
         check_free(Path(out), True, DesignResults.KIND)
     problem = Problem(Document.open(file, ("design",)), replicates=replicates, seed=seed)
-    study = problem.study.description()
-    described = json.loads(
-        json.dumps(
-            {"seed": study["seed"], **study["scenarios"], "design": problem.document.tables["design"]}, default=repr
-        )
-    )
+    described = _description(problem)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simtest-")) if out is None else out)
+        place = out
+        if place is None:
+            place = stack.enter_context(tempfile.TemporaryDirectory(prefix="simtest-"))
+        folder = Path(place)
         stack.enter_context(locked(folder))
         _claim(folder, described, overwrite)
         search = Search(problem, folder, workers, progress)
@@ -57,17 +58,33 @@ def search_designs(
     return with_warnings(results)
 
 
-def _claim(folder: Path, described: dict[str, object], overwrite: bool) -> None:
-    """Carry on a search of the same file, and refuse another's."""
+def _description(problem: Problem) -> Manifest:
+    """All that the search depends on, as a manifest would give it back."""
+    study = problem.study.description()
+    description = {"seed": study["seed"], **study["scenarios"], "design": problem.document.tables["design"]}
+    return json.loads(json.dumps(description, default=repr))
+
+
+def _claim(folder: Path, described: Manifest, overwrite: bool) -> None:
+    """Start a search, or carry on one of the same file."""
     if (folder / MANIFEST).exists():
-        if overwrite:
-            for stage in [path.parent for path in folder.glob(f"*/{MANIFEST}")]:
-                if stage.name.partition("-")[0] in ("screening", "allocation", "confirmation", "winner"):
-                    shutil.rmtree(stage)
-            clear(folder)
-        elif changed := list(differences(read_manifest(folder)["search"], described, ())):
-            remedy = "Give another folder with --out, or add --overwrite to start again."
-            raise InputError(f"{folder}: already holds a different search: {'; '.join(changed[:5])}. {remedy}")
-        else:
+        if not overwrite:
+            _refuse_another(folder, described)
             return
+        _remove_stages(folder)
+        clear(folder)
     write_manifest(folder, DesignResults.KIND, files=[], search=described)
+
+
+def _refuse_another(folder: Path, described: Manifest) -> None:
+    changed = list(differences(read_manifest(folder)["search"], described, ()))
+    if changed:
+        remedy = "Give another folder with --out, or add --overwrite to start again."
+        raise InputError(f"{folder}: already holds a different search: {'; '.join(changed[:5])}. {remedy}")
+
+
+def _remove_stages(folder: Path) -> None:
+    studies = [path.parent for path in folder.glob(f"*/{MANIFEST}")]
+    for study in studies:
+        if study.name.partition("-")[0] in _STAGES:
+            shutil.rmtree(study)

@@ -12,27 +12,35 @@ from simtest.files.errors import InputError, suggest
 from simtest.files.folders import Folder
 from simtest.files.toml_text import SCHEMA_FILE, SCHEMA_LINE
 
+_NAME_OF_A_FILE = re.compile(r'"([\w./-]+\.\w+)(?::\w+)?"')  # "data/tags.csv", or "mine.py:guess"
+
 
 def _starters() -> dict[str, Path]:
-    folders = {path.parent / "starters" for path in shipped_experiments().values()}
-    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+    starters: dict[str, Path] = {}
+    for folder in {path.parent / "starters" for path in shipped_experiments().values()}:
+        starters |= {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return starters
 
 
 def _question(text: str) -> str:
-    return next((line[2:].strip() for line in text.splitlines() if line.startswith("# ")), "")
+    """A shipped file's first comment says what it is for."""
+    for line in text.splitlines():
+        if line.startswith("# "):
+            return line.removeprefix("# ").strip()
+    return ""
 
 
 def list_experiments() -> pd.DataFrame:
     """The ``name`` of each, the ``command`` that takes it, and the ``question`` that it answers."""
-    documents = {name: Document.open(path) for name, path in (shipped_experiments() | _starters()).items()}
-    rows = [
-        (name, "init" if name in _starters() else document.command, _question(document.text))
-        for name, document in documents.items()
-    ]
+    starters = _starters()
+    rows = []
+    for name, path in (shipped_experiments() | starters).items():
+        document = Document.open(path)
+        command = "init" if name in starters else document.command
+        rows.append({"name": name, "command": command, "question": _question(document.text)})
     order = ["run", "fit", "refpoints", "design", "init", None]
-    return pd.DataFrame(
-        sorted(rows, key=lambda row: (order.index(row[1]), row[0])), columns=["name", "command", "question"]
-    )
+    rows.sort(key=lambda row: (order.index(row["command"]), row["name"]))
+    return pd.DataFrame(rows, columns=["name", "command", "question"])
 
 
 def init(
@@ -46,28 +54,12 @@ def init(
     folder = Path(name if out is None else out)
     if step is not None and (source is None or name != "analysis"):
         raise InputError("--step: goes with `simtest init analysis --from FILE` only. Remove it.")
-    if source is None:
-        files = _shipped(name)
-    elif name in ("analysis", "design"):
-        from simtest.api import drafts  # It is slow to load, and a copy does not need it.
-
-        _refuse_to_replace(folder, [f"{name}.toml"])
-        files = drafts.analysis(source, folder, step) if name == "analysis" else drafts.design(source)
-    else:
-        raise InputError(f"--from: goes with `analysis` or `design`, and not with '{name}'. Change one of them.")
-    schema = (_starters()["study"].parent / SCHEMA_FILE).read_bytes()
-    if next(iter(files.values())).startswith(SCHEMA_LINE.strip().encode()) and not (folder / SCHEMA_FILE).exists():
-        files[SCHEMA_FILE] = schema
+    files = _shipped(name) if source is None else _drafted(name, source, folder, step)
+    toml = next(iter(files.values()))
+    if toml.startswith(SCHEMA_LINE.strip().encode()) and not (folder / SCHEMA_FILE).exists():
+        files[SCHEMA_FILE] = (_starters()["study"].parent / SCHEMA_FILE).read_bytes()
     _refuse_to_replace(folder, list(files))
-    with writing(folder):
-        try:
-            for file, content in files.items():
-                (folder / file).parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(folder / file, content)
-        except OSError:  # Half a copy would stand in the way of the next attempt.
-            for file in files:
-                remove(folder / file)
-            raise
+    _write_all_or_none(folder, files)
     return pd.DataFrame({"file": [str(folder / file) for file in files]})
 
 
@@ -76,11 +68,34 @@ def _shipped(name: str) -> dict[str, bytes]:
     if name not in known:
         raise InputError(f"{name}: is not a shipped experiment or a starting point. {suggest(name, known)}")
     source = known[name]
-    named = re.findall(r'"([\w./-]+\.\w+)(?::\w+)?"', source.read_text(encoding="utf-8"))
+    named = _NAME_OF_A_FILE.findall(source.read_text(encoding="utf-8"))
     paths = {file: source.parent / file for file in [source.name, *named]}
     return {file: path.read_bytes() for file, path in paths.items() if path.is_file()}
 
 
+def _drafted(name: str, source: Source, folder: Path, step: str | None) -> dict[str, bytes]:
+    if name not in ("analysis", "design"):
+        raise InputError(f"--from: goes with `analysis` or `design`, and not with '{name}'. Change one of them.")
+    from simtest.api import drafts  # It is slow to load, and a copy does not need it.
+
+    _refuse_to_replace(folder, [f"{name}.toml"])
+    return drafts.analysis(source, folder, step) if name == "analysis" else drafts.design(source)
+
+
+def _write_all_or_none(folder: Path, files: dict[str, bytes]) -> None:
+    """Half a copy would stand in the way of the next attempt."""
+    with writing(folder):
+        try:
+            for file, content in files.items():
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(folder / file, content)
+        except OSError:
+            for file in files:
+                remove(folder / file)
+            raise
+
+
 def _refuse_to_replace(folder: Path, files: list[str]) -> None:
-    if taken := [folder / file for file in files if (folder / file).exists()]:
+    taken = [folder / file for file in files if (folder / file).exists()]
+    if taken:
         raise InputError(*(f"{path}: already exists. Give another folder with --out." for path in taken))

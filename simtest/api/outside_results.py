@@ -31,9 +31,8 @@ def summarize(
     """Every performance measure for a table with a row for each fit.
 
     ``truth`` is a number or a column; the other names are columns, and ``method`` and ``scenario`` may be several.
-    Without ``lower`` and ``upper``, intervals are
-    Wald at ``level``. Precision is relative to ``reference``, by default the first method in alphabetical order,
-    and needs ``replicate`` to pair the fits.
+    Without ``lower`` and ``upper``, intervals are Wald at ``level``. Precision is relative to ``reference``, by default
+    the first method in alphabetical order, and needs ``replicate`` to pair the fits.
     """
     if (lower is None) != (upper is None) or not 0 < level < 1 or decimal not in (None, ".", ","):
         raise InputError(
@@ -48,11 +47,21 @@ def summarize(
         "truth": truth if isinstance(truth, str) else None,
     }
     mapping = {ours: theirs for ours, theirs in named.items() if theirs}
-    for ours, theirs in (("method", method), ("scenario", scenario)):
-        names = [theirs] if isinstance(theirs, str) else dict.fromkeys(theirs or ())
-        mapping |= {f"{ours}_{number}" if number > 1 else ours: name for number, name in enumerate(names, 1)}
+    mapping |= _numbered("method", method)
+    mapping |= _numbered("scenario", scenario)
     summary = summarise_table(table, mapping, truth, reference, null, level, decimal)
     if out is not None:
         with fresh_folder(out, overwrite, "summary", ["summary.csv"], columns=mapping) as folder:
             write_csv(summary, folder / "summary.csv")
     return summary
+
+
+def _numbered(ours: str, theirs: str | Sequence[str] | None) -> dict[str, str]:
+    """The user's columns, under our names for them: ``method``, ``method_2`` and so on."""
+    if isinstance(theirs, str):
+        return {ours: theirs}
+    mapping = {}
+    for number, column in enumerate(dict.fromkeys(theirs or ()), 1):
+        key = ours if number == 1 else f"{ours}_{number}"
+        mapping[key] = column
+    return mapping

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import tomli_w
 
 from simtest.api.warning import warn_of
+from simtest.arrays import TomlTable
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
 from simtest.files.folders import Folder, fresh_folder
@@ -43,8 +43,9 @@ def simulate(
     chosen = choose_scenario(plan, scenario, str(document.path or "input"))
     if replicate < 1:
         raise InputError(f"--replicate: is {replicate}. Replicates are numbered from 1.")
+    streams = None if expected else Streams(plan.settings.seed, int(replicate))
     with document.gathering("operating_model"):
-        drawn = Replicate.draw(chosen, None if expected else Streams(plan.settings.seed, int(replicate)))
+        drawn = Replicate.draw(chosen, streams)
     document.stop_if_problems()
     if out is not None:
         _write(drawn, out, overwrite, formats)
@@ -77,16 +78,14 @@ def replay(
 
 
 def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str]) -> None:
-    tables, streams = drawn.tables(), drawn.streams
+    tables = drawn.tables()
     notes: list[Note] = []
     texts = export(drawn.data, formats, getattr(drawn.model, "growth", None), notes)
     files = [*(f"{name}.csv" for name in tables), "analysis.toml", *texts]
-    about = {
-        "scenario": drawn.scenario.name,
-        "replicate": streams and streams.replicate,
-        "seed": streams and streams.seed,
-    }
-    with fresh_folder(out, overwrite, "data", files, **about) as folder:
+    replicate = drawn.streams.replicate if drawn.streams else None
+    seed = drawn.streams.seed if drawn.streams else None
+    scenario = drawn.scenario.name
+    with fresh_folder(out, overwrite, "data", files, scenario=scenario, replicate=replicate, seed=seed) as folder:
         data_table = write_data(drawn.data, folder)
         for name in tables.keys() - data_table.keys():
             write_csv(tables[name], folder / f"{name}.csv")
@@ -97,11 +96,15 @@ def _write(drawn: Replicate, out: Folder, overwrite: bool, formats: Iterable[str
     warn_of(notes)
 
 
-def _analysis(drawn: Replicate, data_table: dict[str, Any]) -> str:
+def _analysis(drawn: Replicate, data_table: TomlTable) -> str:
     """An analysis file that fits the data with every estimator that a file can name."""
-    recipes = {name: drawn.estimator(name) for name in drawn.scenario.estimators}
-    estimators = {name: one.with_full_paths() for name, one in recipes.items() if isinstance(one.table["type"], str)}
+    estimators = {}
+    for name in drawn.scenario.estimators:
+        recipe = drawn.estimator(name)
+        if isinstance(recipe.table["type"], str):
+            estimators[name] = recipe.with_full_paths()
     what = f"replicate {drawn.streams.replicate}" if drawn.streams else "the expected data"
-    text = tomli_w.dumps({"data": data_table, "estimators": estimators})
-    tallied = "# The tags were tallied from fish.csv, which has a row for each fish.\n" if drawn.data.database else ""
-    return f"# Fits {what} of the scenario {drawn.scenario.name!r}.\n{tallied}\n{text}"
+    heading = f"# Fits {what} of the scenario {drawn.scenario.name!r}.\n"
+    if drawn.data.database:
+        heading += "# The tags were tallied from fish.csv, which has a row for each fish.\n"
+    return heading + "\n" + tomli_w.dumps({"data": data_table, "estimators": estimators})

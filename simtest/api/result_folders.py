@@ -14,17 +14,24 @@ from simtest.reports.any_report import write_page
 
 Results = StudyResults | FitResults | StockResults | DesignResults
 
+_BY_KIND: dict[str, type[Results]] = {
+    "study": StudyResults,
+    "fit": FitResults,
+    "refpoints": StockResults,
+    "design": DesignResults,
+}
+
 
 def load(folder: Folder) -> Results:
     """The results in a folder that ``run``, ``fit``, ``check``, ``refpoints`` or ``design`` wrote, finished or not."""
-    kinds = {"study": StudyResults, "fit": FitResults, "refpoints": StockResults, "design": DesignResults}
-    if (kind := read_manifest(Path(folder)).get("kind")) not in kinds:
+    manifest = read_manifest(Path(folder))
+    if manifest.get("kind") not in _BY_KIND:
         raise InputError(
             f"{folder}: holds only CSV files, with no report. Name a folder from run, fit, refpoints or design."
         )
-    if "check" in read_manifest(Path(folder)):
+    if "check" in manifest:
         return CheckResults.open(Path(folder))
-    return kinds[kind].open(Path(folder))  # type: ignore[attr-defined]
+    return _BY_KIND[manifest["kind"]].open(Path(folder))
 
 
 def write_report(folder: Folder) -> Results:

@@ -6,10 +6,20 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from simtest.api.warning import with_warnings
+from simtest.arrays import TomlTable
 from simtest.files.disk import locked, write_atomically
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import MANIFEST, Folder, check_free, clear, read_manifest, unfinished, write_manifest
+from simtest.files.folders import (
+    MANIFEST,
+    Folder,
+    Manifest,
+    check_free,
+    clear,
+    read_manifest,
+    unfinished,
+    write_manifest,
+)
 from simtest.jobs.check.results import CheckResults
 from simtest.jobs.study.file import read_study
 from simtest.jobs.study.results import StudyResults
@@ -39,54 +49,71 @@ def run(
     long as the returned object, and there is no report. ``shard="3/10"`` computes a tenth of the replicates, in a
     subfolder of ``out``. ``target_mcse`` stops the run once every coverage is known that precisely.
     """
-    document, workers, part = (
-        Document.open(study, ("run",)),
-        Workers(jobs, scheduler),
-        parse_shard(shard) if shard else None,
-    )
-    given = document.tables.get("study")
-    stop = given.get("stop") if isinstance(given, dict) else None
-    stop = None if target_mcse is None else {**(stop if isinstance(stop, dict) else {}), "mcse": target_mcse}
-    plan = read_study(document, replicates=replicates, seed=seed, stop=stop)
+    document = Document.open(study, ("run",))
+    workers = Workers(jobs, scheduler)
+    part = parse_shard(shard) if shard else None
+    plan = read_study(document, replicates=replicates, seed=seed, stop=_stopping_rule(document, target_mcse))
     if part and (plan.settings.stop or out is None):
         raise InputError("--shard: needs --out, and cannot stop at a target, since no shard sees the others' results.")
 
-    temporary = tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True) if out is None else None
-    folder = Path(temporary.name if temporary else out or "")
+    temporary = None
+    if out is None:
+        temporary = tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True)
+        out = temporary.name
+    folder = Path(out)
     if part:
-        folder /= f"shard-{part[0]}-of-{part[1]}"
+        folder /= part.folder_name
     check_free(folder, True, "study")
     if (folder / MANIFEST).is_file() and "check" in read_manifest(folder):
         raise InputError(f"{folder}: holds the results of `simtest check`. Give another folder with --out.")
     with locked(folder):
         run_study(plan, folder, workers, progress, part, overwrite)
-        return _finish(StudyResults.open(folder, temporary), report and not temporary and not part)
+        results = StudyResults.open(folder, temporary)
+        return _finish(results, report=report and not temporary and not part)
+
+
+def _stopping_rule(document: Document, target_mcse: float | None) -> TomlTable | None:
+    """What takes the place of the file's ``study.stop``: the same measure and estimands, with this target."""
+    if target_mcse is None:
+        return None
+    study = document.tables.get("study")
+    if isinstance(study, dict) and isinstance(study.get("stop"), dict):
+        return study["stop"] | {"mcse": target_mcse}
+    return {"mcse": target_mcse}
 
 
 def merge(
     folders: Folder | Iterable[Folder], out: Folder, *, report: bool = True, overwrite: bool = False
 ) -> StudyResults:
     """Join the shards that lie in or directly under ``folders`` into the results of an unbroken run."""
-    named = [Path(folders)] if isinstance(folders, str | os.PathLike) else [Path(folder) for folder in folders]
-    shards = find_shards(named)
+    if isinstance(folders, str | os.PathLike):
+        folders = [folders]
+    shards = find_shards([Path(folder) for folder in folders])
     chunks = chunks_of(shards)
 
     target = Path(out)
     if any(target.resolve() == path.resolve() for path in shards):
         raise InputError(f"{target}: is one of the shards. Give another folder with --out.")
     check_free(target, overwrite, "study")
+    first_shard, manifest = next(iter(shards.items()))
     with locked(target), unfinished(target):
         clear(target)
-        first = next(iter(shards.values()))
-        kept = {key: first[key] for key in ("study", "versions", "file", "check") if key in first}
-        write_manifest(target, "study", files=first["files"], shard=None, stopped_at=None, **kept)
-        for name in set(first["files"]) - set(FILES):  # What a check works out is the same in each of its shards.
-            if Path(name).name == name and (path := next(iter(shards)) / name).is_file():
-                write_atomically(target / name, path.read_bytes())
+        _copy_common_files(first_shard, manifest, target)
         (target / "replicates").mkdir(exist_ok=True)
         for path in chunks:
             write_atomically(target / "replicates" / path.name, path.read_bytes())
-        return _finish((CheckResults if "check" in first else StudyResults).open(target), report)
+        kind = CheckResults if "check" in manifest else StudyResults
+        return _finish(kind.open(target), report)
+
+
+def _copy_common_files(shard: Path, manifest: Manifest, target: Path) -> None:
+    """The manifest, and the tables that a check works out, are the same in each shard."""
+    kept = {key: manifest[key] for key in ("study", "versions", "file", "check") if key in manifest}
+    write_manifest(target, "study", files=manifest["files"], shard=None, stopped_at=None, **kept)
+    for name in set(manifest["files"]) - set(FILES):
+        is_a_bare_name = Path(name).name == name
+        if is_a_bare_name and (shard / name).is_file():
+            write_atomically(target / name, (shard / name).read_bytes())
 
 
 def _finish(results: StudyResults, report: bool) -> StudyResults:

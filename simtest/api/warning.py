@@ -1,11 +1,17 @@
 """Pass the warnings of a result on to the caller. The command line is one caller, and prints them."""
 
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 from simtest.files.notes import Note, warn
 
-Results = TypeVar("Results", bound=Any)
+
+class _HasWarnings(Protocol):
+    @property
+    def warnings(self) -> list[str]: ...
+
+
+Results = TypeVar("Results", bound=_HasWarnings)
 
 
 def with_warnings(results: Results) -> Results:

@@ -3,7 +3,7 @@
 import signal
 import sys
 import warnings
-from typing import Any
+from typing import TextIO
 
 from simtest.cli import terminal
 from simtest.files.errors import InputError, SimtestError
@@ -23,7 +23,8 @@ def main() -> None:
         app(prog_name="simtest")
     except InputError as error:
         count = len(error.problems)
-        print(f"{count} problems:" if count > 1 else "A problem:", *error.problems, sep="\n  ", file=sys.stderr)
+        heading = f"{count} problems:" if count > 1 else "A problem:"
+        print(heading, *error.problems, sep="\n  ", file=sys.stderr)
         sys.exit(2)
     except SimtestError as error:
         print(error, file=sys.stderr)
@@ -38,11 +39,18 @@ def main() -> None:
 def _hold_our_warnings() -> None:
     show = warnings.showwarning
 
-    def hold(message: Warning | str, *arguments: Any, **keywords: Any) -> None:
+    def hold(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if isinstance(message, SimtestWarning):
             terminal.pending.append(str(message))
         else:
-            show(message, *arguments, **keywords)
+            show(message, category, filename, lineno, file, line)
 
     warnings.simplefilter("always", SimtestWarning)
     warnings.showwarning = hold

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.models import OptionInfo
 
 import simtest
 from simtest.cli import terminal
@@ -23,7 +24,7 @@ app = typer.Typer(
 )
 
 
-def _option(text: str, *names: str, **more: Any) -> Any:
+def _option(text: str, *names: str, **more: Any) -> OptionInfo:
     return typer.Option(*names, help=text, show_default=False, **more)
 
 
@@ -51,11 +52,12 @@ Formats = Annotated[list[str] | None, _option("Also write the data for mfcl or s
 Decimal = Annotated[str | None, _option("The decimal mark, '.' or ',', if the file does not show it.")]
 
 
-def _column(what: str) -> Any:
+def _column(what: str) -> OptionInfo:
     return _option(f"The column of {what}.", metavar="COL")
 
 
-def _default(out: Path | None, file: str | Path, suffix: str = "") -> Path:
+def _folder(out: Path | None, file: str | Path, suffix: str = "") -> Path:
+    """The one that was asked for, or else one that is named after the input file."""
     from simtest.files.document import name_of
 
     return out or Path("results", name_of(Path(file)) + suffix)
@@ -83,11 +85,17 @@ def _common(
     context: typer.Context,
     version: Annotated[bool, _option("Show the version.", "--version", callback=_version, is_eager=True)] = False,
 ) -> None:
+    _warn_of_repeated_options(context)
+
+
+def _warn_of_repeated_options(context: typer.Context) -> None:
     command = context.command.get_command(context, context.invoked_subcommand)  # type: ignore[attr-defined]
     given = [word.partition("=")[0] for word in sys.argv]
     for option in command.params:
         name = option.opts[0]
-        if name.startswith("--") and given.count(name) > 1 and not (option.multiple or option.is_flag):
+        if not name.startswith("--") or option.multiple or option.is_flag:
+            continue
+        if given.count(name) > 1:
             warn(f"{name} takes one value, and was given {given.count(name)} times. Only the last was used.")
 
 
@@ -105,25 +113,26 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a Monte Carlo study, or carry one on."""
-    options: dict[str, Any] = {
-        "replicates": replicates,
-        "seed": seed,
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "shard": shard,
-    }
     with _resumable():
-        terminal.study(
-            simtest.run(
-                file, _default(out, file), report=not no_report, overwrite=overwrite, target_mcse=target_mcse, **options
-            )
+        results = simtest.run(
+            file,
+            _folder(out, file),
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            report=not no_report,
+            overwrite=overwrite,
+            scheduler=scheduler,
+            shard=shard,
+            target_mcse=target_mcse,
         )
+        terminal.study(results)
 
 
 @app.command()
 def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
     """Fit estimators to data."""
-    results = simtest.fit(file, _default(out, file), report=not no_report, overwrite=overwrite)
+    results = simtest.fit(file, _folder(out, file), report=not no_report, overwrite=overwrite)
     terminal.fit(results)
     if results.estimates["status"].isin(["error", "not_converged"]).all():
         raise typer.Exit(1)
@@ -146,11 +155,19 @@ def check(
     scheduler: Scheduler = None,
 ) -> None:
     """Find out whether the estimates of an analysis can be trusted."""
-    options = dict[str, Any](replicates=replicates, seed=seed, jobs=jobs, scheduler=scheduler, shard=shard)
     with _resumable():
-        terminal.check(
-            simtest.check(file, _default(out, file, "-check"), report=not no_report, overwrite=overwrite, **options)
+        results = simtest.check(
+            file,
+            _folder(out, file, "-check"),
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            report=not no_report,
+            overwrite=overwrite,
+            scheduler=scheduler,
+            shard=shard,
         )
+        terminal.check(results)
 
 
 @app.command()
@@ -165,17 +182,25 @@ def design(
     scheduler: Scheduler = None,
 ) -> None:
     """Find the tagging programme that best meets an aim."""
-    options: dict[str, Any] = {"replicates": replicates, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     with _resumable():
-        terminal.design(
-            simtest.search_designs(file, _default(out, file), report=not no_report, overwrite=overwrite, **options)
+        results = simtest.search_designs(
+            file,
+            _folder(out, file),
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            report=not no_report,
+            overwrite=overwrite,
+            scheduler=scheduler,
         )
+        terminal.design(results)
 
 
 @app.command()
 def refpoints(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
     """Work out reference points and projections."""
-    terminal.stock(simtest.refpoints(file, _default(out, file), report=not no_report, overwrite=overwrite))
+    results = simtest.refpoints(file, _folder(out, file), report=not no_report, overwrite=overwrite)
+    terminal.stock(results)
 
 
 @app.command()
@@ -190,11 +215,18 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one simulated data set, and an analysis of it."""
-    folder, options = (
-        _default(out, file, "-data"),
-        dict[str, Any](scenario=scenario, replicate=replicate, seed=seed, expected=expected),
+    folder = _folder(out, file, "-data")
+    tables = simtest.simulate(
+        file,
+        folder,
+        scenario=scenario,
+        replicate=replicate,
+        seed=seed,
+        expected=expected,
+        formats=formats or (),
+        overwrite=overwrite,
     )
-    terminal.tables(simtest.simulate(file, folder, formats=formats or (), overwrite=overwrite, **options), folder)
+    terminal.tables(tables, folder)
 
 
 @app.command()
@@ -219,29 +251,30 @@ def convert(
     overwrite: Overwrite = False,
 ) -> None:
     """Turn another program's file into data tables."""
-    if any("=" not in pair for pair in column or ()):
-        raise InputError("--column: give our name, '=' and yours, as in --column release_date=Tagged.")
-    columns = dict(pair.split("=", 1) for pair in column or ())
-    if len(columns) < len(set(column or ())):
-        warn("--column gave one of our names to two of your columns. Only the last was used.")
-    keys = {
-        "columns": columns,
+    keys: dict[str, Any] = {
+        "columns": _column_names(column or []),
         "format": layout,
         "sheet": sheet,
         "decimal": decimal,
         "date_order": date_order,
         "encoding": encoding,
     }
-    folder, source = (
-        _default(out, file, "-data"),
-        dict[str, Any]({key: value for key, value in keys.items() if value}),
+    given = {key: value for key, value in keys.items() if value}
+    folder = _folder(out, file, "-data")
+    tables = simtest.convert(
+        file, folder, step=step, recaptures=recaptures, formats=formats or (), overwrite=overwrite, **given
     )
-    terminal.tables(
-        simtest.convert(
-            file, folder, step=step, recaptures=recaptures, formats=formats or (), overwrite=overwrite, **source
-        ),
-        folder,
-    )
+    terminal.tables(tables, folder)
+
+
+def _column_names(pairs: list[str]) -> dict[str, str]:
+    """The user's name for each of ours."""
+    if any("=" not in pair for pair in pairs):
+        raise InputError("--column: give our name, '=' and yours, as in --column release_date=Tagged.")
+    names = dict(pair.split("=", 1) for pair in pairs)
+    if len(names) < len(set(pairs)):
+        warn("--column gave one of our names to two of your columns. Only the last was used.")
+    return names
 
 
 @app.command()
@@ -263,26 +296,32 @@ def summarize(
     overwrite: Overwrite = False,
 ) -> None:
     """Summarise simulation results that were made elsewhere."""
-    try:
-        true: float | str = float(truth)
-    except ValueError:
-        true = truth
-    columns = dict[str, Any](
-        estimate=estimate, se=se, lower=lower, upper=upper, method=method, replicate=replicate, scenario=scenario
-    )
-    folder = _default(out, table, "-summary")
+    folder = _folder(out, table, "-summary")
     summary = simtest.summarize(
         table,
         folder,
-        truth=true,
+        truth=_number_or_column(truth),
+        estimate=estimate,
+        se=se,
+        lower=lower,
+        upper=upper,
+        method=method,
+        replicate=replicate,
+        scenario=scenario,
         reference=reference,
         null=null,
         level=level,
         decimal=decimal,
         overwrite=overwrite,
-        **columns,
     )
     terminal.summary(summary, folder)
+
+
+def _number_or_column(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 @app.command()
@@ -302,12 +341,10 @@ def replay(
     overwrite: Overwrite = False,
 ) -> None:
     """Rerun one replicate, with its warnings and traceback."""
-    terminal.replay(
-        simtest.replay(
-            folder, out, scenario=scenario, replicate=replicate, estimator=estimator, study=study, overwrite=overwrite
-        ),
-        out,
+    result = simtest.replay(
+        folder, out, scenario=scenario, replicate=replicate, estimator=estimator, study=study, overwrite=overwrite
     )
+    terminal.replay(result, out)
 
 
 @app.command()
@@ -320,8 +357,9 @@ def merge(
     overwrite: Overwrite = False,
 ) -> None:
     """Join the shards of a study."""
-    target = out or (folders[0] if len(folders) == 1 else Path("results", "merged"))
-    terminal.any_results(simtest.merge(folders, target, report=not no_report, overwrite=overwrite))
+    default = folders[0] if len(folders) == 1 else Path("results", "merged")
+    results = simtest.merge(folders, out or default, report=not no_report, overwrite=overwrite)
+    terminal.any_results(results)
 
 
 @app.command("list")

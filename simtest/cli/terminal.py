@@ -1,196 +1,209 @@
-"""What each command prints. It is plain text, so that a user's names are shown as they are and nothing is cut off."""
+"""What each command prints."""
 
-import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-_MOST_ROWS, _ONE_SCREEN = 40, 16
+from simtest.cli.layout import percent, print_table, say
+
+if TYPE_CHECKING:  # These are slow to load, and `simtest --help` does not need them.
+    import pandas as pd
+
+    from simtest.api.result_folders import Results
+    from simtest.jobs.advice.results import StockResults
+    from simtest.jobs.analysis.results import FitResults
+    from simtest.jobs.check.results import CheckResults
+    from simtest.jobs.design.results import DesignResults
+    from simtest.jobs.study.replaying import Replay
+    from simtest.jobs.study.results import StudyResults
+
+_ROWS_OF_A_SCREEN = 16
 
 pending: list[str] = []
 """Warnings wait here, so that they come after the tables and do not scroll away."""
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = _MOST_ROWS) -> None:
-    body = [list(row) for row in rows]
-    cells = [list(header), *([_cell(value) for value in row] for row in body[:most])]
-    columns = []
-    for index, column in enumerate(zip(*cells, strict=True)):
-        numeric = any(not isinstance(row[index], str) or row[index].endswith("%") for row in body)
-        width = max(map(len, column))
-        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in column])
-    for parts in zip(*columns, strict=True):
-        print("  ".join(parts).rstrip())
-    if len(body) > most:
-        print(f"... and {len(body) - most} more rows.")
-    print()
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if value != value else f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
-def _percent(value: float, sign: str = "") -> str:
-    return "" if value != value else f"{value:{sign}z.0%}"
-
-
-def _say(text: str) -> None:
-    print(
-        textwrap.fill(
-            text,
-            min(shutil.get_terminal_size().columns, 120),
-            subsequent_indent="  ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    )
-
-
 def warnings() -> None:
     """Show those that have been given and not yet shown."""
     while pending:
-        _say(f"Warning: {pending.pop(0)}")
+        say(f"Warning: {pending.pop(0)}")
 
 
-def _wrote(folder: Path) -> None:
+def _wrote(folder: Path | None) -> None:
+    assert folder is not None, "a command always writes a folder"
     warnings()
-    print(f"Results are in {folder}" + f"; open {folder / 'report.html'}" * (folder / "report.html").exists())
+    report = folder / "report.html"
+    if report.exists():
+        print(f"Results are in {folder}; open {report}")
+    else:
+        print(f"Results are in {folder}")
 
 
 def _limit_of_advice(estimands: Iterable[str]) -> None:
-    if "F_multiplier" in set(estimands) and "S0" not in set(estimands):  # An assessment estimates F too.
+    named = set(estimands)
+    if "F_multiplier" in named and "S0" not in named:  # An assessment estimates F too.
         from simtest.fish.stock.settings import F_IS_HELD
 
-        _say(F_IS_HELD)
+        say(F_IS_HELD)
 
 
-def study(results: Any) -> None:
-    from simtest.fish import names
+def study(results: "StudyResults") -> None:
+    if len(results.verdicts):
+        _verdicts(results)
+    _limit_of_advice(results.verdicts["estimand"])
+    done, planned = results.progress
+    line = f"{done:,} of {planned:,} fits"
+    line += ", so the run is unfinished." if done < planned else "."
+    if steps := sorted(set(results.steps.values()) - {""}):
+        line += f" Rates are per {' or '.join(steps)}."
+    print(line)
+    _wrote(results.folder)
+
+
+def _verdicts(results: "StudyResults") -> None:
+    """Those of as many estimands as fit on a screen."""
     from simtest.jobs.study.recommending import over_scenarios
 
-    verdicts, (done, planned) = results.verdicts, results.progress
-    if len(verdicts):
-        groups = list(over_scenarios(verdicts).groupby("estimand", sort=False))
-        shown, rows = groups[: max(_ONE_SCREEN // len(results.estimators), 1)], []
-        for estimand, own in shown:
-            label = textwrap.wrap(names.label(estimand), 34, break_long_words=False)
-            for place, r in enumerate(own.itertuples()):
-                bias = " to ".join(dict.fromkeys(_percent(one, "+") for one in (r.least_bias, r.most_bias)))
-                where = f" in {len(r.where)} of {r.scenarios}" * (len(r.where) < r.scenarios)
-                rows.append(
-                    ("".join(label[place : place + 1]), r.estimator, bias, _percent(r.coverage), r.verdict + where)
-                )
-            rows += [(rest, "", "", "", "") for rest in label[len(own) :]]
-        _table(["estimand", "estimator", "bias", "coverage", "worst verdict"], rows)
-        if len(results.scenarios) > 1 or len(shown) < len(groups):
-            _say("That is the range of bias, and the least coverage, over the scenarios. verdicts.csv has the rest.")
-        for sentence in results.recommendation.splitlines()[:3]:
-            _say(sentence)
-    _limit_of_advice(verdicts["estimand"])
-    steps = " or ".join(sorted(set(results.steps.values()) - {""}))
-    print(
-        f"{done:,} of {planned:,}"
-        f" fits{', so the run is unfinished' * (done < planned)}.{f' Rates are per {steps}.' * bool(steps)}"
-    )
-    _wrote(results.folder)
+    by_estimand = list(over_scenarios(results.verdicts).groupby("estimand", sort=False))
+    room = max(_ROWS_OF_A_SCREEN // len(results.estimators), 1)
+    rows = []
+    for estimand, verdicts in by_estimand[:room]:
+        rows += _rows_of_an_estimand(estimand, verdicts)
+    print_table(["estimand", "estimator", "bias", "coverage", "worst verdict"], rows)
+    if len(results.scenarios) > 1 or len(by_estimand) > room:
+        say("That is the range of bias, and the least coverage, over the scenarios. verdicts.csv has the rest.")
+    for sentence in results.recommendation.splitlines()[:3]:
+        say(sentence)
 
 
-def fit(results: Any) -> None:
+def _rows_of_an_estimand(estimand: str, verdicts: "pd.DataFrame") -> list[tuple[str, ...]]:
+    """A row for each estimator, with the estimand's label wrapped down the first column."""
     from simtest.fish import names
 
-    notes = results.notes
-    for text in notes.loc[(notes["about"] == "data") & (notes["level"] == "note"), "text"]:
-        _say(text)
+    label_lines = textwrap.wrap(names.label(estimand), 34, break_long_words=False)
+    rows: list[tuple[str, ...]] = []
+    for label, row in zip_longest(label_lines, verdicts.itertuples()):
+        if row is None:
+            rows.append((label, "", "", "", ""))
+            continue
+        least = percent(row.least_bias, "+")
+        most = percent(row.most_bias, "+")
+        bias = least if least == most else f"{least} to {most}"
+        verdict = row.verdict
+        if len(row.where) < row.scenarios:
+            verdict += f" in {len(row.where)} of {row.scenarios}"
+        rows.append((label or "", row.estimator, bias, percent(row.coverage), verdict))
+    return rows
+
+
+def fit(results: "FitResults") -> None:
+    from simtest.fish import names
+
+    notes = results.notes[results.notes["level"] == "note"]
+    is_about_data = notes["about"] == "data"
+    for text in notes.loc[is_about_data, "text"]:
+        say(text)
     print(f"Rates are per {results.about['step']}.\n")
-    table = results.estimates.loc[results.overview.index.union(results.levels_of_M.index)].drop(columns="step")
-    _table(table.columns, table.itertuples(index=False), 100)
-    if meanings := [f"{key} = {names.words(key)}" for key in table["estimand"].unique() if names.words(key) != key]:
-        _say(f"Key: {'; '.join(meanings)}.")
+
+    shown = results.overview.index.union(results.levels_of_M.index)
+    table = results.estimates.loc[shown].drop(columns="step")
+    print_table(table.columns, table.itertuples(index=False), most_rows=100)
+    meanings = [f"{name} = {names.words(name)}" for name in table["estimand"].unique() if names.words(name) != name]
+    if meanings:
+        say(f"Key: {'; '.join(meanings)}.")
         print()
-    for row in notes[(notes["about"] != "data") & (notes["level"] == "note")].itertuples():
-        _say(f"Note ({row.about}): {row.text}")
+
+    for note in notes[~is_about_data].itertuples():
+        say(f"Note ({note.about}): {note.text}")
     _wrote(results.folder)
 
 
-def check(results: Any) -> None:
+def check(results: "CheckResults") -> None:
     for paragraph in results.conclusion.splitlines():
-        _say(paragraph)
+        say(paragraph)
         print()
     _wrote(results.folder)
 
 
-def stock(results: Any) -> None:
-    table = results.overview.set_index(" ").loc[["F_multiplier", "msy", "S_msy_over_S0", "B_msy_over_B0", "sbr"]].T
-    if len(path := results.projection[results.projection["quantity"] == "sbr"]):
-        table["projected_sbr"] = path.sort_values("time").groupby("scenario")["median"].last()
-    _table(["scenario", *table.columns], table.itertuples())
+def stock(results: "StockResults") -> None:
+    quantities = ["F_multiplier", "msy", "S_msy_over_S0", "B_msy_over_B0", "sbr"]
+    table = results.overview.set_index(" ").loc[quantities].T
+    projected = results.projection[results.projection["quantity"] == "sbr"]
+    if len(projected):
+        table["projected_sbr"] = projected.sort_values("time").groupby("scenario")["median"].last()
+    print_table(["scenario", *table.columns], table.itertuples())
     _limit_of_advice(table.columns)
     print(f"Yields are per {results.about['step']}.")
     _wrote(results.folder)
 
 
-def design(results: Any) -> None:
-    table = results.ranking.dropna(subset="error")[
-        ["design", "status", "cost", "predicted_error", "error", "error_mcse"]
-    ]
-    _table([name.replace("_", " ") for name in table.columns], table.itertuples(index=False))
+def design(results: "DesignResults") -> None:
+    columns = ["design", "status", "cost", "predicted_error", "error", "error_mcse"]
+    table = results.ranking.dropna(subset="error")[columns]
+    print_table([name.replace("_", " ") for name in columns], table.itertuples(index=False))
     for sentence in results.about["recommendation"]:
-        _say(sentence)
+        say(sentence)
     _limit_of_advice(results.about["aim"]["estimands"])
     _wrote(results.folder)
 
 
-def any_results(results: Any) -> None:
-    {"study": study, "fit": fit, "check": check, "refpoints": stock, "design": design}[results.KIND](results)
+def any_results(results: "Results") -> None:
+    by_kind: dict[str, Callable[..., None]] = {
+        "study": study,
+        "fit": fit,
+        "check": check,
+        "refpoints": stock,
+        "design": design,
+    }
+    by_kind[results.KIND](results)
 
 
-def tables(frames: dict[str, Any], folder: Path) -> None:
-    for row in frames.pop("notes").itertuples() if "notes" in frames else ():
-        if row.level == "note":
-            _say(row.text)
-    _table(["table", "rows"], [(f"{name}.csv", len(frame)) for name, frame in frames.items()])
+def tables(frames: "dict[str, pd.DataFrame]", folder: Path) -> None:
+    if "notes" in frames:
+        for note in frames["notes"].itertuples():
+            if note.level == "note":
+                say(note.text)
+    sizes = [(f"{name}.csv", len(frame)) for name, frame in frames.items() if name != "notes"]
+    print_table(["table", "rows"], sizes)
     _wrote(folder)
 
 
-def summary(table: Any, folder: Path) -> None:
+def summary(table: "pd.DataFrame", folder: Path) -> None:
     measures = [name for name in ("bias", "empirical_se", "rmse", "coverage") if name in set(table["measure"])]
-    wide = table[table["measure"].isin(measures)].pivot(
-        index=["scenario", "estimator"], columns="measure", values="value"
-    )[measures]
-    _table(["scenario", "method", *measures], [(*row[0], *row[1:]) for row in wide.itertuples()])
+    chosen = table[table["measure"].isin(measures)]
+    wide = chosen.pivot(index=["scenario", "estimator"], columns="measure", values="value")
+    print_table(["scenario", "method", *measures], wide[measures].reset_index().itertuples(index=False))
     _wrote(folder)
 
 
-def replay(result: Any, out: Path | None) -> None:
+def replay(result: "Replay", out: Path | None) -> None:
     from simtest.fish.data.writer import as_frames
     from simtest.jobs.estimate_tables import without_runs
 
     print(f"Replicate {result.replicate} of the scenario '{result.scenario}'.\n")
     for name, frame in as_frames(result.data).items():
         print(f"{name}:")
-        _table(list(map(str, frame.columns)), frame.astype(str).itertuples(index=False), 5)
+        print_table(list(map(str, frame.columns)), frame.astype(str).itertuples(index=False), most_rows=5)
     table = without_runs(result.estimates)
-    _table(table.columns, table.itertuples(index=False), 100)
+    print_table(table.columns, table.itertuples(index=False), most_rows=100)
     for name, messages in result.messages.items():
-        for message in messages if name != "study" or name in set(table["estimator"]) else ():
-            print(f"[{name}] {message}")
+        is_about_the_study = name == "study" and name not in set(table["estimator"])
+        if not is_about_the_study:  # Those come as warnings.
+            for message in messages:
+                print(f"[{name}] {message}")
     warnings()
     print(f"Its data are in {out}" if out else "Add --out DIR to write its data.")
 
 
-def experiments(table: Any) -> None:
-    _table(
-        ["command", "what it is for"],
-        [(f"simtest {row.command} {row.name}", row.question) for row in table.itertuples()],
-        1000,
-    )
+def experiments(table: "pd.DataFrame") -> None:
+    rows = [(f"simtest {row.command} {row.name}", row.question) for row in table.itertuples()]
+    print_table(["command", "what it is for"], rows, most_rows=1000)
     print("`simtest init NAME` copies any of these for you to edit.")
 
 
-def copied(table: Any) -> None:
+def copied(table: "pd.DataFrame") -> None:
     from simtest.files.document import Document
 
     first = table["file"].iloc[0]
@@ -201,10 +214,10 @@ def copied(table: Any) -> None:
     print(f"{task}, then: simtest {document.command} {_quoted(first)}")
 
 
-def _quoted(file: str) -> str:
-    return f'"{file}"' if " " in file else file
-
-
 def after_fit(file: str) -> None:
     print(f"\nTo find out whether these estimates can be trusted:  simtest check {_quoted(file)}")
     print(f"To plan what to tag next:  simtest init design --from {_quoted(file)}")
+
+
+def _quoted(file: str) -> str:
+    return f'"{file}"' if " " in file else file
