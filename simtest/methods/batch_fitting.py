@@ -30,6 +30,7 @@ def listening() -> Iterator[list[str]]:
 
 def apply(estimator: Estimator, datasets: Sequence[DataSet], streams: Streams | None = None) -> Estimates:
     """Fit them together, or if that raises, one at a time. ``streams`` seeds code that uses a global generator."""
+    estimates = None
     with listening() as heard:
         try:
             if streams:
@@ -38,7 +39,8 @@ def apply(estimator: Estimator, datasets: Sequence[DataSet], streams: Streams | 
         except (Exception, SystemExit) as error:
             if is_full_disk(error):  # That is no result of the estimator's, and must not be stored as one.
                 raise
-            estimates = Estimates.failed([describe(error)]) if len(datasets) == 1 else None
+            if len(datasets) == 1:
+                estimates = Estimates.failed([describe(error)])
     if estimates is None:
         return Estimates.stack([apply(estimator, [data], streams) for data in datasets])
     if not heard:
