@@ -72,6 +72,10 @@ class Study:
     about: Manifest = field(default_factory=dict)
     """What the manifest should record besides."""
 
+    def packed(self) -> "Study":
+        """With the user's files inside it, for workers that share no disk with us."""
+        return replace(self, scenarios=[scenario.packed() for scenario in self.scenarios])
+
     def replicates_of(self, scenario: Scenario, wanted: range) -> range:
         return limited(wanted, {"at_most": self.settings.at_most, "first": self.first}, scenario.name)
 

@@ -1,7 +1,6 @@
 """Run a study into a folder: start it, carry it on or extend it, and never mix it with another."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from simtest.files.disk import remove
@@ -33,7 +32,7 @@ def run_study(
         refuse_another(study, folder, shard)
     store = _repaired_store(folder)
 
-    total = sum(len(study.replicates_of(scenario, wanted)) * len(scenario.estimators) for scenario in study.scenarios)
+    total = _count_fits(study, wanted)
     to_do = sum(task.fits for task in tasks_for(study, store, wanted))
     done = total - to_do
     if stored and to_do and not stored.get("stopped_at"):
@@ -45,7 +44,7 @@ def run_study(
     if stored and not to_do:
         about["versions"] = stored["versions"]
     if workers.scheduler:
-        study = replace(study, scenarios=[scenario.packed() for scenario in study.scenarios])
+        study = study.packed()
 
     with workers.started() as performer, progress_bar(study.name, total, done, progress) as advance:
         write_manifest(folder, "study", study=described, shard=shard, stopped_at=None, **about)
@@ -79,6 +78,10 @@ def _stored(folder: Path, overwrite: bool) -> Manifest | None:
         clear(folder)
         return None
     return read_manifest(folder) if (folder / MANIFEST).exists() else None
+
+
+def _count_fits(study: Study, wanted: range) -> int:
+    return sum(len(study.replicates_of(scenario, wanted)) * len(scenario.estimators) for scenario in study.scenarios)
 
 
 def _repaired_store(folder: Path) -> Store:
