@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.simtest.cli.in_process import command
 from tests.support import cli, write
 
 
@@ -17,23 +18,27 @@ def test_bad_input_exits_2_with_every_problem_and_no_traceback():
 
 
 def test_a_folder_with_spaces_and_accents_and_the_default_folder():
-    cli("init", "albacore", "--out", "données d'été")
-    assert "already exists" in cli("init", "albacore", "--out", "données d'été", expect=2)
+    command("init", "albacore", "--out", "données d'été")
+    assert "already exists" in command("init", "albacore", "--out", "données d'été", expect=2)
     assert "0.8732" in cli("fit", "données d'été/albacore.toml", "--no-report")
     assert Path("results/albacore/estimates.csv").is_file()
 
 
 def test_list_names_the_command_for_each():
-    said = cli("list")
-    assert all(
-        line in said
-        for line in (
-            "simtest run bigeye ",
-            "simtest fit albacore ",
-            "simtest design bigeye-design ",
-            "simtest init study ",
-        )
-    )
+    said = command("list")
+    for line in ("run bigeye", "fit albacore", "design bigeye-design", "init study"):
+        assert f"simtest {line} " in said
+
+
+def test_repeated_options():
+    write("fits.csv", "n,shape,estimate\n" + "20,a,1.5\n20,b,1.5\n200,a,0.5\n200,b,0.5\n" * 3)
+    summarize = ["summarize", "fits.csv", "--truth", "1", "--estimate", "estimate", "--overwrite"]
+    by_shape = " ".join(command(*summarize, "--scenario", "shape").split())
+    assert "pooled the fits over the 2 values of the column 'n'" in by_shape
+
+    by_both = command(*summarize, "--scenario", "shape", "--scenario", "n", "--truth", "1")
+    assert "shape=b, n=200  estimator  -0.5" in by_both
+    assert "--truth takes one value" in by_both
 
 
 def test_help_does_not_wait_for_the_heavy_libraries():

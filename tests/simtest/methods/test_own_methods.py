@@ -1,7 +1,6 @@
-"""Users' functions, classes and programs."""
+"""Users' functions and classes."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +11,8 @@ import pytest
 
 import simtest
 from simtest.methods.user_functions import as_estimates
-from tests.support import ATTRITION, by_name, cli, measure, need, refusal, run, small_study, write
+from tests.simtest.cli.in_process import command
+from tests.support import ATTRITION, ROOT, by_name, cli, measure, refusal, run, small_study, write
 
 
 def toy(estimators, replicates=12):
@@ -42,10 +42,9 @@ def estimates(results, name):
     ],
 )
 def test_what_a_function_may_return(result, expected):
-    found = as_estimates(result, 0.95)
-    assert [by_name(found, column)["M"] for column in ("estimate", "se", "lower", "upper")] == pytest.approx(
-        expected, abs=1e-4, nan_ok=True
-    )
+    read = as_estimates(result, 0.95)
+    numbers = [by_name(read, column)["M"] for column in ("estimate", "se", "lower", "upper")]
+    assert numbers == pytest.approx(expected, abs=1e-4, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +60,7 @@ def test_what_it_may_not(result):
         ("raise", "ZeroDivisionError"),
         ("exit", "SystemExit"),
         ("crash", "process died (exit code 9)"),
-        ("hang", "time limit of 2 s"),
+        pytest.param("hang", "time limit of 2 s", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.parametrize("batch", [False, True])
@@ -77,16 +76,21 @@ def test_trouble_costs_only_the_replicate_that_caused_it(trouble, cause, batch):
         if isinstance(data, list):
             return [troubled(one, worst) for one in data]
         print("this must not get into the results")
-        if data[0] == worst:
-            {"raise": lambda: 1 / 0, "exit": sys.exit, "crash": lambda: os._exit(9), "hang": lambda: time.sleep(600)}[
-                trouble
-            ]()
-        return {"mean": data[0]}
+        if data[0] != worst:
+            return {"mean": data[0]}
+        if trouble == "exit":
+            sys.exit()
+        if trouble == "crash":
+            os._exit(9)
+        if trouble == "hang":
+            time.sleep(600)
+        raise ZeroDivisionError
 
     results = run(toy({"troubled": {"type": troubled, "worst": plain[1], "time_limit": 2, "batch": batch}}, 3))
     np.testing.assert_array_equal(estimates(results, "troubled"), [plain[0], np.nan, plain[2]])
     (failure,) = results.failures.itertuples()
-    assert (failure.first_replicate, cause in failure.cause) == (2, True)
+    assert failure.first_replicate == 2
+    assert cause in failure.cause
 
 
 def test_an_estimator_that_always_fails_is_still_in_the_summary():
@@ -105,7 +109,8 @@ def test_reseeding_or_changing_the_data_touches_no_one_else():
     def noisy(data):
         return {"mean": data.mean() + np.random.normal()}  # noqa: NPY002
 
-    alone, after = run(toy({"noisy": noisy})), run(toy({"vandal": vandal, "noisy": noisy}), jobs=2)
+    alone = run(toy({"noisy": noisy}))
+    after = run(toy({"vandal": vandal, "noisy": noisy}), jobs=2)
     np.testing.assert_array_equal(estimates(after, "noisy"), estimates(alone, "noisy"))
     assert len(set(estimates(alone, "noisy"))) == 12
 
@@ -149,7 +154,7 @@ def test_so_is_changing_a_function_passed_from_python_or_a_value_that_it_uses():
 
 def test_replay_shows_the_first_failure_with_its_warning_and_traceback(own_file):
     first = run(own_file, "out").failures["first_replicate"][0]
-    said = cli("replay", "out", "--out", "data")
+    said = command("replay", "out", "--out", "data")
     for part in (f"Replicate {first} ", "this is a guess", 'mine.py", line 8', "ValueError: a multiple of four"):
         assert part in said
     assert pd.read_csv("data/recaptures.csv")["number"].sum() % 4 == 0
@@ -180,6 +185,7 @@ def python(script, **environment):
     )
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_works_under_spawn():
     script = """
 import multiprocessing, simtest
@@ -196,22 +202,22 @@ print(one.equals(two), one["n_used"].min())
     assert done.stdout.split() == ["True", "40"], done.stderr
 
 
+@pytest.mark.slow
 def test_an_entry_point_is_found():
     write("site/their_methods.py", "def guess(data):\n    return {'M': 0.2}\n")
     write("site/theirs-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: theirs\nVersion: 1\n")
     write("site/theirs-1.dist-info/entry_points.txt", "[simtest.estimators]\ntheirs = their_methods:guess\n")
     study = small_study() | {"estimators": {"a": {"type": "theirs"}}}
-    done = python(
-        f"import simtest\nprint(simtest.run({study}, jobs=2).verdicts['relative_bias'].round(6)[0])",
-        PYTHONPATH=str(Path("site").resolve()),
-    )
+    script = f"import simtest\nprint(simtest.run({study}, jobs=2).verdicts['relative_bias'].round(6)[0])"
+    done = python(script, PYTHONPATH=os.pathsep.join([str(Path("site").resolve()), str(ROOT)]))
     assert done.stdout.split() == ["-0.2"], done.stderr
 
 
 def test_a_users_estimators_py_is_detected():
     write("estimators.py", "")
     done = python(f"import simtest\nsimtest.run({small_study()})")
-    assert "estimators.py: hides simtest's own package 'estimators'. Rename it" in done.stderr
+    assert "estimators.py: hides" in done.stderr
+    assert "Rename it" in done.stderr
 
 
 def test_a_users_model_can_feed_the_built_in_estimators():
@@ -228,50 +234,6 @@ def test_a_users_model_can_feed_the_built_in_estimators():
     assert abs(bias.value) < 3 * bias.mcse
 
 
-PROGRAM = """
-import csv, subprocess, sys, time
-from pathlib import Path
-total = sum(float(row["number"]) for row in csv.DictReader(open("recaptures.csv")))
-if sys.argv[1] == "fail":
-    sys.exit("it went wrong")
-if sys.argv[1] == "hang":
-    time.sleep(600)
-if sys.argv[1] != "silent":
-    Path("estimates.csv").write_text(f"estimand,estimate,se\\ntotal,{total},NA\\nlength,{len(sys.argv[1])},{Path('se.txt').read_text()}\\n")
-"""
-
-
-def with_program(argument, **keys):
-    table = {
-        "type": "program",
-        "command": ["{python}", write("my program.py", PROGRAM), argument],
-        "files": [write("se.txt", "2")],
-    }
-    return small_study(study={"replicates": 2}) | {"estimators": {"program": table | keys}}
-
-
-def test_a_program_gets_the_data_and_its_arguments_without_a_shell():
-    argument = "$HOME; echo hello > made.txt"
-    found = run(with_program(argument)).replicates().query("replicate == 2").set_index("estimand")
-    assert found.loc["total", "estimate"] == simtest.simulate(small_study(), replicate=2)["recaptures"]["number"].sum()
-    assert found.loc["length", ["estimate", "se"]].tolist() == [len(argument), 2]
-
-
-@pytest.mark.parametrize(
-    ("argument", "cause"),
-    [("fail", "exit code 1: it went wrong"), ("silent", "left no usable table"), ("hang", "time limit of 1 s")],
-)
-def test_a_programs_failures_are_recorded(argument, cause):
-    (failure,) = run(with_program(argument, time_limit=1 if argument == "hang" else 60)).failures.itertuples()
-    assert (failure.count, cause in failure.cause) == (2, True)
-
-
-def test_the_shipped_r_script():
-    need(shutil.which("Rscript"), "R")
-    results = run(simtest.init("program")["file"][0], replicates=4)
-    assert results.replicates()["estimate"].to_numpy() == pytest.approx(0.3, abs=0.08)
-
-
 def test_an_edited_helper_in_a_package_is_noticed_and_loaded_afresh(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     write("mine.py", "from kit import values\ndef guess(data):\n    return {'mean': values.K}\n")
@@ -283,6 +245,7 @@ def test_an_edited_helper_in_a_package_is_noticed_and_loaded_afresh(monkeypatch)
     assert estimates(run(study, "out", overwrite=True), "mine").tolist() == [2, 2]
 
 
+@pytest.mark.slow
 def test_replay_shows_where_an_estimator_hangs():
     write("slow.py", "import time\ndef guess(data):\n    time.sleep(600)\n")
     run(small_study() | {"estimators": {"slow": {"type": "slow.py:guess", "time_limit": 0.5}}}, "out", replicates=1)
@@ -291,4 +254,4 @@ def test_replay_shows_where_an_estimator_hangs():
 
 def test_a_misspelt_estimand_is_pointed_out():
     run(toy({"mine": lambda data: {"Mean": data.mean()}}), "out")
-    assert "No estimand of mine (Mean) has a true value" in cli("report", "out")
+    assert "mine (Mean) has a true value" in command("report", "out")

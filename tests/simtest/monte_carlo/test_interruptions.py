@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import SIMTEST, cli, need, refusal, run, small_study, wait_until, write
+from tests.simtest.cli.in_process import command
+from tests.support import SIMTEST, need, refusal, run, small_study, wait_until, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -36,6 +37,7 @@ study = { replicates = 160, seed = 3 }
 operating_model.type = "model.py:sample"
 estimators.mean.type = "model.py:mean"
 """
+RUN = ["run", "study/study.toml", "--out", "out", "--no-report"]
 
 
 @pytest.fixture
@@ -44,52 +46,55 @@ def gate(tmp_path, monkeypatch):
     for name, text in {"model.py": MODEL, "helper.py": "SIZE = 10", "study.toml": STUDY}.items():
         write(f"study/{name}", text)
     monkeypatch.setenv("GATE", str(tmp_path / "gate"))
-    cli("run", "study/study.toml", "--out", "whole", "--jobs", 1, "--no-report")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    run("study/study.toml", "whole")
     (tmp_path / "gate").touch()
     yield tmp_path / "gate"
     (tmp_path / "gate").unlink(missing_ok=True)
 
 
 def start(*options):
-    command = [*SIMTEST, "run", "study/study.toml", "--out", "out", "--no-report", *options]
+    """A run that has stored some results, and has a worker waiting at the gate."""
     process = subprocess.Popen(
-        command,
+        [*SIMTEST, *RUN, *options],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    wait_until(
-        lambda: (
-            process.poll() is not None
-            or (list(Path().glob("waiting-*")) and list(Path("out/replicates").glob("*.parquet")))
-        )
-    )
+    wait_until(lambda: process.poll() is not None or is_half_way())
     assert process.poll() is None, process.stderr.read()
     return process
 
 
+def is_half_way():
+    return any(Path().glob("waiting-*")) and any(Path("out/replicates").glob("*.parquet"))
+
+
 def kill_a_waiting_worker():
-    os.kill(int(next(Path().glob("waiting-*")).name.partition("-")[2]), signal.SIGKILL)
+    mark = next(Path().glob("waiting-*"))
+    os.kill(int(mark.name.removeprefix("waiting-")), signal.SIGKILL)
 
 
 def assert_as_unbroken():
     assert Path("out/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
 
 
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.slow)])
 def test_the_same_command_carries_on(gate, how):
     process = start("--jobs", "2")
-    assert "another run is writing here" in cli("run", "study/study.toml", "--out", "out", expect=2)
+    assert "another run is writing here" in command(*RUN, expect=2)
     os.killpg(process.pid, getattr(signal, how))
     said = process.communicate(timeout=60)[1]
     if how == "SIGINT":
-        assert (process.returncode, "run the same command" in said) == (130, True)
+        assert process.returncode == 130
+        assert "run the same command" in said
     gate.unlink()
-    assert "are kept" in cli("run", "study/study.toml", "--out", "out", "--no-report")
+    assert "are kept" in command(*RUN, "--jobs", 1)
     assert_as_unbroken()
 
 
+@pytest.mark.slow
 def test_a_dead_worker_costs_nothing(gate):
     process = start("--jobs", "2")
     kill_a_waiting_worker()
@@ -99,25 +104,24 @@ def test_a_dead_worker_costs_nothing(gate):
     assert_as_unbroken()
 
 
+def start_dask(folder, *arguments):
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    return subprocess.Popen([sys.executable, "-m", "dask", *arguments, *local], cwd=folder, stderr=subprocess.DEVNULL)
+
+
+@pytest.mark.slow
 def test_dask_with_no_shared_files_and_a_worker_killed(gate, tmp_path):
     need(importlib.util.find_spec("distributed"), "Dask")
-    dask, local = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
-    cluster = [
-        subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json"], **quiet)
-    ]
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    scheduler_file = elsewhere / "scheduler.json"
+    cluster = [start_dask(elsewhere, "scheduler", "--port", "0", "--scheduler-file", scheduler_file.name)]
     try:
-        wait_until(lambda: (file := elsewhere / "scheduler.json").exists() and file.read_text().endswith("}"))
-        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        wait_until(lambda: scheduler_file.exists() and scheduler_file.read_text().endswith("}"))
+        address = json.loads(scheduler_file.read_text())["address"]
         assert address.startswith("tcp://127.0.0.1:")
-        cluster += [
-            subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"], **quiet)
-            for _ in range(2)
-        ]
+        for _ in range(2):
+            cluster.append(start_dask(elsewhere, "worker", address, "--nthreads", "1", "--no-nanny"))
         process = start("--scheduler", address)
         Path("study").rename("gone")
         kill_a_waiting_worker()
@@ -140,6 +144,7 @@ class Unloadable:
         return {"M": 0.3}
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_workers_or_that_cannot_load_a_task(monkeypatch):
     need(importlib.util.find_spec("distributed"), "Dask")
     from distributed import LocalCluster
@@ -153,7 +158,8 @@ def test_a_cluster_with_no_workers_or_that_cannot_load_a_task(monkeypatch):
         threads_per_worker=1,
     ) as local:
         said = refusal(run, small_study(), "out", scheduler=local.scheduler_address)
-        assert ("no workers" in said, "disk" in said) == (True, False)
+        assert "no workers" in said
+        assert "disk" not in said
         local.scale(1)
         local.wait_for_workers(1)
         study = small_study() | {"estimators": {"mine": Unloadable()}}

@@ -58,50 +58,43 @@ def test_by_hand_with_gaps():
 @given(st.integers(0, 1000))
 def test_a_varying_truth_leaves_the_measures_of_error_as_they_were(seed):
     rng = np.random.default_rng(seed)
-    errors, se, truth = rng.normal(0.2, 1, 30), rng.uniform(0.5, 1.5, 30), rng.uniform(1, 9, 30)
-    fixed, varying = summarize(b=1 + errors, se=se), summarize("t", b=truth + errors, se=se, t=truth)
+    errors = rng.normal(0.2, 1, 30)
+    se = rng.uniform(0.5, 1.5, 30)
+    truth = rng.uniform(1, 9, 30)
+    fixed = summarize(b=1 + errors, se=se)
+    varying = summarize("t", b=truth + errors, se=se, t=truth)
     for name in ("bias", "empirical_se", "mse", "model_se_error", "coverage", "bias_eliminated_coverage"):
-        assert measure(varying, name)[5:7] == pytest.approx(measure(fixed, name)[5:7])
+        assert measure(varying, name).value == pytest.approx(measure(fixed, name).value)
+        assert measure(varying, name).mcse == pytest.approx(measure(fixed, name).mcse)
 
 
 def test_each_monte_carlo_error_is_the_spread_of_its_measure_over_repeated_studies():
-    rng, studies, size = np.random.default_rng(1), 300, 200
+    rng = np.random.default_rng(1)
+    studies = 300
+    size = 200
     first = rng.normal(1.1, 0.5, studies * size)
-    table = pd.DataFrame(
-        {
-            "study": np.arange(studies).repeat(size),
-            "run": np.tile(range(size), studies),
-            "se": rng.uniform(0.4, 0.6, len(first)),
-        }
-    )
-    table = pd.concat(
-        [
-            table.assign(method="a", b=first),
-            table.assign(method="b", b=0.5 + first / 2 + rng.normal(0, 0.3, len(first))),
-        ]
-    )
+    se = rng.uniform(0.4, 0.6, len(first))
+    second = 0.5 + first / 2 + rng.normal(0, 0.3, len(first))
+    runs = pd.DataFrame({"study": np.arange(studies).repeat(size), "run": np.tile(range(size), studies), "se": se})
+    table = pd.concat([runs.assign(method="a", b=first), runs.assign(method="b", b=second)])
     summary = simtest.summarize(
         table, truth=1, estimate="b", se="se", method="method", replicate="run", scenario="study"
     )
-    by_measure = summary.query(
-        "estimator == 'b' and measure not in ['truth', 'convergence', 'bias_eliminated_coverage']"
-    ).groupby("measure")
+    left_out = summary["measure"].isin(["truth", "convergence", "bias_eliminated_coverage"])
+    by_measure = summary[(summary["estimator"] == "b") & ~left_out].groupby("measure")
     assert len(by_measure) == 14
     assert (by_measure["mcse"].mean() / by_measure["value"].std()).to_numpy() == pytest.approx(1, abs=0.15)
 
 
 def test_the_reference_is_first_in_the_alphabet_and_fits_are_paired_by_replicate():
-    b, run = np.array([1.0, 2, 4, 8]), [1, 2, 3, 4]
+    b = np.array([1.0, 2, 4, 8])
+    run = [1, 2, 3, 4]
     columns = {"b": [*2 * b[::-1], *b], "method": ["Zed"] * 4 + ["alpha"] * 4, "run": run[::-1] + run}
     options = {"method": "method", "replicate": "run"}
     found = measure(summarize(options=options, **columns), "relative_precision", estimator="Zed")
     assert (found.value, found.mcse) == pytest.approx((-75, 0), abs=1e-5)
-    assert (
-        measure(
-            summarize(options=options | {"reference": "Zed"}, **columns), "relative_precision", estimator="alpha"
-        ).value
-        == 300
-    )
+    against_zed = summarize(options=options | {"reference": "Zed"}, **columns)
+    assert measure(against_zed, "relative_precision", estimator="alpha").value == 300
     assert "occurs twice" in refusal(summarize, options={"replicate": "run"}, **columns)
 
 

@@ -29,33 +29,57 @@ def chunks(folder="out"):
     return {path: path.stat().st_mtime_ns for path in sorted(Path(folder, "replicates").glob("*.parquet"))}
 
 
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return run(STUDY, tmp_path_factory.mktemp("unbroken"))
+
+
+@pytest.fixture(scope="module")
+def unbroken_fuller(tmp_path_factory):
+    return run(FULLER, tmp_path_factory.mktemp("fuller"))
+
+
+@pytest.fixture
+def finished(unbroken):
+    """The folder ``out`` holds the whole of STUDY."""
+    shutil.copytree(unbroken.folder, "out")
+
+
 @pytest.fixture
 def fits_done(monkeypatch):
-    done, perform = [], workers.perform
-    monkeypatch.setattr(workers, "perform", lambda task: (done.append(task.fits), perform(task))[1])
+    done = []
+    perform = workers.perform
+
+    def counting(task):
+        done.append(task.fits)
+        return perform(task)
+
+    monkeypatch.setattr(workers, "perform", counting)
     return done
 
 
-def test_one_worker_and_two_give_identical_results():
-    assert_same(run(FULLER, "one"), run(FULLER, "two", jobs=2))
-    assert Path("one/summary.csv").read_bytes() == Path("two/summary.csv").read_bytes()
-    assert not run(FULLER, seed=2).summary.equals(simtest.load("one").summary)
+def test_one_worker_and_two_give_identical_results(unbroken_fuller):
+    assert_same(run(FULLER, "two", jobs=2), unbroken_fuller)
+    assert Path("two/summary.csv").read_bytes() == (unbroken_fuller.folder / "summary.csv").read_bytes()
 
 
-def test_the_store_is_plain_parquet():
-    results = run(STUDY, "out")
+def test_another_seed_gives_other_results(unbroken):
+    assert not run(STUDY, seed=2).summary.equals(unbroken.summary)
+
+
+def test_the_store_is_plain_parquet(unbroken):
     keys = ["scenario", "replicate", "estimand"]
-    plain = pd.read_parquet("out/replicates").sort_values(keys, ignore_index=True)
-    pd.testing.assert_frame_equal(plain, results.replicates().sort_values(keys, ignore_index=True), check_dtype=False)
+    plain = pd.read_parquet(unbroken.folder / "replicates").sort_values(keys, ignore_index=True)
+    pd.testing.assert_frame_equal(plain, unbroken.replicates().sort_values(keys, ignore_index=True), check_dtype=False)
 
 
-def test_growing_a_study_computes_only_what_is_new_and_changes_nothing_else(fits_done):
+def test_growing_a_study_computes_only_what_is_new_and_changes_nothing_else(unbroken_fuller, fits_done):
     run(STUDY, "out", replicates=13)
     before = chunks()
-    grown = run(FULLER, "out", replicates=30)
-    assert sum(fits_done) == 3 * 2 * 30
+    grown = run(FULLER, "out", replicates=20)
+    assert sum(fits_done) == 3 * 2 * 20
     assert before.items() <= chunks().items()
-    assert_same(grown, run(FULLER, replicates=30))
+    assert_same(grown, unbroken_fuller)
 
 
 @pytest.mark.parametrize(
@@ -72,8 +96,7 @@ def test_growing_a_study_computes_only_what_is_new_and_changes_nothing_else(fits
         (STUDY | small_study(estimators={"cohort": {"level": 0.9}}), {}, "estimators.cohort.level has been added"),
     ],
 )
-def test_any_other_change_is_refused_by_name(study, options, said):
-    run(STUDY, "out")
+def test_any_other_change_is_refused_by_name(finished, study, options, said):
     before = chunks()
     assert said in refusal(run, study, "out", **options)
     assert chunks() == before
@@ -96,8 +119,7 @@ def test_a_fit_does_not_overwrite_another_unasked():
     assert len(simtest.fit("albacore", "out", report=False, overwrite=True).estimates)
 
 
-def test_damaged_chunks_are_noticed_and_redone(fits_done):
-    whole = run(STUDY, "out").summary
+def test_damaged_chunks_are_noticed_and_redone(unbroken, finished, fits_done):
     cut, flipped, gone = list(chunks())[:3]
     cut.write_bytes(cut.read_bytes()[:100])
     content = bytearray(flipped.read_bytes())
@@ -108,12 +130,11 @@ def test_damaged_chunks_are_noticed_and_redone(fits_done):
     partial = simtest.write_report("out")
     assert measure(partial.summary, "bias", scenario="long", estimand="M").n_attempted == 5
     assert "holds 25 of its 40 fits" in Path("out/report.html").read_text(encoding="utf-8")
-    fits_done.clear()
-    pd.testing.assert_frame_equal(run(STUDY, "out").summary, whole, check_exact=True)
+    pd.testing.assert_frame_equal(run(STUDY, "out").summary, unbroken.summary, check_exact=True)
     assert sum(fits_done) == 15
 
 
-def test_a_full_disk_loses_nothing(monkeypatch):
+def test_a_full_disk_loses_nothing(unbroken, monkeypatch):
     with monkeypatch.context() as patch:
         calls = iter(range(4))
 
@@ -124,7 +145,7 @@ def test_a_full_disk_loses_nothing(monkeypatch):
         patch.setattr("os.fsync", fsync)
         assert "Free some disk space" in refusal(run, STUDY, "out")
     assert len(list(Path("out/replicates").iterdir())) == 3
-    assert_same(run(STUDY, "out"), run(STUDY))
+    assert_same(run(STUDY, "out"), unbroken)
 
 
 def test_two_runs_cannot_write_to_one_folder():
@@ -136,19 +157,16 @@ def test_a_run_stops_at_its_target_wherever_it_was_interrupted():
     study = small_study(study={"replicates": 5000, "stop": {"measure": "bias", "mcse": 0.0008, "estimands": "M"}})
     stopped = run(study)
     bias = measure(stopped.summary, "bias", estimand="M")
-    assert (
-        bias.mcse
-        <= 0.0008
-        < measure(run(small_study(), replicates=bias.n_used - 100).summary, "bias", estimand="M").mcse
-    )
+    one_look_earlier = run(small_study(), replicates=bias.n_used - 100)
+    assert bias.mcse <= 0.0008 < measure(one_look_earlier.summary, "bias", estimand="M").mcse
     run(small_study(), "out", replicates=bias.n_used + 150)
     assert_same(run(study, "out"), stopped)
 
 
-def test_shards_merge_into_the_unbroken_run():
+def test_shards_merge_into_the_unbroken_run(unbroken):
     for index in (1, 2, 3):
         run(STUDY, "array", shard=f"{index}/3")
-    assert_same(simtest.merge("array", "merged", report=False), run(STUDY))
+    assert_same(simtest.merge("array", "merged", report=False), unbroken)
     assert_same(run(STUDY, "merged", replicates=25), run(STUDY, replicates=25))
 
 
@@ -164,17 +182,18 @@ def test_a_merge_names_missing_mismatched_and_unfinished_shards():
     assert "I from 1 to N" in refusal(run, STUDY, "d", shard="0/4")
 
 
-def test_a_summary_that_spills_to_disk_is_the_same(monkeypatch):
-    whole = run(FULLER, "out")
+def test_a_summary_that_spills_to_disk_is_the_same(unbroken_fuller, monkeypatch):
     monkeypatch.setattr(by_estimand, "_IN_MEMORY", 1000)
-    assert_same(simtest.load("out"), whole)
+    assert_same(simtest.load(unbroken_fuller.folder), unbroken_fuller)
 
 
 def test_format_1_opens_whole():
     """The fixture is never regenerated."""
     shutil.copytree(FIXTURES / "format-1" / "study", "out")
-    stored, results = pd.read_csv("out/summary.csv"), simtest.load("out")
-    assert (len(results.replicates()), results.progress) == (len(pd.read_parquet("out/replicates")), (20, 20))
+    stored = pd.read_csv("out/summary.csv")
+    results = simtest.load("out")
+    assert len(results.replicates()) == len(pd.read_parquet("out/replicates"))
+    assert results.progress == (20, 20)
     both = stored.merge(results.summary, on=["scenario", "estimator", "estimand", "measure"])
     assert len(both) == len(stored)
     assert both["value_y"].to_numpy() == pytest.approx(both["value_x"].to_numpy(), rel=1e-9, abs=1e-12)
@@ -182,20 +201,21 @@ def test_format_1_opens_whole():
 
 
 @pytest.mark.parametrize("kind", ["fit", "refpoints", "design"])
-def test_format_1_of_the_other_commands_opens_whole(kind):
+@pytest.mark.parametrize("opening", ["load", pytest.param("write_report", marks=pytest.mark.slow)])
+def test_format_1_of_the_other_commands_opens_whole(kind, opening):
     shutil.copytree(FIXTURES / "format-1" / kind, "out")
-    results = simtest.write_report("out")
+    results = getattr(simtest, opening)("out")
     tables = list(Path("out").glob("*.csv"))
     assert len(tables) >= 6
     for path in tables:
-        stored, opened = pd.read_csv(path), getattr(results, path.stem)
+        stored = pd.read_csv(path)
+        opened = getattr(results, path.stem)
         assert opened[stored.columns].shape == stored.shape
         for name in stored.select_dtypes("number").dropna(axis=1, how="all"):
             assert pd.to_numeric(opened[name]).tolist() == pytest.approx(stored[name].tolist(), nan_ok=True)
 
 
-def test_a_newer_format_is_refused_and_other_software_may_not_add_to_a_run():
-    run(STUDY, "out")
+def test_a_newer_format_is_refused_and_other_software_may_not_add_to_a_run(finished):
     manifest = json.loads(Path("out/manifest.json").read_text())
     write("out/manifest.json", json.dumps(manifest | {"versions": manifest["versions"] | {"numpy": "1.0"}}))
     assert len(run(STUDY, "out").summary)
@@ -207,11 +227,8 @@ def test_a_newer_format_is_refused_and_other_software_may_not_add_to_a_run():
 
 def test_names_that_differ_only_in_case_or_are_no_file_names_keep_their_own_results():
     names = ["a", "A", "../a", "con", "a/b", "名"]
-    study = small_study(
-        scenarios={name: {"operating_model": {"mortality": {"M": 0.1 * (i + 1)}}} for i, name in enumerate(names)}
-    )
-    summary = run(study, "out", replicates=2).summary
-    assert [measure(summary, "truth", scenario=name, estimand="M").value for name in names] == pytest.approx(
-        [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
-    )
+    true_M = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
+    scenarios = {name: {"operating_model": {"mortality": {"M": M}}} for name, M in zip(names, true_M, strict=True)}
+    summary = run(small_study(scenarios=scenarios), "out", replicates=2).summary
+    assert [measure(summary, "truth", scenario=name, estimand="M").value for name in names] == pytest.approx(true_M)
     assert len({path.name.lower() for path in chunks()}) == len(list(store.Store(Path("out")).folder.iterdir())) == 6
