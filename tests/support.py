@@ -15,13 +15,16 @@ from operating_models.tagging import Tagging
 from simtest.files.document import Document
 from simtest.files.merging import merge
 from simtest.jobs.analysis.fitting import Analysis
+from simtest.jobs.study.file import read_study
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+DATA = ROOT / "tests" / "data"
 PUBLISHED = ROOT / "experiments" / "data"
 SIMTEST = [sys.executable, "-m", "simtest"]
+QUICK = {"jobs": 1, "progress": False, "report": False}
 
 STICK = {"schedule": "broken_stick", "juvenile_end": 5, "maturing_start": 13, "maturing_end": 26}
 GROWTH = {"curve": "von_bertalanffy", "Linf": 150.0, "k": 0.25, "t0": -0.5, "cv": 0.08}
@@ -88,8 +91,16 @@ def shared(name):
 
 def need(present, what):
     """Skip without an optional tool, except in CI, which installs them all."""
-    if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+    if present:
+        return
+    if os.environ.get("CI"):
+        pytest.fail(f"needs {what}")
+    pytest.skip(f"needs {what}")
+
+
+def slow_unless(is_quick):
+    """The marks for one case of a parametrised test."""
+    return [] if is_quick else [pytest.mark.slow]
 
 
 def bigeye():
@@ -100,7 +111,9 @@ def bigeye_scenario(name, **estimator_keys):
     """The operating model of a scenario, and an estimator that knows its reporting rates."""
     study = bigeye()
     table = merge(study["operating_model"], study["scenarios"][name].get("operating_model", {}))
-    rates = {tag: {key: values[key] for key in RATES} for tag, values in table["tags"].items()}
+    rates = {}
+    for tag_type, settings in table["tags"].items():
+        rates[tag_type] = {key: settings[key] for key in RATES}
     return Tagging.parse(table), estimator({"type": "cohort", "mortality": STICK, "tags": rates}, **estimator_keys)
 
 
@@ -117,7 +130,15 @@ def small_study(**changes):
 
 
 def run(study, out=None, **options):
-    return simtest.run(study, out, **{"jobs": 1, "report": False, "progress": False} | options)
+    return simtest.run(study, out, **QUICK | options)
+
+
+def keep_only_the_first_scenario(file):
+    """For a study that is long even with one replicate. Its other scenarios are checked before they are cut."""
+    read_study(Document.open(file))
+    header = "\n[scenarios."
+    common, first, *_ = Path(file).read_text(encoding="utf-8").split(header)
+    write(file, common + header + first)
 
 
 def draws(operating_model, count, seed=1):
@@ -128,6 +149,12 @@ def by_name(estimates, column="estimate"):
     """One data set's values; or for several data sets, an array for each estimand."""
     values = getattr(estimates, column)
     return dict(zip(estimates.names, values[0] if len(values) == 1 else values.T, strict=True))
+
+
+def coverage(estimates, name, truth):
+    """The share of data sets whose interval holds the truth."""
+    holds = (by_name(estimates, "lower")[name] <= truth) & (truth <= by_name(estimates, "upper")[name])
+    return holds.mean()
 
 
 def measure(summary, name, **where):
@@ -143,7 +170,10 @@ def notes_of(analysis):
     document = Document.open(analysis)
     job = Analysis.read(document)
     document.stop_if_problems()
-    return [*job.data.notes, *(note for fit in job.fits().values() for note in fit.notes)]
+    notes = list(job.data.notes)
+    for fit in job.fits().values():
+        notes.extend(fit.notes)
+    return notes
 
 
 def kinds(notes, level=None):

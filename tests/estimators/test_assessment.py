@@ -1,5 +1,7 @@
 """The assessment, against Stock Synthesis and against `population`, which shares no dynamics with it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from operating_models.population import WholePopulation
 from simtest.files.merging import merge
 from simtest.fish.data.observations import Batch
 from simtest.methods.random_streams import Streams
-from tests.support import ASSESSMENT, STOCK, by_name, estimator, refusal, shared
+from tests.support import ASSESSMENT, DATA, STOCK, by_name, estimator, refusal, run
 
 TAGGED = {
     "tags": {
@@ -27,18 +29,21 @@ DOME = {"peak": 55.0, "plateau": 8.0, "sd_below": 10.0, "sd_above": 18.0}
 ESTIMATED = {"k": "estimate", "length2": "estimate", "cv": "estimate"}
 
 
+def without_none(table):
+    if not isinstance(table, dict):
+        return table
+    return {key: without_none(value) for key, value in table.items() if value is not None}
+
+
 def changed(table, changes):
     """None removes a key."""
-
-    def without_none(value):
-        is_table = isinstance(value, dict)
-        return {key: without_none(item) for key, item in value.items() if item is not None} if is_table else value
-
     return without_none(merge(table, changes))
 
 
 def world(changes=None, replicate=0):
-    return WholePopulation.parse(changed(STOCK, changes or {})).simulate(Streams(1, replicate) if replicate else None)
+    """The data and the truth. Without a replicate, the data are free of noise."""
+    streams = Streams(1, replicate) if replicate else None
+    return WholePopulation.parse(changed(STOCK, changes or {})).simulate(streams)
 
 
 def fit(data, **changes):
@@ -54,7 +59,7 @@ def trawl(**keys):
 
 
 def test_the_reference_case_agrees_with_stock_synthesis():
-    case = shared("cases/assessment")
+    case = DATA / "assessment"
     found = simtest.fit(case / "analysis.toml").estimates.set_index("estimand")
     theirs = {"M0": (0.2776, 0.048), "Mc": (0.1027, 0.0107), "MA_female": (0.1454, 0.0065), "k": (0.0857, 0.0014)}
     theirs |= {"S0": (657_176, 30_326), "msy": (47_068, 2_281)}
@@ -65,56 +70,59 @@ def test_the_reference_case_agrees_with_stock_synthesis():
         assert found.se[name] == pytest.approx(se, rel=0.25), name
 
 
-@pytest.mark.parametrize(
-    ("truth", "assumed", "further"),
-    [
-        ({}, {}, []),
-        ({"start": "fished"}, {"start": "fished"}, []),
-        (
-            {"start": "fished", "recruitment": {"steepness": 0.5}} | trawl(trend={"values": [0.15, 0.15, 0.45, 0.1]}),
-            {"start": "fished", "recruitment": {"steepness": 0.5}},
-            [],
-        ),
-        (trawl(catch_in="number", index={"unit": "weight"}), {}, []),
-        (trawl(index=None, effort_cv=0.0), {}, []),
-        (TAGGED | trawl(index=None), TAG_RATES, []),
-        (merge(TAGGED, {"tags": {"dart": {"releases": {"recorded_by": "length"}}}}), TAG_RATES, []),
-        ({}, {"growth": ESTIMATED}, ["k", "length2", "cv"]),
-        (
-            TAGGED | trawl(selectivity={"length50": None, "length95": None, **DOME}),
-            TAG_RATES | trawl(selectivity="dome"),
-            [],
-        ),
-        (TAGGED, TAG_RATES | trawl(selectivity={"type": "smooth", "falls": False}), []),
-        (TAGGED, TAG_RATES | trawl(selectivity={"type": "logistic", "blocks": [15]}), []),
-        (
-            {"fleets": {"survey": {"F": 0, "selectivity": {"age50": 2, "age95": 4}, "index": {"cv": 0.1}}}},
-            {"fleets": {"survey": {"selectivity": {"curve": {"age50": 2, "age95": 4}}}}},
-            [],
-        ),
-        (
-            {"fleets": {"line": {"F": 0.05, "selectivity": {"length50": 50, "length95": 65}}}},
-            {"fleets": {"line": {"selectivity": {"same_as": "trawl"}}}},
-            [],
-        ),
-        (
-            {"mortality": BY_SEX, "sex_ratio_samples": {"ages": [1, 4, 8, 11], "size": 2000}},
-            {"mortality": {"by_sex": True}},
-            ["M_female", "M_male"],
-        ),
-        (
-            {"growth": {"female": {"length2": 90.0}}} | trawl(lengths={"sexed": True}),
-            {"growth": {"female": {"length2": "estimate"}}},
-            ["length2_female"],
-        ),
-        ({"recruitment": {"covariate_effect": 0.3}}, {}, ["covariate_effect"]),
-        (
-            {"mortality": {"schedule": "lorenzen", "M_ref": 0.3, "L_ref": 70.0}},
-            {"mortality": {"schedule": "lorenzen", "L_ref": 70.0}},
-            ["M_ref"],
-        ),
-    ],
-)
+class Match(NamedTuple):
+    """Changes to the stock, and the changes to the assessment that match them."""
+
+    truth: dict
+    assumed: dict
+    further_estimands: tuple[str, ...] = ()
+
+
+MATCHED = {
+    "plain": Match({}, {}),
+    "fished at the start": Match({"start": "fished"}, {"start": "fished"}),
+    "fished at the start, low steepness": Match(
+        {"start": "fished", "recruitment": {"steepness": 0.5}} | trawl(trend={"values": [0.15, 0.15, 0.45, 0.1]}),
+        {"start": "fished", "recruitment": {"steepness": 0.5}},
+    ),
+    "other units": Match(trawl(catch_in="number", index={"unit": "weight"}), {}),
+    "effort for an index": Match(trawl(index=None, effort_cv=0.0), {}),
+    "tags for an index": Match(TAGGED | trawl(index=None), TAG_RATES),
+    "tags by length": Match(merge(TAGGED, {"tags": {"dart": {"releases": {"recorded_by": "length"}}}}), TAG_RATES),
+    "growth estimated": Match({}, {"growth": ESTIMATED}, ("k", "length2", "cv")),
+    "dome selectivity": Match(
+        TAGGED | trawl(selectivity={"length50": None, "length95": None, **DOME}), TAG_RATES | trawl(selectivity="dome")
+    ),
+    "smooth selectivity": Match(TAGGED, TAG_RATES | trawl(selectivity={"type": "smooth", "falls": False})),
+    "selectivity in blocks": Match(TAGGED, TAG_RATES | trawl(selectivity={"type": "logistic", "blocks": [15]})),
+    "a survey": Match(
+        {"fleets": {"survey": {"F": 0, "selectivity": {"age50": 2, "age95": 4}, "index": {"cv": 0.1}}}},
+        {"fleets": {"survey": {"selectivity": {"curve": {"age50": 2, "age95": 4}}}}},
+    ),
+    "shared selectivity": Match(
+        {"fleets": {"line": {"F": 0.05, "selectivity": {"length50": 50, "length95": 65}}}},
+        {"fleets": {"line": {"selectivity": {"same_as": "trawl"}}}},
+    ),
+    "M by sex": Match(
+        {"mortality": BY_SEX, "sex_ratio_samples": {"ages": [1, 4, 8, 11], "size": 2000}},
+        {"mortality": {"by_sex": True}},
+        ("M_female", "M_male"),
+    ),
+    "growth by sex": Match(
+        {"growth": {"female": {"length2": 90.0}}} | trawl(lengths={"sexed": True}),
+        {"growth": {"female": {"length2": "estimate"}}},
+        ("length2_female",),
+    ),
+    "a covariate of recruitment": Match({"recruitment": {"covariate_effect": 0.3}}, {}, ("covariate_effect",)),
+    "M by length": Match(
+        {"mortality": {"schedule": "lorenzen", "M_ref": 0.3, "L_ref": 70.0}},
+        {"mortality": {"schedule": "lorenzen", "L_ref": 70.0}},
+        ("M_ref",),
+    ),
+}
+
+
+@pytest.mark.parametrize(("truth", "assumed", "further"), MATCHED.values(), ids=MATCHED)
 def test_noise_free_data_give_the_truth(truth, assumed, further):
     """These recruits have no deviations, so the fit is told that theirs are small."""
     data, true = world(truth)
@@ -129,41 +137,41 @@ def test_the_gradient_is_that_of_the_objective(early, at_start):
     data, _ = world(merge(TAGGED, {"start": "fished", "fleets": {"line": {"F": 0.05, "catch_in": "number"}}}), 1)
     keys = TAG_RATES | {"mixing_steps": 1, "early_recaptures": early, "start": "fished", "growth": ESTIMATED}
     model, best, *_ = estimator(ASSESSMENT, **keys).optimum(Batch([data]))
-    scale, rows = model.box(1).scale.ravel(), np.zeros(1, dtype=int)
+    scale = model.box(1).scale.ravel()
+    rows = np.zeros(1, dtype=int)
     theta = model.parameters.column("start", 1) if at_start else best.theta
     theta = theta + 0.003 * scale * np.random.default_rng(1).normal(size=len(scale))
-    steps = 1e-5 * np.diag(scale)
-    slopes = [
-        (model.evaluate(theta + step, rows, False).value - model.evaluate(theta - step, rows, False).value)[0] / 2e-5
-        for step in steps
-    ]
+
+    def differences(function):
+        return np.array([(function(theta + step) - function(theta - step))[0] / 2e-5 for step in 1e-5 * np.diag(scale)])
+
     value, gradient, _ = model.evaluate(theta, rows, False)
+    slopes = differences(lambda moved: model.evaluate(moved, rows, False).value)
     rounding = 100 * np.spacing(value[0]) / 2e-5
     assert gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4 + rounding)
 
     S = model.builder.stock.S  # The sweep forwards has rules of its own.
-    slopes = [(model.point(theta + step).value(S) - model.point(theta - step).value(S))[0] / 2e-5 for step in steps]
-    assert model.point(theta).jacobian(S, len(scale))[0] * scale[:, None] == pytest.approx(
-        np.array(slopes), rel=1e-4, abs=0.01
-    )
+    jacobian = model.point(theta).jacobian(S, len(scale))[0]
+    slopes = differences(lambda moved: model.point(moved).value(S))
+    assert jacobian * scale[:, None] == pytest.approx(slopes, rel=1e-4, abs=0.01)
 
 
 def test_removing_early_recaptures_allows_for_fish_that_were_tagged_where_fishing_is_heavy():
     data, _ = world(TAGGED | {"mixing": {"type": "decay", "timescale": 0.1, "initial": 4.0}})
     keys = TAG_RATES | {"mixing_steps": 1, "recruitment": {"sd": 0.02}}
-    removed, left_out = (values(fit(data, **keys, early_recaptures=how))["M"] for how in ("removed", "left_out"))
-    assert removed == pytest.approx(0.3, rel=0.02)
-    assert left_out > 0.33
+    assert values(fit(data, **keys, early_recaptures="removed"))["M"] == pytest.approx(0.3, rel=0.02)
+    assert values(fit(data, **keys, early_recaptures="left_out"))["M"] > 0.33
 
 
 def test_estimated_weights_find_the_size_of_a_school():
     data, _ = world(trawl(lengths={"size": 1000, "cluster": 20}), 1)
     assert 8 < values(fit(data))["dispersion.lengths.trawl"] < 35
-    plain, quartered = (
-        values(fit(data, weights={"lengths": weight, "indices": weight}, recruitment={"sd": 0.4 / weight**0.5}), "se")
-        for weight in (1.0, 0.25)
-    )
-    assert quartered["M"] / plain["M"] == pytest.approx(2, rel=0.15)
+
+    def se_of_M(weight):
+        weights = {"lengths": weight, "indices": weight}
+        return values(fit(data, weights=weights, recruitment={"sd": 0.4 / weight**0.5}), "se")["M"]
+
+    assert se_of_M(0.25) / se_of_M(1.0) == pytest.approx(2, rel=0.15)
 
 
 def test_the_retrospective_analysis_is_fits_with_fewer_years():
@@ -188,7 +196,8 @@ def test_a_projection_carries_the_uncertainty_of_the_fit_and_ends_unfished_witho
 def test_priors_and_profiles_work_as_in_other_estimators():
     data, _ = world(replicate=1)
     free = fit(data, profiles=["M"])
-    M, se = values(free)["M"], values(free, "se")["M"]
+    M = values(free)["M"]
+    se = values(free, "se")["M"]
     both = fit(data, mortality={"M": {"prior": {"mean": M + 2 * se, "sd": se}}})
     assert values(both)["M"] == pytest.approx(M + se, abs=0.2 * se)
     assert {"indices.trawl", "lengths.trawl", "total"} <= set(free.profiles["name"])
@@ -208,6 +217,7 @@ def test_uneven_length_classes_are_kept_as_they_are(classes):
     assert values(fit(edited("lengths", pooled), recruitment={"sd": 0.02}))["M"] == pytest.approx(0.3, rel=0.02)
 
 
+@pytest.mark.slow
 def test_growth_is_found_although_the_last_class_holds_many_longer_fish():
     data, _ = world({"length_classes": {"last": 80}})
     found = values(fit(data, growth=ESTIMATED, recruitment={"sd": 0.02}))
@@ -249,15 +259,13 @@ def test_mistakes_in_the_settings_are_named():
     assert "weights.length:" in refusal(fit, data, weights={"length": 0.5})
 
 
-@pytest.mark.parametrize("layout", ["tables", "ss3"])
-def test_simulated_files_give_the_same_fit(layout):
+def test_simulated_files_give_the_same_fit():
     study = {"operating_model": merge(STOCK, TAGGED), "estimators": {"a": ASSESSMENT | TAG_RATES}}
+    direct = run(study, replicates=1).replicates().set_index("estimand")["estimate"]
     simtest.simulate(study, "data", formats=["ss3"])
-    direct = simtest.run(study, replicates=1, jobs=1, progress=False).replicates().set_index("estimand")["estimate"]
-    tags = {"tag": TAG_RATES["tags"]["dart"]}
-    if layout == "ss3":
-        found = fit({"step": "year", "ss3": "data/data.ss"}, **TAG_RATES | {"tags": tags})
-    else:
-        found = simtest.fit("data/analysis.toml")
+    from_tables = values(simtest.fit("data/analysis.toml"))
+    rates = TAG_RATES | {"tags": {"tag": TAG_RATES["tags"]["dart"]}}
+    from_ss3 = values(fit({"step": "year", "ss3": "data/data.ss"}, **rates))
     for name in ("M", "S0", "depletion"):
-        assert values(found)[name] == pytest.approx(direct[name], rel=2e-3)
+        assert from_tables[name] == pytest.approx(direct[name], rel=2e-3)
+        assert from_ss3[name] == pytest.approx(direct[name], rel=2e-3)

@@ -9,7 +9,7 @@ from estimators.attrition import Attrition
 from estimators.tags import equations
 from simtest.fish.biology.parameters import LossRate
 from simtest.methods.estimates import Status
-from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, draws, estimator, model, refusal, shared
+from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, coverage, draws, estimator, model, refusal, shared
 
 
 def test_lake_trout_agrees_with_fishmethods():
@@ -63,7 +63,9 @@ def test_a_high_reward_tag_gives_the_reporting_rate():
 def test_the_likelihood_is_the_multinomial():
     (data,) = draws(model(recovery_period=4), 1)
     fit = estimator(ATTRITION, fishing={"ages": [1]}, overdispersion=False).fit(data)
-    M, F = (by_name(fit.estimates)[name] for name in ("M", "F.trawl.1"))
+    found = by_name(fit.estimates)
+    M = found["M"]
+    F = found["F.trawl.1"]
     Z = M + F + 0.02
     p = 0.95 * 0.7 * F / Z * (1 - np.exp(-Z)) * np.exp(-Z * np.arange(4))
     counts = data.recaptures.groupby("liberty")["number"].sum()
@@ -75,26 +77,29 @@ def test_the_likelihood_is_the_multinomial():
 def test_overdispersion_is_estimated_and_widens_the_intervals(likelihood):
     source = model(schools={"recaptures": 4}, tags={"dart": {"releases": {"numbers": 3000}}})
     data = draws(source, 200)
-    allowed, ignored = (
-        estimator(ATTRITION, likelihood=likelihood, overdispersion=o).fit_batch(data) for o in (True, False)
-    )
+    allowed = estimator(ATTRITION, likelihood=likelihood, overdispersion=True).fit_batch(data)
+    ignored = estimator(ATTRITION, likelihood=likelihood, overdispersion=False).fit_batch(data)
     assert by_name(allowed)["dispersion.tags"].mean() == pytest.approx(4, rel=0.15)
-    covers = [
-        np.mean((by_name(e, "lower")["M"] < 0.25) & (by_name(e, "upper")["M"] > 0.25)) for e in (allowed, ignored)
-    ]
-    assert covers[0] > 0.9
-    assert covers[1] < covers[0] - 0.05
+    assert coverage(allowed, "M", 0.25) > 0.9
+    assert coverage(ignored, "M", 0.25) < coverage(allowed, "M", 0.25) - 0.05
 
 
-@pytest.mark.parametrize(("scenario", "mixing"), [("baseline", 0), ("short_recovery", 0), ("slow_mixing", 8)])
+@pytest.mark.parametrize(
+    ("scenario", "mixing"),
+    [
+        ("short_recovery", 0),
+        pytest.param("baseline", 0, marks=pytest.mark.slow),
+        pytest.param("slow_mixing", 8, marks=pytest.mark.slow),
+    ],
+)
 def test_intervals_hold_on_bigeye(scenario, mixing):
     """A short run, which would catch a collapse in coverage. The long ones are in docs/findings.md."""
     source, fitter = bigeye_scenario(scenario, type="attrition", mixing_steps=mixing)
-    found, truth = fitter.fit_batch(draws(source, 150)), source.truth()
+    found = fitter.fit_batch(draws(source, 150))
+    truth = source.truth()
     assert (found.status <= Status.at_bound).all()
     for name in ("Mc", "MA_female", "MA_male", "M_female.20"):
-        covers = (by_name(found, "lower")[name] <= truth[name]) & (truth[name] <= by_name(found, "upper")[name])
-        assert covers.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 150)
+        assert coverage(found, name, truth[name]) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 150)
 
 
 def test_more_recaptures_than_releases_turn_it_to_poisson():
@@ -117,9 +122,8 @@ def test_it_says_what_the_data_lack():
 
 def test_the_smoothing_penalty_alone_does_not_identify_M():
     (data,) = draws(model(tags={"dart": {"releases": {"ages": [2], "numbers": 3000, "times": 0}}}), 1)
-    assert (
-        by_name(estimator(ATTRITION, fishing={"by": "both"}).fit_batch([data]), "status")["M"] == Status.not_identified
-    )
+    found = estimator(ATTRITION, fishing={"by": "both"}).fit_batch([data])
+    assert by_name(found, "status")["M"] == Status.not_identified
 
 
 def test_a_fleet_that_never_reports_counts_as_M_with_a_warning():

@@ -19,7 +19,6 @@ from tests.support import (
     model,
     refusal,
     run,
-    shared,
 )
 
 REFERENCE = {
@@ -31,10 +30,9 @@ REFERENCE = {
 }
 
 
-@pytest.mark.parametrize("where", ["starter", "case"])
-def test_reference_fit(where):
-    file = ROOT / "experiments/starters/analysis.toml" if where == "starter" else shared("cases/cohort/analysis.toml")
-    found = simtest.fit(file).estimates.query("estimator == 'cohort'").set_index("estimand")
+def test_reference_fit():
+    estimates = simtest.fit(ROOT / "experiments/starters/analysis.toml").estimates
+    found = estimates.query("estimator == 'cohort'").set_index("estimand")
     for name, expected in REFERENCE.items():
         assert found.loc[name, ["estimate", "se"]].tolist() == pytest.approx(expected, abs=1e-5)
     # M at age 20 is 6/13 of Mc and 7/13 of adult M, which are negatively correlated.
@@ -42,6 +40,7 @@ def test_reference_fit(where):
     assert found.loc["M_female.30", "se"] == pytest.approx(0.02785, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_reference_study_with_its_bias_and_poor_coverage():
     summary = run(bigeye()).summary
     reference = {
@@ -70,9 +69,14 @@ def plain_likelihood(data, M_of, terminal=1.0):
     squares = []
     for row in data.releases.itertuples():
         caught = data.recaptures[data.recaptures["group"] == row.group].set_index("liberty")["number"]
-        N, h = 0.0, np.exp((M_of(row) + 0.02) / 2)
-        for liberty in range(caught.index.max() if len(caught) else -1, -1, -1):
-            N = (N * h + caught.get(liberty, 0) / 0.7 / (terminal if liberty == caught.index.max() else 1)) * h
+        half_step = np.exp((M_of(row) + 0.02) / 2)
+        last = max(caught.index, default=-1)
+        N = 0.0
+        for liberty in range(last, -1, -1):
+            catch = caught.get(liberty, 0) / 0.7
+            if liberty == last:
+                catch /= terminal
+            N = (N * half_step + catch) * half_step
         squares.append((N - 0.95 * row.number) ** 2 / row.number)
     return len(squares) / 2 * (np.log(np.mean(squares)) + 1) + np.log(data.releases["number"]).sum() / 2
 
@@ -99,7 +103,9 @@ def test_sexed_releases_use_their_own_M():
 
 def test_data_that_obey_the_method_give_the_truth():
     """A catch in mid-step, and a last step in which every fish is taken."""
-    M, releases, recaptures = np.interp(range(12), [1, 4], [0.6, 0.2]), [], []
+    M = np.interp(range(12), [1, 4], [0.6, 0.2])
+    releases = []
+    recaptures = []
     for age in range(1, 6):
         N = 950.0
         releases.append((age, "dart", age, 1000))
@@ -123,26 +129,32 @@ def test_lengths_give_the_same_fit_as_their_ages():
         "year", releases=data.releases.drop(columns="age").assign(length=lengths), recaptures=data.recaptures
     )
     table = COHORT | {"mortality": {"schedule": "breakpoints", "ages": [1, 5]}}
-    assert by_name(estimator(table, growth=GROWTH).fit_batch([by_length]))["M.5"] == pytest.approx(
-        by_name(estimator(table).fit_batch([data]))["M.5"]
-    )
+    from_lengths = by_name(estimator(table, growth=GROWTH).fit_batch([by_length]))
+    from_ages = by_name(estimator(table).fit_batch([data]))
+    assert from_lengths["M.5"] == pytest.approx(from_ages["M.5"])
     assert "growth: is missing" in refusal(estimator(table).check, by_length)
 
 
+def likelihoods(fit):
+    return {row["component"]: row["negative_log_likelihood"] for row in fit.tables["likelihood"]}
+
+
 def test_the_patterns_of_the_papers_table_1():
-    source = bigeye_scenario("baseline")[0]
+    source, _ = bigeye_scenario("baseline")
     (data,) = draws(source, 1)
 
-    def fit(tag, **rates):
-        found = bigeye_scenario("baseline", tags={tag: rates})[1].fit(data)
-        return by_name(found.estimates)["Mc"], {
-            row["component"]: row["negative_log_likelihood"] for row in found.tables["likelihood"]
-        }
+    def fit(**rates):
+        _, fitter = bigeye_scenario("baseline", tags={"conventional": rates})
+        return fitter.fit(data)
 
-    low, high = (fit("conventional", reporting={"surface": rate}) for rate in (0.55, 0.7))
-    assert low[0] < high[0]
-    assert low[1]["sex_ratio"] == pytest.approx(high[1]["sex_ratio"], abs=0.1)
-    assert fit("conventional", tagging_mortality=0.2)[0] < fit("conventional")[0]
+    def Mc(fit):
+        return by_name(fit.estimates)["Mc"]
+
+    low = fit(reporting={"surface": 0.55})
+    high = fit(reporting={"surface": 0.7})
+    assert Mc(low) < Mc(high)
+    assert likelihoods(low)["sex_ratio"] == pytest.approx(likelihoods(high)["sex_ratio"], abs=0.1)
+    assert Mc(fit(tagging_mortality=0.2)) < Mc(fit())
 
 
 def test_the_likelihood_is_almost_flat_in_the_longline_archival_rate():
@@ -154,8 +166,8 @@ def test_the_likelihood_is_almost_flat_in_the_longline_archival_rate():
             "archival": {"sigma": 1.02, "reporting": {"surface": "estimate", "longline": rate}},
             "conventional": {"sigma": 4.29, "reporting": {"surface": "estimate", "longline": "estimate"}},
         }
-        rows = bigeye_scenario("baseline", tags=tags, sigma_M=0.14)[1].fit(data).tables["likelihood"]
-        return sum(row["negative_log_likelihood"] for row in rows if row["component"] != "total")
+        _, fitter = bigeye_scenario("baseline", tags=tags, sigma_M=0.14)
+        return sum(value for component, value in likelihoods(fitter.fit(data)).items() if component != "total")
 
     assert 0 < np.ptp([objective(rate) for rate in (0.4, 0.6, 0.8)]) < 0.5
 
@@ -174,10 +186,7 @@ def test_warnings_come_when_they_should_and_not_otherwise():
 
 
 def test_rates_have_no_default():
-    assert "tags.dart.reporting: is missing" in refusal(
-        estimator, COHORT | {"tags": {"dart": {"initial_loss": 0, "chronic_loss": 0}}}
-    )
-    wrong_fleet = estimator(
-        COHORT | {"tags": {"dart": {"initial_loss": 0, "chronic_loss": 0, "reporting": {"trawler": 0.5}}}}
-    )
+    losses = {"initial_loss": 0, "chronic_loss": 0}
+    assert "tags.dart.reporting: is missing" in refusal(estimator, COHORT | {"tags": {"dart": losses}})
+    wrong_fleet = estimator(COHORT | {"tags": {"dart": losses | {"reporting": {"trawler": 0.5}}}})
     assert "no rate for the fleet 'trawl'" in refusal(wrong_fleet.check, model().expected())

@@ -56,7 +56,8 @@ def with_schedule(name, table):
 @pytest.mark.parametrize("table", [ATTRITION, {"type": "sex_ratio"}], ids=["attrition", "sex_ratio"])
 def test_noise_free_data_give_the_truth_under_every_schedule(name, table):
     source, fitter = with_schedule(name, table)
-    found, truth = by_name(fitter.fit_batch([source.expected()])), source.truth()
+    found = by_name(fitter.fit_batch([source.expected()]))
+    truth = source.truth()
     known = set(found) & set(truth)
     assert len(known) > 20
     assert {key: found[key] for key in known} == pytest.approx({key: truth[key] for key in known}, abs=1e-5)
@@ -65,7 +66,8 @@ def test_noise_free_data_give_the_truth_under_every_schedule(name, table):
 def check_derivatives(fitter, data):
     """The gradient, the Hessian behind the standard errors, and the estimands' slopes, against differences."""
     built = fitter.model(Batch([data]))
-    rng, rows = np.random.default_rng(0), np.zeros(1, dtype=int)
+    rng = np.random.default_rng(0)
+    rows = np.zeros(1, dtype=int)
     theta = built.parameters.column("start", 1) * rng.uniform(0.8, 0.98, (1, len(built.parameters.slots)))
 
     def differences(function, sizes=1e-6):
@@ -109,12 +111,14 @@ def uncertain(mean):
     ],
 )
 def test_derivatives_with_every_tag_rate_estimated(keys):
-    releases, double = {"times": [0, 1, 2], "sexed": True}, keys["type"] == "attrition"
+    releases = {"times": [0, 1, 2], "sexed": True}
+    double = keys["type"] == "attrition"
     tag = {"releases": releases, "double": double, "reporting": {"line": 0.4, "net": 0.5}}
     source = model(fleets={"line": {"F": 0.1}, "net": {"F": 0.2}}, tags={"dart": tag}, recovery_period=6, **AUXILIARY)
     rates = {name: uncertain(0.05) for name in ("initial_loss", "chronic_loss", "tagging_mortality")}
     rates |= {"reporting": {"trawl": uncertain(0.7), "line": uncertain(0.4), "net": 0.5}, "double": double}
-    rates |= {} if double else {"sigma": uncertain(1.0)}
+    if keys["type"] == "cohort":
+        rates["sigma"] = uncertain(1.0)
     check_derivatives(estimator(COHORT | keys, tags={"dart": rates}, mortality={"by_sex": True}), draws(source, 1)[0])
 
 
@@ -134,7 +138,8 @@ def test_the_information_is_the_hessian_on_noise_free_data():
 @given(st.integers(0, 10_000))
 def test_bounded_least_squares_agrees_with_scipy(seed):
     rng = np.random.default_rng(seed)
-    A, b = rng.normal(size=(5, 9, 4)) + rng.normal(size=(5, 9, 1)) * 3, rng.normal(size=(5, 9)) * 4
+    A = rng.normal(size=(5, 9, 4)) + rng.normal(size=(5, 9, 1)) * 3
+    b = rng.normal(size=(5, 9)) * 4
 
     def objective(theta, rows, information):
         residual = np.einsum("rij,rj->ri", A[rows], theta) - b[rows]
@@ -146,9 +151,8 @@ def test_bounded_least_squares_agrees_with_scipy(seed):
 
     found = minimise(objective, np.zeros((5, 4)), Box(np.full((5, 4), -0.5), np.ones((5, 4)), np.ones(4)))
     assert found.converged.all()
-    assert found.theta == pytest.approx(
-        np.array([lsq_linear(A[r], b[r], (-0.5, 1), "bvls").x for r in range(5)]), abs=1e-5
-    )
+    for row in range(5):
+        assert found.theta[row] == pytest.approx(lsq_linear(A[row], b[row], (-0.5, 1), "bvls").x, abs=1e-5)
 
 
 def test_stragglers_go_to_scipy(monkeypatch):
@@ -182,10 +186,9 @@ def statuses(fit):
 
 def test_confounded_parameters_are_named_and_left_blank():
     fit = estimator(ATTRITION, tags={"dart": {"chronic_loss": "estimate"}}).fit(draws(model(), 1)[0])
-    assert [statuses(fit)[name] for name in ("M", "chronic_loss.dart", "M_male.3", "F.trawl.3")] == [
-        *["not_identified"] * 3,
-        "ok",
-    ]
+    for name in ("M", "chronic_loss.dart", "M_male.3"):
+        assert statuses(fit)[name] == "not_identified"
+    assert statuses(fit)["F.trawl.3"] == "ok"
     assert np.isnan(by_name(fit.estimates)["M"])
     assert any("cannot determine M, chronic_loss.dart" in note.text for note in fit.notes)
 
@@ -202,9 +205,8 @@ def test_unsexed_tags_alone_cannot_tell_the_sexes_apart(table):
 def test_a_prior_alone_gives_back_itself():
     rates = RATES | {"reporting": {"trawl": 0.7}, "chronic_loss": {"prior": {"mean": 0.03, "sd": 0.004}}}
     found = estimator(COHORT, tags={"dart": rates}).fit_batch(draws(model(), 1))
-    assert (by_name(found)["chronic_loss.dart"], by_name(found, "se")["chronic_loss.dart"]) == pytest.approx(
-        (0.03, 0.004), rel=1e-4
-    )
+    assert by_name(found)["chronic_loss.dart"] == pytest.approx(0.03, rel=1e-4)
+    assert by_name(found, "se")["chronic_loss.dart"] == pytest.approx(0.004, rel=1e-4)
     known = by_name(estimator(COHORT).fit_batch(draws(model(), 1)), "se")["M"]
     assert by_name(found, "se")["M"] == pytest.approx(np.hypot(known, 0.004), rel=1e-4)
 
@@ -212,15 +214,17 @@ def test_a_prior_alone_gives_back_itself():
 def test_shared_parameters_are_one():
     source, labelled = bigeye_scenario("favourable", mortality={"Mc": {"share": "base"}, "MA_male": {"share": "base"}})
     named = bigeye_scenario("favourable", mortality={"MA_male": {"share": "Mc"}})[1]
-    first, second = (by_name(fitter.fit_batch(draws(source, 1))) for fitter in (labelled, named))
-    assert first["Mc"] == first["MA_male"] == second["MA_male"]
+    data = draws(source, 1)
+    by_label = by_name(labelled.fit_batch(data))
+    assert by_label["Mc"] == by_label["MA_male"] == by_name(named.fit_batch(data))["MA_male"]
     lonely = bigeye_scenario("favourable", mortality={"MA_male": {"share": "MC"}})[1]
     assert "Did you mean 'Mc'" in refusal(lonely.check, source.expected())
 
 
 def test_an_estimate_at_a_bound_is_kept_and_marked():
     fit = estimator(COHORT, mortality={"M": {"bounds": [0.4, 1.0]}}).fit(draws(model(), 1)[0])
-    assert (by_name(fit.estimates)["M"], statuses(fit)["M"]) == (0.4, "at_bound")
+    assert by_name(fit.estimates)["M"] == 0.4
+    assert statuses(fit)["M"] == "at_bound"
 
 
 def test_one_estimate_of_M_without_an_se_does_not_pass_for_certainty():

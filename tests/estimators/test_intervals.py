@@ -23,14 +23,18 @@ def ends(estimates, name):
 
 
 def test_every_kind_on_one_binomial():
-    data, M, se = one_sample(6, 34), 0.3 + np.log(34 / 6) / 4, np.sqrt(1 / 6 + 1 / 34) / 4
+    data = one_sample(6, 34)
+    M = 0.3 + np.log(34 / 6) / 4
+    se = np.sqrt(1 / 6 + 1 / 34) / 4
 
     def found(kind, **keys):
         return ends(estimator(ONE_AGE, intervals=kind, **keys).fit_batch([data]), "M_female")
 
-    def rise(x):
-        nll = -stats.binom.logpmf(6, 40, special.expit(-4 * (np.array([x, M]) - 0.3)))
-        return nll[0] - nll[1] - HALF_CHI_SQUARE
+    def negative_log_likelihood(M_female):
+        return -stats.binom.logpmf(6, 40, special.expit(-4 * (M_female - 0.3)))
+
+    def rise(M_female):
+        return negative_log_likelihood(M_female) - negative_log_likelihood(M) - HALF_CHI_SQUARE
 
     z = np.array([-1.959964, 1.959964])
     assert found("wald") == pytest.approx(M + z * se, rel=1e-5)
@@ -58,36 +62,38 @@ def test_profile_ends_are_where_a_refit_has_risen_enough(kind):
     assert ends(solved.estimates, "M_female.30") == pytest.approx(ends(solved.estimates, "MA_female"))
 
 
+@pytest.mark.slow
 def test_recovered_intervals_at_age_are_near_true_profiles():
     """M at age 3 is the mean of the two parameters, so holding it ties one to the other."""
     (data,) = draws(model(tags={"dart": {"releases": {"numbers": 100}}}), 1)
     line = estimator(ATTRITION | {"mortality": {"schedule": "breakpoints", "ages": [1, 5]}})
     solved = line.solve(Batch([data]))
-    built, se = solved.model, by_name(solved.estimates, "se")["M_male.3"]
+    built = solved.model
+    best = solved.best
+    se = by_name(solved.estimates, "se")["M_male.3"]
 
     def rise(middle):
-        def held(x):
-            theta = np.concatenate([[x[0], 2 * middle - x[0]], x[1:]])[None]
+        def held(free):
+            theta = np.concatenate([[free[0], 2 * middle - free[0]], free[1:]])[None]
             return np.nan_to_num(built.evaluate(theta, np.zeros(1, int), False).value[0], nan=1e6)
 
         with np.errstate(all="ignore"):
-            return (
-                optimize.minimize(held, np.delete(solved.best.theta[0], 1), method="SLSQP", tol=1e-9).fun
-                - solved.best.value[0]
-                - HALF_CHI_SQUARE
-            )
+            refit = optimize.minimize(held, np.delete(best.theta[0], 1), method="SLSQP", tol=1e-9)
+        return refit.fun - best.value[0] - HALF_CHI_SQUARE
 
     centre = by_name(solved.estimates)["M_male.3"]
     exact = [optimize.brentq(rise, centre, centre + side * 3 * se, xtol=1e-4) for side in (-1, 1)]
     assert ends(solved.estimates, "M_male.3") == pytest.approx(exact, abs=0.15 * se)
 
 
-@pytest.mark.parametrize("table", [COHORT, ATTRITION, ATTRITION | {"likelihood": "poisson"}])
-def test_the_bootstrap_has_the_spread_of_repeated_sampling(table):
+@pytest.mark.parametrize(
+    ("table", "tolerance"), [(COHORT, 0.2), (ATTRITION, 0.2), (ATTRITION | {"likelihood": "poisson"}, 0.6)]
+)
+def test_the_bootstrap_has_the_spread_of_repeated_sampling(table, tolerance):
     source = model(mortality_estimates={"ages": [2, 3, 4], "sd": 0.1, "report_se": True}, recovery_period=5)
     spread = by_name(estimator(table, intervals="wald").fit_batch(draws(source, 400)))["M"].std()
     lower, upper = ends(estimator(table, intervals="bootstrap").fit_batch(draws(source, 6)), "M")
-    assert (upper - lower).mean() / 3.92 == pytest.approx(spread, rel=0.6 if "likelihood" in table else 0.2)
+    assert (upper - lower).mean() / 3.92 == pytest.approx(spread, rel=tolerance)
 
 
 def test_the_bootstrap_carries_a_priors_uncertainty():
@@ -112,7 +118,9 @@ def test_restarts_escape_a_bad_start():
     (data,) = draws(model(), 1)
     studies = pd.DataFrame({"age": [1, 2, 3], "M": [0.899, 0.9, 0.901]})
     data = simtest.observations("year", releases=data.releases, recaptures=data.recaptures, mortality_estimates=studies)
-    stuck, freed = (estimator(COHORT, mortality={"M": {"start": 0.9}}, restarts=n).fit(data) for n in (0, 10))
+    bad_start = {"M": {"start": 0.9}}
+    stuck = estimator(COHORT, mortality=bad_start, restarts=0).fit(data)
+    freed = estimator(COHORT, mortality=bad_start, restarts=10).fit(data)
     assert by_name(stuck.estimates)["M"] == pytest.approx(0.9, abs=0.01)
     assert by_name(freed.estimates)["M"] == pytest.approx(0.25, abs=0.05)
     assert len(freed.tables["restarts"]) == 11

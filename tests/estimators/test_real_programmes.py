@@ -12,7 +12,7 @@ import pytest
 import simtest
 from operating_models.tagging import Tagging
 from simtest.files.merging import merge
-from tests.support import ATTRITION, GROWTH, by_name, draws, estimator, model, refusal, shared
+from tests.support import ATTRITION, DATA, GROWTH, by_name, draws, estimator, model, refusal
 
 PLAIN = {
     "type": "attrition",
@@ -25,14 +25,19 @@ UNEVEN = np.array([0.2, 0.35, 0.15, 0.3, 0.45, 0.25, 0.4, 0.3])
 
 def matrix(M=0.4, F=0.3, reporting=0.7, offset=0.0, released=100_000):
     """Returns by calendar year, from five years of releases. Any rate may be given by year."""
-    M, F, reporting = (np.broadcast_to(one, len(YEARS)) for one in (M, F, reporting))
+    M = np.broadcast_to(M, len(YEARS))
+    F = np.broadcast_to(F, len(YEARS))
+    reporting = np.broadcast_to(reporting, len(YEARS))
     rows = []
     for first in range(5):
-        alive, row = released, {"Year": YEARS[first], "Released": released}
+        row = {"Year": YEARS[first], "Released": released}
+        alive = released
         for year in range(first, len(YEARS)):
             Z = M[year] + F[year]
-            dead = alive * (1 - np.exp(-Z * (1 - offset if year == first else 1)))
-            row[YEARS[year]], alive = dead * F[year] / Z * reporting[year], alive - dead
+            time_at_large = 1 - offset if year == first else 1
+            dead = alive * (1 - np.exp(-Z * time_at_large))
+            row[YEARS[year]] = dead * F[year] / Z * reporting[year]
+            alive -= dead
         rows.append(row)
     pd.DataFrame(rows).to_csv("matrix.csv", index=False)
     return "matrix.csv"
@@ -72,7 +77,8 @@ def test_effort_that_varies_needs_no_setting():
 def test_F_follows_effort_or_catch(table, column):
     amounts = pd.DataFrame({"fleet": "all", "time": YEARS, column: 1000 * UNEVEN})
     tags = matrix(F=UNEVEN, released=500)
-    following, free = fit({"tags": tags, table: amounts}, fishing={"follows": table}), fit({"tags": tags})
+    following = fit({"tags": tags, table: amounts}, fishing={"follows": table})
+    free = fit({"tags": tags})
     assert value(following) == pytest.approx(0.4, rel=1e-3)
     assert value(following, "F_sd.year") < 0.05 < 0.2 < value(free, "F_sd.year")
     assert f"needs a table `{table}`" in refusal(fit, {"tags": tags}, fishing={"follows": table})
@@ -80,7 +86,7 @@ def test_F_follows_effort_or_catch(table, column):
 
 def test_each_fleet_follows_its_own_effort():
     effort = {"trawl": [1, 2, 1, 3, 1, 2], "line": [2, 1, 3, 1, 2, 1]}
-    fleets = {name: {"F": 0.1, "trend": {"times": list(range(6)), "values": own}} for name, own in effort.items()}
+    fleets = {name: {"F": 0.1, "trend": {"times": list(range(6)), "values": trend}} for name, trend in effort.items()}
     frames = model(fleets=fleets, end=5, tags={"dart": {"reporting": 0.7}}).expected().frames()
     frames["effort"] = pd.DataFrame(effort).melt(var_name="fleet", value_name="effort").assign(time=[*range(6)] * 2)
     following = estimator(ATTRITION, tags={"dart": {"reporting": 0.7}}, mixing_steps=0, intervals="wald")
@@ -106,19 +112,22 @@ def test_a_fleet_that_reports_nothing():
     assert value(fit({"tags": tags}, fishing={"known": {"silent": {"F": 0.1}}})) == pytest.approx(0.4, rel=1e-3)
 
 
-@pytest.mark.parametrize("step", ["quarter", "half-year", "year"])
+@pytest.mark.parametrize(("step", "steps_a_year"), [("quarter", 4), ("half-year", 2), ("year", 1)])
 @pytest.mark.parametrize("liberty", ["elapsed", "calendar"])
-def test_dated_fish_give_the_same_M_in_any_step(step, liberty):
+def test_dated_fish_give_the_same_M_in_any_step(step, steps_a_year, liberty):
     """The times of recapture are evenly spaced quantiles of their distribution."""
-    M, F, count, rows = 0.6, 0.5, 3000, []
+    M = 0.6
+    F = 0.5
+    count = 3000
     caught = round(count * 0.7 * F / (M + F))
-    years = -np.log(1 - (np.arange(caught) + 0.5) / caught) / (M + F)
+    years_at_large = -np.log(1 - (np.arange(caught) + 0.5) / caught) / (M + F)
+    rows = []
     for day in (dt.date(2001, 7, 1), dt.date(2002, 8, 20), dt.date(2003, 11, 5)):
-        rows += [(day, day + dt.timedelta(days=round(365.25 * one))) for one in years]
+        rows += [(day, day + dt.timedelta(days=round(365.25 * years))) for years in years_at_large]
         rows += [(day, None)] * (count - caught)
     pd.DataFrame(rows, columns=["release_date", "recapture_date"]).to_csv("fish.csv", index_label="tag")
     data = {"step": step, "tags": {"file": "fish.csv", "liberty": liberty}, "end": dt.date(2006, 12, 31)}
-    results, steps_a_year = fit(data), {"quarter": 4, "half-year": 2, "year": 1}[step]
+    results = fit(data)
     assert value(results) * steps_a_year == pytest.approx(M, rel=0.01)
     assert any(text.startswith("Per year, M is 0.") for text in results.notes["text"])
 
@@ -133,19 +142,23 @@ def test_dated_fish_give_the_same_M_in_any_step(step, liberty):
     ],
 )
 def test_against_independent_fits(case, right):
-    results = simtest.fit(shared(f"faults/estimates/{case}/analysis.toml"), report=False)
+    results = simtest.fit(DATA / "independent-fits" / case / "analysis.toml", report=False)
     assert {name: value(results, name) for name in right} == pytest.approx(right, abs=0.001)
 
 
 def test_a_release_of_no_fish_changes_nothing():
     (data,) = draws(model(), 1)
     empty = pd.DataFrame([{"group": "empty", "tag_type": "dart", "age": 40, "number": 0, "recovery_period": 12}])
-    fits = [
-        estimator(ATTRITION).fit_batch([simtest.observations("year", releases=one, recaptures=data.recaptures)])
-        for one in (data.releases, pd.concat([data.releases, empty]))
-    ]
+
+    def fit_to(releases):
+        return estimator(ATTRITION).fit_batch(
+            [simtest.observations("year", releases=releases, recaptures=data.recaptures)]
+        )
+
+    plain = fit_to(data.releases)
+    with_empty = fit_to(pd.concat([data.releases, empty]))
     for column in ("estimate", "lower", "upper"):
-        assert by_name(fits[0], column)["M"] == by_name(fits[1], column)["M"]
+        assert by_name(plain, column)["M"] == by_name(with_empty, column)["M"]
 
 
 def expected_fit(operating_model, **changes):
@@ -176,7 +189,8 @@ def test_F_that_rises_after_the_ages_tagged():
         fleets={"trawl": {"F": {"ages": [1, 3, 5, 7, 10], "values": [0.002, 0.01, 0.04, 0.07, 0.09]}}},
         tags={"dart": {"releases": {"ages": [1, 2], "numbers": [12000, 4000]}}},
     )
-    default, flat = expected_fit(rising), expected_fit(rising, fishing={"old_ages": "flat"}, mixing_steps=0)
+    default = expected_fit(rising)
+    flat = expected_fit(rising, fishing={"old_ages": "flat"}, mixing_steps=0)
     assert value(default) == pytest.approx(0.1, rel=0.05)
     assert not warnings(default)
     assert value(flat) < 0.08
@@ -187,7 +201,8 @@ def test_slow_mixing_is_allowed_for_or_warned_of():
     unmixed = model(
         mixing={"type": "decay", "timescale": 0.7, "initial": 3.0}, tags={"dart": {"releases": {"numbers": 4000}}}
     )
-    default, ignoring = expected_fit(unmixed), expected_fit(unmixed, mixing_steps=0)
+    default = expected_fit(unmixed)
+    ignoring = expected_fit(unmixed, mixing_steps=0)
     assert value(default) == pytest.approx(0.25, rel=0.03)
     assert value(ignoring) > 1.05 * 0.25
     assert "not to have mixed" in warnings(ignoring)
@@ -243,7 +258,8 @@ def test_the_sex_ratio_fit_can_take_an_F_and_warns_without_one():
     table = {"type": "sex_ratio", "growth": GROWTH, "max_age": 25, "female_fraction": 0.5}
     table["mortality"] = {"schedule": "constant", "M_male": 0.25, "M_female": "estimate"}
     data = {"step": "year", "sex_ratio": fished_sample().sex_ratio, "length_bins": FISHED_SAMPLE["length_bins"]}
-    told, untold = (simtest.fit({"data": data, "estimators": {"a": table | F}}, report=False) for F in ({"F": 0.4}, {}))
+    told = simtest.fit({"data": data, "estimators": {"a": table | {"F": 0.4}}}, report=False)
+    untold = simtest.fit({"data": data, "estimators": {"a": table}}, report=False)
     assert value(told, "M_difference") == pytest.approx(0.1, rel=1e-3)
     assert not warnings(told)
     assert value(untold, "M_difference") < 0.09

@@ -7,7 +7,6 @@ import statsmodels.api as sm
 
 import simtest
 from operating_models.tagging import Tagging
-from simtest.files.merging import merge
 from simtest.methods.estimates import Status
 from tests.support import GROWTH, PUBLISHED, ROOT, by_name, draws, estimator, refusal, shared
 
@@ -21,13 +20,11 @@ def albacore():
     return simtest.observations("year", sex_ratio=PUBLISHED / "albacore-sex-at-length.csv", length_bins=BINS)
 
 
-@pytest.mark.parametrize("where", ["shipped", "case"])
-def test_the_albacore_analysis(where):
-    found = simtest.fit("albacore" if where == "shipped" else shared("cases/albacore/analysis.toml")).estimates
-    found = found.set_index(["estimator", "estimand"])["estimate"]
-    assert [found["as_written", "lag"], found["as_written", "M2"], found["equal_ages", "M2"]] == pytest.approx(
-        [1, 0.8732, 0.7546], abs=1e-4
-    )
+def test_the_albacore_analysis():
+    found = simtest.fit("albacore").estimates.set_index(["estimator", "estimand"])["estimate"]
+    assert found["as_written", "lag"] == pytest.approx(1, abs=1e-4)
+    assert found["as_written", "M2"] == pytest.approx(0.8732, abs=1e-4)
+    assert found["equal_ages", "M2"] == pytest.approx(0.7546, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +88,7 @@ def test_noise_free_lengths_give_the_truth_and_its_lag(plus_group):
     data = draws(source, 12)
     together = fitter.fit_batch(data)
     assert len(set(by_name(together)["lag"])) > 1
-    assert by_name(together)["M2"].tolist() == [by_name(fitter.fit(one).estimates)["M2"] for one in data]
+    assert by_name(together)["M2"].tolist() == [by_name(fitter.fit(sample).estimates)["M2"] for sample in data]
 
 
 def test_other_studies_give_the_level_as_their_weighted_mean():
@@ -100,17 +97,15 @@ def test_other_studies_give_the_level_as_their_weighted_mean():
     data = simtest.observations("year", sex_ratio=sexes, mortality_estimates=studies)
     found = estimator({"type": "sex_ratio", "mortality": {"schedule": "constant"}}).fit_batch([data])
     weights = studies["se"] ** -2
-    assert (by_name(found)["M"], by_name(found, "se")["M"]) == pytest.approx(
-        (np.average(studies["M"], weights=weights), weights.sum() ** -0.5), rel=1e-5
-    )
+    assert by_name(found)["M"] == pytest.approx(np.average(studies["M"], weights=weights), rel=1e-5)
+    assert by_name(found, "se")["M"] == pytest.approx(weights.sum() ** -0.5, rel=1e-5)
 
 
 def test_it_says_what_lengths_need(albacore):
     no_bins = simtest.observations("year", sex_ratio=albacore.sex_ratio)
     assert "length_bins" in refusal(estimator(ALBACORE).check, no_bins)
-    assert "growth.sd: is missing" in refusal(
-        estimator(merge(ALBACORE, {"growth": {"sd": 0.0, "sd_slope": 0.0}})).check, albacore
-    )
+    no_spread = estimator(ALBACORE, growth={"sd": 0.0, "sd_slope": 0.0})
+    assert "growth.sd: is missing" in refusal(no_spread.check, albacore)
 
 
 def test_the_indian_ocean_albacore_table():

@@ -5,7 +5,19 @@ from scipy import optimize, special
 
 import simtest
 from simtest.methods.estimates import Status
-from tests.support import ATTRITION, RATES, by_name, draws, estimator, measure, model, refusal, run, small_study
+from tests.support import (
+    ATTRITION,
+    RATES,
+    by_name,
+    coverage,
+    draws,
+    estimator,
+    measure,
+    model,
+    refusal,
+    run,
+    small_study,
+)
 
 
 def test_seeding_without_covariates_is_a_binomial_share():
@@ -43,7 +55,8 @@ def test_when_every_seeded_tag_returns_there_is_no_false_precision():
         "year", seeded_tags=pd.DataFrame({"fleet": ["seine"], "tag_type": "dart", "seeded": 20, "returned": 20})
     )
     found = estimator({"type": "seeding"}).fit_batch([data])
-    assert (found.status[0, 0], found.lower[0, 0]) == (Status.at_bound, pytest.approx(20 / (20 + 1.959964**2)))
+    assert found.status[0, 0] == Status.at_bound
+    assert found.lower[0, 0] == pytest.approx(20 / (20 + 1.959964**2))
 
 
 def test_double_tagging_is_the_maximum_likelihood_of_its_binomial():
@@ -51,49 +64,46 @@ def test_double_tagging_is_the_maximum_likelihood_of_its_binomial():
     (data,) = draws(source, 1)
     table = data.double_tags
 
-    def nll(x):
-        q = (1 - x[0]) * np.exp(-x[1] * (table["liberty"] + 0.5))
-        both = q**2 / (1 - (1 - q) ** 2)
+    def negative_log_likelihood(losses):
+        initial, chronic = losses
+        kept = (1 - initial) * np.exp(-chronic * (table["liberty"] + 0.5))
+        both = kept**2 / (1 - (1 - kept) ** 2)
         return -(table["both"] @ np.log(both) + table["one"] @ np.log(1 - both))
 
     fitter = estimator({"type": "double_tagging", "timing": "middle", "overdispersion": False})
-    assert fitter.fit_batch([data]).estimate[0] == pytest.approx(
-        optimize.minimize(nll, [0.1, 0.1], method="Nelder-Mead", tol=1e-9).x, abs=1e-5
-    )
+    best = optimize.minimize(negative_log_likelihood, [0.1, 0.1], method="Nelder-Mead", tol=1e-9)
+    assert fitter.fit_batch([data]).estimate[0] == pytest.approx(best.x, abs=1e-5)
 
 
 def test_double_tags_are_caught_early_in_a_step_when_returns_fall_fast():
     tag = {"double": True, "initial_loss": 0.05, "chronic_loss": 0.2}
     data = [model(mortality={"M": 1.5}, fleets={"trawl": {"F": 1.5}}, tags={"dart": tag}).expected()]
-    now, at_the_middle = (
-        by_name(estimator({"type": "double_tagging", "timing": timing}).fit_batch(data))
-        for timing in ("declining", "middle")
-    )
-    assert (now["initial_loss.dart"], now["chronic_loss.dart"]) == pytest.approx((0.05, 0.2), abs=0.001)
+    declining = by_name(estimator({"type": "double_tagging", "timing": "declining"}).fit_batch(data))
+    at_the_middle = by_name(estimator({"type": "double_tagging", "timing": "middle"}).fit_batch(data))
+    assert (declining["initial_loss.dart"], declining["chronic_loss.dart"]) == pytest.approx((0.05, 0.2), abs=0.001)
     assert at_the_middle["initial_loss.dart"] < 0.01
 
 
 def test_double_tags_in_schools_get_wider_intervals():
     tag = {"double": True, "initial_loss": 0.1, "chronic_loss": 0.1, "releases": {"numbers": 1000}}
     data = draws(model(schools={"recaptures": 4}, tags={"dart": tag}), 300)
-    allowed, ignored = (
-        estimator({"type": "double_tagging", "overdispersion": o}).fit_batch(data) for o in (True, False)
-    )
-    covers = [np.mean((found.lower[:, 0] < 0.1) & (found.upper[:, 0] > 0.1)) for found in (allowed, ignored)]
-    assert covers[0] > 0.9 > 0.75 > covers[1]
+    allowed = estimator({"type": "double_tagging", "overdispersion": True}).fit_batch(data)
+    ignored = estimator({"type": "double_tagging", "overdispersion": False}).fit_batch(data)
+    assert coverage(allowed, "initial_loss.dart", 0.1) > 0.9
+    assert coverage(ignored, "initial_loss.dart", 0.1) < 0.75
 
 
 def test_high_reward_is_the_ratio_of_return_rates():
     gold = RATES | {"reporting": 1, "share": {"of": "dart", "fraction": 0.2}}
-    source, fitter = (
-        model(tags={"gold": gold}),
-        estimator({"type": "high_reward", "standard": "dart", "high_reward": "gold"}),
-    )
+    source = model(tags={"gold": gold})
+    fitter = estimator({"type": "high_reward", "standard": "dart", "high_reward": "gold"})
     assert by_name(fitter.fit_batch([source.expected()]))["reporting.dart.trawl"] == pytest.approx(0.7)
     (data,) = draws(source, 1)
-    standard, rewarded = data.recaptures.groupby(data.recaptures["group"].astype(int) > 6)["number"].sum()
+    is_gold = data.recaptures["group"].astype(int) > 6
+    standard, rewarded = data.recaptures.groupby(is_gold)["number"].sum()
+    ratio = standard / 4 / rewarded
     found = fitter.fit_batch([data])
-    assert found.estimate[0, 0] == pytest.approx(ratio := standard / 4 / rewarded)
+    assert found.estimate[0, 0] == pytest.approx(ratio)
     assert found.se[0, 0] == pytest.approx(ratio * np.sqrt(1 / standard + 1 / rewarded), rel=1e-4)
 
 
@@ -129,37 +139,37 @@ def test_catch_ratios_by_age_and_time_give_the_truth_after_mixing():
         mixing=mixing,
     ).expected()
     table = {"type": "catch_ratio", "reference": "trawl", "reference_reporting": {"dart": 0.7}}
-    mixed, unmixed = (
-        by_name(estimator(table, mixing_steps=steps).fit_batch([data]))["reporting.dart.line"] for steps in (2, 0)
-    )
+    mixed = by_name(estimator(table, mixing_steps=2).fit_batch([data]))["reporting.dart.line"]
+    unmixed = by_name(estimator(table, mixing_steps=0).fit_batch([data]))["reporting.dart.line"]
     assert mixed == pytest.approx(0.2, abs=1e-6)
     assert unmixed < 0.15
 
 
 def test_maximum_age():
     table = {"type": "max_age", "oldest": {"all": 15, "female": 12.5, "male": 9}}
-    found = simtest.fit({"data": {"step": "year"}, "estimators": {"rule": table}}).estimates.set_index("estimand")[
-        "estimate"
-    ]
+    results = simtest.fit({"data": {"step": "year"}, "estimators": {"rule": table}})
+    found = results.estimates.set_index("estimand")["estimate"]
     assert found[["M", "M_female", "M_male"]].round(2).tolist() == [0.20, 0.24, 0.33]
     (data,) = draws(model(), 1)
     oldest = (data.recaptures["group"].astype(int) + data.recaptures["liberty"]).max()
-    assert by_name(estimator({"type": "max_age", "c": 5.4}).fit_batch([data]))["M"] == pytest.approx(
-        5.4 / (oldest + 0.5)
-    )
+    from_tags = by_name(estimator({"type": "max_age", "c": 5.4}).fit_batch([data]))
+    assert from_tags["M"] == pytest.approx(5.4 / (oldest + 0.5))
 
 
 def test_a_supplied_rate_is_its_estimate_and_se_as_a_prior():
     (data,) = draws(model(seeded_tags={"tag_type": "dart", "fleet": "trawl", "number": 80}), 1)
     p = data.seeded_tags["returned"][0] / 80
-    supplied, stated = (
-        estimator(ATTRITION, tags={"dart": {"reporting": {"trawl": rate}}}).fit_batch([data])
-        for rate in ({"from": {"type": "seeding"}}, {"prior": {"mean": p, "sd": np.sqrt(p * (1 - p) / 80)}})
-    )
+
+    def fit_with(rate):
+        return estimator(ATTRITION, tags={"dart": {"reporting": {"trawl": rate}}}).fit_batch([data])
+
+    supplied = fit_with({"from": {"type": "seeding"}})
+    stated = fit_with({"prior": {"mean": p, "sd": np.sqrt(p * (1 - p) / 80)}})
     assert supplied.estimate[0, :2] == pytest.approx(stated.estimate[0, :2], rel=1e-5)
     assert supplied.se[0, :2] == pytest.approx(stated.se[0, :2], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_supplied_rates_bring_their_uncertainty_into_the_interval():
     rates = {
         "double": True,
