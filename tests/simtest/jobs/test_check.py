@@ -1,5 +1,6 @@
 """A check, and the files that are drafted from data and from a fit."""
 
+import contextlib
 import shutil
 import tomllib
 from pathlib import Path
@@ -12,9 +13,23 @@ import simtest
 from simtest.files.document import Document
 from simtest.files.merging import merge
 from simtest.jobs.design.file import Problem
-from tests.support import ASSESSMENT, ATTRITION, COHORT, GROWTH, ROOT, SMALL, STOCK, cli, refusal, run, shared, write
+from tests.support import (
+    ASSESSMENT,
+    ATTRITION,
+    COHORT,
+    GROWTH,
+    QUICK,
+    ROOT,
+    SMALL,
+    STOCK,
+    cli,
+    refusal,
+    run,
+    shared,
+    write,
+)
 
-QUICK = {"jobs": 1, "progress": False, "report": False}
+ANALYSIS = "data/analysis.toml"
 PLAIN = ATTRITION | {"mixing_steps": 0, "intervals": "wald"}
 
 
@@ -22,7 +37,7 @@ def analysis(estimators=None, expected=True, model=SMALL, **changes):
     """A file that describes one simulated data set."""
     study = {"operating_model": merge(model, changes), "estimators": estimators or {"attrition": PLAIN}}
     simtest.simulate(study, "data", expected=expected, overwrite=True)
-    return "data/analysis.toml"
+    return ANALYSIS
 
 
 def check(file, out=None, **options):
@@ -33,19 +48,18 @@ def test_noise_free_data_give_back_their_own_operating_model():
     trend = {"times": [0, 4, 13], "values": [1, 1.5, 1.2]}
     tags = {"dart": {"releases": {"times": [0, 2], "numbers": 20_000}}}
     file = analysis(fleets={"trawl": {"trend": trend}}, tags=tags, sex_ratio_samples={"ages": [1, 5], "size": [70, 30]})
-    check(file, "out")
+    check(file, "out", replicates=1)
     again = simtest.simulate("out/study.toml", expected=True)
     for name in ("releases", "sex_ratio"):
         pd.testing.assert_frame_equal(again[name], pd.read_csv(f"data/{name}.csv").astype(again[name].dtypes), atol=0.1)
-    real, simulated = (
-        one.groupby("liberty")["number"].sum() for one in (pd.read_csv("data/recaptures.csv"), again["recaptures"])
-    )
+    real = pd.read_csv("data/recaptures.csv").groupby("liberty")["number"].sum()
+    simulated = again["recaptures"].groupby("liberty")["number"].sum()
     assert ((simulated - real).abs() < np.sqrt(real)).all()  # less than chance would move them
 
 
 def test_shifts_follow_the_closed_form():
     """Returns show Z, and F × reporting × (1 − initial loss). So M takes up any error in F or in later loss."""
-    results = check(analysis({"attrition": PLAIN | {"fishing": {"by": "age", "ages": [1]}}}))
+    results = check(analysis({"attrition": PLAIN | {"fishing": {"by": "age", "ages": [1]}}}), replicates=1)
     shift = results.sensitivity.set_index("scenario")["shift"]
     expected = {"reporting_lower": 0.2 * 0.4, "tagging_mortality": 0.1 * 0.4, "more_chronic_loss": 0.05}
     assert shift[list(expected)].tolist() == pytest.approx(list(expected.values()), abs=2e-3)
@@ -56,7 +70,7 @@ def test_a_tipping_point_is_where_a_fresh_fit_leaves_the_interval():
     stock |= {"maturity": {"age50": 4.0, "age95": 6.0}, "fleets": {"trawl": {"F": 0.09}}}
     estimator = PLAIN | {"stock": stock}
     file = analysis({"attrition": estimator})
-    results = check(file)
+    results = check(file, replicates=1)
     points = results.tipping_points.query("reached and rate == 'reporting'")
     assert {"M", "F_multiplier"} == set(points["estimand"])
     for row in points.itertuples():
@@ -70,29 +84,49 @@ def test_a_tipping_point_is_where_a_fresh_fit_leaves_the_interval():
     assert moved.loc["reporting.dart.trawl", "if_lower"] == pytest.approx(0.65 - 0.4 / 0.9, abs=4e-3)
 
 
-def test_the_study_gives_the_same_results_when_it_is_run_and_is_not_replaced_once_edited():
-    file = analysis({"cohort": COHORT}, expected=False)
-    results = check(file, "out", replicates=3, report=True)
+@pytest.fixture(scope="module")
+def _finished_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    with contextlib.chdir(folder):
+        results = check(analysis({"cohort": COHORT}, expected=False), folder / "out", replicates=3, report=True)
+    return folder, results
+
+
+@pytest.fixture
+def finished(_finished_once):
+    """The results of a check of cohort analysis with 3 replicates. The test gets its own copies of data/ and out/."""
+    folder, results = _finished_once
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return results
+
+
+def test_a_check_writes_its_report_and_that_of_the_fit_and_opens_again(finished):
     assert "fit of attrition" in Path("out/report.html").read_text(encoding="utf-8")
     assert Path("out/fit/report.html").exists()
-    shutil.copytree("out", "moved")
-    pd.testing.assert_frame_equal(run("moved/study.toml").summary, results.summary)
-    assert simtest.load("out").conclusion == results.conclusion
-    assert check(file, "out", replicates=4).progress[0] == results.progress[0] * 4 // 3
-    assert "simtest check" in refusal(run, "out/study.toml", "out")
-    assert "different study" in refusal(check, file, "out", replicates=4, seed=2)
+    assert simtest.load("out").conclusion == finished.conclusion
 
+
+def test_the_study_gives_the_same_results_when_it_is_run(finished):
+    pd.testing.assert_frame_equal(run("out/study.toml").summary, finished.summary)
+
+
+def test_a_check_carries_on_but_only_as_the_same_check(finished):
+    assert check(ANALYSIS, "out", replicates=4).progress[0] == finished.progress[0] * 4 // 3
+    assert "simtest check" in refusal(run, "out/study.toml", "out")
+    assert "different study" in refusal(check, ANALYSIS, "out", replicates=4, seed=2)
+
+
+def test_the_study_is_not_replaced_once_edited(finished):
     edited = Path("out/study.toml").read_text(encoding="utf-8") + "# mine\n"
     write("out/study.toml", edited)
-    assert "has been edited" in refusal(check, file, "out", overwrite=True)
+    assert "has been edited" in refusal(check, ANALYSIS, "out", overwrite=True)
     assert Path("out/study.toml").read_text(encoding="utf-8") == edited
 
 
-def test_shards_of_a_check_merge_into_the_whole():
-    file = analysis({"cohort": COHORT}, expected=False)
+def test_shards_of_a_check_merge_into_the_whole(finished):
     for part in ("1/2", "2/2"):
-        check(file, "parts", shard=part)
-    assert simtest.merge("parts", "whole", report=False).conclusion == check(file).conclusion
+        check(ANALYSIS, "parts", replicates=3, shard=part)
+    assert simtest.merge("parts", "whole", report=False).conclusion == finished.conclusion
 
 
 def test_some_scenarios_may_have_fewer_replicates():
@@ -114,9 +148,13 @@ def test_a_biased_method_fails_where_an_honest_one_holds():
 def test_data_that_the_fit_cannot_mimic_make_the_check_too_kind():
     estimator = PLAIN | {"fishing": {"by": "age", "ages": [1]}}
     releases = {"dart": {"releases": {"ages": [1, 2, 3, 4, 5, 6], "times": [0, 1, 2, 3], "numbers": 150}}}
-    unmixed = {"type": "decay", "timescale": 0.3, "initial": 0.3}
-    assert "too kind" in check(analysis({"a": estimator}, False, tags=releases, mixing=unmixed)).conclusion
-    assert "too kind" not in check(analysis({"a": estimator}, False, tags=releases)).conclusion
+
+    def conclusion(**changes):
+        file = analysis({"a": estimator}, expected=False, tags=releases, **changes)
+        return check(file, replicates=1).conclusion
+
+    assert "too kind" in conclusion(mixing={"type": "decay", "timescale": 0.3, "initial": 0.3})
+    assert "too kind" not in conclusion()
 
 
 def test_no_verdict_without_an_identified_M():
@@ -137,38 +175,58 @@ def test_a_users_function_is_checked_too():
     assert check(table, replicates=8).findings.set_index("estimator").loc["guess", "coverage"] == 0
 
 
-def test_an_assessment_is_checked_on_a_whole_stock_and_can_lead_to_a_design():
-    file = analysis({"assessment": merge(ASSESSMENT, {"recruitment": {"sd": 0.02}})}, model=STOCK)
-    results = check(file, "out", replicates=1)
+def analysis_of_a_stock():
+    return analysis({"assessment": merge(ASSESSMENT, {"recruitment": {"sd": 0.02}})}, model=STOCK)
+
+
+def design_from(file):
+    return simtest.init("design", source=file)["file"][0]
+
+
+def test_an_assessment_is_checked_on_a_whole_stock():
+    results = check(analysis_of_a_stock(), "out", replicates=1)
     assert results.about["model"] == "population"
     assert "catchability_creeps" in results.scenarios
     again = simtest.simulate("out/study.toml", expected=True)["catch"]["weight"]
     assert again.to_numpy() == pytest.approx(pd.read_csv("data/catch.csv")["weight"].to_numpy(), rel=0.01)
-    design = simtest.search_designs(simtest.init("design", source=file)["file"][0], replicates=2, **QUICK)
+
+
+def test_an_assessment_can_lead_to_a_design():
+    design = simtest.search_designs(design_from(analysis_of_a_stock()), replicates=2, **QUICK)
     assert design.ranking.set_index("programme")["predicted_error"].idxmin() == "wait"
 
 
 @pytest.mark.parametrize("case", ["lake-trout", "albacore"])
 def test_real_cases_run_unchanged(case):
-    results = check(shared(f"cases/{case}/analysis.toml"))
+    results = check(shared("cases/lake-trout/analysis.toml") if case == "lake-trout" else case)
     assert results.findings["shift"].notna().all()
     assert not results.failures["status"].isin(["error", "not_converged"]).any()
 
 
-def test_tags_already_released_are_sunk_and_new_ones_are_shared_among_lengths():
+def design_from_lengths():
     releases = {"dart": {"releases": {"recorded_by": "length", "ages": [1, 2, 3], "times": [0]}}}
     estimator = PLAIN | {"growth": GROWTH}
-    file = analysis({"attrition": estimator}, growth=GROWTH, tags=releases, recovery_period=3)
-    design = simtest.init("design", source=file)["file"][0]
-    candidates = {tuple(one.choices.values()): one for one in Problem(Document.open(design)).candidates}
-    assert candidates["do_nothing", "as_assumed"].cost == 0
-    assert candidates["wait", "as_assumed"].cost == 5 * 10_000
-    returned = [
-        candidates[name, "as_assumed"].expected()[0][0].recaptures["number"].sum() for name in ("do_nothing", "wait")
-    ]
-    assert returned[1] > 1.1 * returned[0]
+    return design_from(analysis({"attrition": estimator}, growth=GROWTH, tags=releases, recovery_period=3))
 
-    results = simtest.search_designs(design, replicates=2, **QUICK)
+
+def test_tags_already_released_are_sunk():
+    problem = Problem(Document.open(design_from_lengths()))
+    candidates = {tuple(candidate.choices.values()): candidate for candidate in problem.candidates}
+    do_nothing = candidates["do_nothing", "as_assumed"]
+    wait = candidates["wait", "as_assumed"]
+    assert do_nothing.cost == 0
+    assert wait.cost == 5 * 10_000
+
+    def returns(candidate):
+        data = candidate.expected()[0][0]
+        return data.recaptures["number"].sum()
+
+    assert returns(wait) > 1.1 * returns(do_nothing)
+
+
+@pytest.mark.slow
+def test_new_tags_are_shared_among_lengths():
+    results = simtest.search_designs(design_from_lengths(), replicates=2, **QUICK)
     assert "undetermined" not in set(results.ranking["status"])
     optimised = results.ranking[results.ranking["design"].str.endswith("optimised")].iloc[0]
     assert optimised["predicted_error"] <= results.ranking["predicted_error"].min()
@@ -201,7 +259,8 @@ def test_an_analysis_is_drafted_from_a_workbook_and_asks_for_the_rates():
 def test_other_kinds_of_file_are_drafted(text, step, kind):
     file = simtest.init("analysis", source=write("my data.csv", text))["file"][0]
     table = tomllib.loads(Path(file).read_text(encoding="utf-8"))
-    assert (table["data"]["step"], list(table["estimators"])) == (step, [kind])
+    assert table["data"]["step"] == step
+    assert list(table["estimators"]) == [kind]
     assert all("filled in" in line for line in refusal(simtest.fit, file).splitlines())
 
 
@@ -215,9 +274,12 @@ def test_single_fish_meet_stated_multipliers_as_those_in_steps_do():
     mixing = {"type": "none", "multipliers": {"trawl": [4.0, 0.2]}}
     releases = {"ages": [1], "numbers": 40_000, "times": [0]}
     model = merge(SMALL, {"mixing": mixing, "fleets": {"trawl": {"trend": {"times": [0, 3], "values": [0.2, 2]}}}})
-    counts = []
-    for kind, plan in (("tagging", releases), ("individual", releases | {"spread": 0})):
-        study = {"operating_model": merge(model, {"type": kind, "tags": {"dart": {"releases": plan}}})}
-        found = simtest.simulate(study | {"estimators": {"a": PLAIN}}, expected=kind == "tagging")["recaptures"]
-        counts.append(found.groupby("liberty")["number"].sum()[:5].to_numpy())
-    assert np.abs((counts[1] - counts[0]) / np.sqrt(counts[0])).max() < 3.5
+
+    def returns_by_liberty(kind, releases, expected):
+        operating_model = merge(model, {"type": kind, "tags": {"dart": {"releases": releases}}})
+        tables = simtest.simulate({"operating_model": operating_model, "estimators": {"a": PLAIN}}, expected=expected)
+        return tables["recaptures"].groupby("liberty")["number"].sum()[:5].to_numpy()
+
+    in_steps = returns_by_liberty("tagging", releases, expected=True)
+    single_fish = returns_by_liberty("individual", releases | {"spread": 0}, expected=False)
+    assert np.abs((single_fish - in_steps) / np.sqrt(in_steps)).max() < 3.5

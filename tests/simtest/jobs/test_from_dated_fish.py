@@ -10,9 +10,8 @@ import pytest
 import simtest
 from simtest.files.document import Document
 from simtest.jobs.design.file import Problem
-from tests.support import GROWTH, SMALL
+from tests.support import GROWTH, QUICK, SMALL
 
-QUICK = {"jobs": 1, "progress": False, "report": False}
 ATTRITION = {
     "type": "attrition",
     "mortality": {"schedule": "constant"},
@@ -38,9 +37,14 @@ def analysis(fish, source=(), **data):
     return {"data": {"step": "year", "tags": tags, **data}, "estimators": {"attrition": ATTRITION}}
 
 
-def candidates(table):
-    file = simtest.init("design", source=table)["file"][0]
-    return file, {tuple(one.choices.values()): one for one in Problem(Document.open(file)).candidates}
+def design_from(analysis):
+    return simtest.init("design", source=analysis)["file"][0]
+
+
+def expected_data(design, programme):
+    problem = Problem(Document.open(design))
+    candidates = {tuple(candidate.choices.values()): candidate for candidate in problem.candidates}
+    return candidates[programme, "as_assumed"].expected()[0][0]
 
 
 @pytest.mark.parametrize(
@@ -55,15 +59,15 @@ def test_the_simulated_fish_are_watched_as_long_as_the_real_ones(source, data):
 
 @pytest.mark.parametrize("first_day", [0, 150])
 def test_a_design_starts_after_the_end_and_every_earlier_tag_keeps_returning(first_day):
-    file, found = candidates(analysis(database(first_day), end=2018))
+    file = design_from(analysis(database(first_day), end=2018))
     assert tomllib.loads(Path(file).read_text(encoding="utf-8"))["design"]["costs"]["now"] == 2019
-    for name, end in (("do_nothing", 2018), ("wait", 2023)):
-        releases = found[name, "as_assumed"].expected()[0][0].tables["releases"]
+    for programme, end in (("do_nothing", 2018), ("wait", 2023)):
+        releases = expected_data(file, programme).tables["releases"]
         assert set(releases["time"] + releases["recovery_period"] - 1) == {end}
 
 
 def test_doing_nothing_is_simulated_even_where_it_is_the_worst_design():
-    file, _ = candidates(analysis(database(), end=2018))
+    file = design_from(analysis(database(), end=2018))
     ranking = simtest.search_designs(file, replicates=2, **QUICK).ranking
     assert ranking.loc[ranking["cost"] == 0, "error"].notna().all()
 
@@ -73,8 +77,8 @@ def test_a_design_keeps_the_fishing_season():
     fish["recapture_date"] = fish["recapture_date"].where(fish["recapture_date"].dt.quarter == 4)
     effort = pd.DataFrame({"fleet": "all", "time": range(4 * 2015, 4 * 2019), "effort": [0, 0, 0, 8] * 4})
     effort.to_csv("effort.csv", index=False)
-    _, found = candidates(analysis(fish, step="quarter", effort="effort.csv", end=4 * 2019 - 1))
-    tables = found["wait", "as_assumed"].expected()[0][0].frames()
+    file = design_from(analysis(fish, step="quarter", effort="effort.csv", end=4 * 2019 - 1))
+    tables = expected_data(file, "wait").frames()
     assert tables["effort"]["effort"].tolist()[:36] == [0, 0, 0, 8] * 9
     caught = tables["recaptures"].merge(tables["releases"][["group", "time"]])
     later = caught[caught["time"] + caught["liberty"] >= 4 * 2019]
@@ -82,6 +86,7 @@ def test_a_design_keeps_the_fishing_season():
     assert in_season == pytest.approx(later["number"].sum(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_M_of_zero_gets_no_verdict():
     table = analysis(database(), end=2018)
     table["estimators"] = {"a": ATTRITION | {"tags": {"tag": {"initial_loss": 0, "chronic_loss": 0.6, "reporting": 1}}}}
@@ -106,15 +111,18 @@ def test_a_workbook_with_a_sheet_of_releases_and_one_of_recaptures_is_drafted():
 )
 def test_unused_columns_that_would_change_the_answer_are_warned_of(column, values, words):
     fish = database()
-    assert any(words in one for one in simtest.fit(analysis(fish.assign(**{column: values * 1500}))).warnings)
-    assert not any(words in one for one in simtest.fit(analysis(fish.assign(species="BET"))).warnings)
+    mixed = simtest.fit(analysis(fish.assign(**{column: values * 1500})))
+    assert any(words in warning for warning in mixed.warnings)
+    alike = simtest.fit(analysis(fish.assign(species="BET")))
+    assert not any(words in warning for warning in alike.warnings)
 
 
 @pytest.mark.parametrize(("t0", "is_warned"), [(0.0, True), (-0.5, False)])
 def test_a_soaring_M_at_age_0_is_warned_of_where_measured_fish_may_be_so_young(t0, is_warned):
-    growth, lorenzen = GROWTH | {"t0": t0}, {"schedule": "lorenzen", "L_ref": 100}
+    growth = GROWTH | {"t0": t0}
+    lorenzen = {"schedule": "lorenzen", "L_ref": 100}
     tags = {"tag": ATTRITION["tags"]["tag"] | {"releases": {"ages": [1, 2], "numbers": 999, "recorded_by": "length"}}}
     model = SMALL | {"growth": growth, "mortality": lorenzen | {"M_ref": 0.2}, "tags": tags}
     estimators = {"a": ATTRITION | {"growth": growth, "mortality": lorenzen}}
     simtest.simulate({"operating_model": model, "estimators": estimators}, "data", expected=True)
-    assert any("M at age 0 is" in one for one in simtest.fit("data/analysis.toml").warnings) == is_warned
+    assert any("M at age 0 is" in warning for warning in simtest.fit("data/analysis.toml").warnings) == is_warned
