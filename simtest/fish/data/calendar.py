@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,18 +9,18 @@ from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.data import dates, spellings
-from simtest.fish.data.cells import Cells, Sheet, header_key
-from simtest.fish.data.columns import Parsed, candidates, parse
-from simtest.fish.data.schema import Column
+from simtest.fish.data.cells import Cells, Sheet
+from simtest.fish.data.columns import Parsed, has_column, parse
+from simtest.fish.data.schema import Column, Kind
 from simtest.fish.data.sheets import TableSource
 
+# The patterns of the headers of a year, a month and so on.
 RELEASE = ("release_{}", "{}_released", "{}_of_release", "{}_tagged", "tagging_{}", "tag_{}", "rel_{}", "rel{}")
 RECAPTURE = (
-    *("recapture_{}", "recovery_{}", "{}_recaptured", "{}_recovered", "{}_of_recapture", "{}_of_recovery"),
-    *("return_{}", "recap_{}", "recap{}", "rec_{}"),
-)
+    "recapture_{}", "recovery_{}", "{}_recaptured", "{}_recovered", "{}_of_recapture", "{}_of_recovery",
+    "return_{}", "recap_{}", "recap{}", "rec_{}",
+)  # fmt: skip
 PLAIN = ("{}",)
-"""The patterns of the headers of a year, a month and so on."""
 
 _WORDS = {
     "date": ("date",),
@@ -31,10 +30,7 @@ _WORDS = {
     "quarter": ("quarter", "qtr"),
     "season": ("season", "seas"),
 }
-
-
-def headers(patterns: tuple[str, ...], *parts: str) -> tuple[str, ...]:
-    return tuple(pattern.format(word) for part in parts or _WORDS for pattern in patterns for word in _WORDS[part])
+_KIND_OF_PART: dict[str, Kind] = {"date": "date", "month": "month"}
 
 
 @dataclass(frozen=True)
@@ -45,69 +41,22 @@ class Times:
     offset: Array
 
 
-def _parts(sheet: Sheet, source: TableSource, patterns: tuple[str, ...]) -> dict[str, Cells]:
-    taken = {header_key(theirs) for theirs in source.columns.values()}
-    found = {part: sheet.column(*(key for key in headers(patterns, part) if key not in taken)) for part in _WORDS}
-    return {part: cells for part, cells in found.items() if cells}
-
-
-def _read(sheet: Sheet, source: TableSource, parts: dict[str, Cells], gaps: bool) -> Parsed:
-    """Take these columns out of the sheet, and read them."""
-    sheet.replace(list(parts.values()))
-    kinds = {"date": Column("date", "date"), "month": Column("month", "month")}
-    columns = [replace(kinds.get(part, Column(part, "time")), gaps=gaps) for part in parts]
-    own = source.model_copy(update={"columns": {part: cells.header for part, cells in parts.items()}})
-    return parse(replace(sheet, columns=list(parts.values()), notes=[]), own, columns)
-
-
-def take_times(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], step: Step) -> Times | None:
-    """The times, if the sheet has columns that are fine enough for ``step``. Those columns are used up."""
-    found, steps = _parts(sheet, source, patterns), STEPS_A_YEAR[step]
-    if "date" in found:
-        date = _read(sheet, source, {"date": found["date"]}, False)["date"]
-        return Times(dates.step_of(date, 12 // steps), dates.offset_in_step(date, 12 // steps))
-    within = next((part for part in ("month", "quarter", "season") if part in found), None)
-    if "year" not in found or (steps > 1 and not within) or (steps > 4 and within == "quarter"):
-        return None
-    if within is None or (within == "season" and steps == 1):
-        year = _read(sheet, source, {"year": found["year"]}, False)["year"]
-        return Times(year, np.zeros(len(year)))
-    if within != "month":  # Q1, or S2
-        found[within].values = [
-            re.sub(r"^\s*[QqTtSs]\s*", "", v) if isinstance(v, str) else v for v in found[within].values
-        ]
-    table = _read(sheet, source, {part: found[part] for part in ("year", within)}, False)
-    if within == "season":
-        level: Literal["note", "warning"] = "warning" if steps > 4 else "note"
-        sheet.notes.append(Note(level, f"{sheet.name}: took each {found[within].header} to last one {step}."))
-    periods, period = {"month": 12, "quarter": 4, "season": steps}[within], table[within].astype(int) - 1
-    table.flag(
-        (period < 0) | (period >= periods),
-        f"{found[within].header} is not from 1 to {periods}. Correct it, or give the `step` that a season lasts.",
-    )
-    table.stop_if_problems()
-    whole, part = np.divmod(period * steps, periods)
-    return Times(table["year"] * steps + whole, part / periods)
-
-
-def undated_rows(sheet: Sheet, source: TableSource, patterns: tuple[str, ...]) -> Array:
-    """The rows whose year or date is not known. They are given another row's, so that the rest can be read."""
-    parts = _parts(sheet, source, patterns)
-    undated = np.zeros(len(sheet.rows), dtype=bool)
-    for cells in (parts[part] for part in ("year", "date") if part in parts):
-        undated |= cells.where(lambda cell: spellings.is_missing(cell) or spellings.is_unknown(cell))
-    if undated.any() and not undated.all():
-        lent = np.where(undated, undated.argmin(), np.arange(len(undated)))
-        sheet.replace(list(parts.values()), *(cells.only(lent) for cells in parts.values()))
-    return undated
+def headers(patterns: tuple[str, ...], *parts: str) -> tuple[str, ...]:
+    """Those of these parts of a time, or of every part."""
+    found = []
+    for part in parts or _WORDS:
+        for pattern in patterns:
+            found += [pattern.format(word) for word in _WORDS[part]]
+    return tuple(found)
 
 
 def add_time(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[str, ...], step: Step) -> Times | None:
     """Give the sheet this column of times, if it has none and they can be worked out."""
-    if candidates(sheet, source, column) or column.name in source.columns:
+    if has_column(sheet, source, column) or column.name in source.columns:
         return None
-    if times := take_times(sheet, source, patterns, step):
-        sheet.replace([], Cells.of(column.name, times.step))
+    times = _take_times(sheet, source, patterns, step)
+    if times:
+        sheet.columns.append(Cells.of(column.name, times.step))
     return times
 
 
@@ -116,27 +65,122 @@ def add_date(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[
 
     Such a date is put at the start of its month or year. Where that cannot tell the step, the date is unknown.
     """
-    found = {part: cells for part, cells in _parts(sheet, source, patterns).items() if part in ("year", "month", "day")}
-    if candidates(sheet, source, column) or "year" not in found or (step != "year" and "month" not in found):
+    parts = _find_parts(sheet, source, patterns, "year", "month", "day")
+    is_fine_enough = "year" in parts and (step == "year" or "month" in parts)
+    if has_column(sheet, source, column) or not is_fine_enough:
         return False
-    table = _read(sheet, source, found, True)
-    year, month, day = (table.columns.get(part, np.full(len(sheet.rows), np.nan)) for part in ("year", "month", "day"))
-    known = (year > 0) | ((year == 0) & (month > 0))
-    parts = np.column_stack(
-        [np.where(known, spellings.full_year(year), 0), np.nan_to_num(month), np.nan_to_num(day)]
-    ).astype(int)
-    different, codes = np.unique(parts, axis=0, return_inverse=True)
-    written = [
-        None
-        if not (y or m or d)
-        else "unknown"
-        if not y or (not m and step != "year")
-        else f"{y:04}-{m or 1:02}-{d or 1:02}"
-        for y, m, d in different.tolist()
-    ]
-    sheet.replace([], Cells(column.name, written, codes.ravel()))
-    if (rough := known & ~(day > 0)).any():
-        text = f"{rough.sum():,} row(s) have no day in their {column.name}, and were put at the start of their month"
-        table.say("note", f"{text} or year. Time at liberty is therefore counted in calendar steps.")
+    table = _take(sheet, source, parts, gaps=True)
+    absent = np.full(len(sheet.rows), np.nan)
+    year = table["year"]
+    month = table.columns.get("month", absent)
+    day = table.columns.get("day", absent)
+
+    has_year = (year > 0) | ((year == 0) & (month > 0))  # With a month, the year 0 is 2000.
+    year = np.where(has_year, spellings.full_year(year), 0)
+    numbers = np.nan_to_num(np.column_stack([year, month, day])).astype(int)
+    different, codes = np.unique(numbers, axis=0, return_inverse=True)
+    written: list[object] = [_written_date(*numbers, step=step) for numbers in different.tolist()]
+    sheet.columns.append(Cells(column.name, written, codes.ravel()))
+
+    lacks_day = has_year & ~(day > 0)
+    if lacks_day.any():
+        text = (
+            f"{lacks_day.sum():,} row(s) have no day in their {column.name}, and were put at the start of their month "
+            "or year. Time at liberty is therefore counted in calendar steps."
+        )
+        table.say("note", text, kind="dates_without_days")
     sheet.notes += table.notes
-    return bool(rough.any())
+    return bool(lacks_day.any())
+
+
+def undated_rows(sheet: Sheet, source: TableSource, patterns: tuple[str, ...]) -> Array:
+    """The rows whose year or date is not known. They are given another row's, so that the rest can be read."""
+    parts = _find_parts(sheet, source, patterns, *_WORDS)
+    undated = np.zeros(len(sheet.rows), dtype=bool)
+    for part in ("year", "date"):
+        if part in parts:
+            undated |= parts[part].where(spellings.says_nothing)
+    if undated.any() and not undated.all():
+        first_dated = undated.argmin()
+        lender = np.where(undated, first_dated, np.arange(len(undated)))
+        filled = [cells.only(lender) for cells in parts.values()]
+        sheet.replace(list(parts.values()), *filled)
+    return undated
+
+
+def _written_date(year: int, month: int, day: int, *, step: Step) -> str | None:
+    """As a cell would hold it. A part that is 0 was not given."""
+    if not (year or month or day):
+        return None
+    if not year or (not month and step != "year"):
+        return "unknown"
+    return f"{year:04}-{month or 1:02}-{day or 1:02}"
+
+
+def _find_parts(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], *parts: str) -> dict[str, Cells]:
+    """The columns of those of these parts of a time that the sheet has."""
+    found = {}
+    for part in parts:
+        if cells := sheet.column(*source.unclaimed(headers(patterns, part))):
+            found[part] = cells
+    return found
+
+
+def _take(sheet: Sheet, source: TableSource, parts: dict[str, Cells], gaps: bool = False) -> Parsed:
+    """Take these columns out of the sheet, and read them."""
+    sheet.replace(list(parts.values()))
+    columns = [Column(part, _KIND_OF_PART.get(part, "time"), gaps=gaps) for part in parts]
+    their_headers = {part: cells.header for part, cells in parts.items()}
+    their_sheet = replace(sheet, columns=list(parts.values()), notes=[])
+    return parse(their_sheet, source.model_copy(update={"columns": their_headers}), columns)
+
+
+def _take_times(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], step: Step) -> Times | None:
+    """The times, if the sheet has columns that are fine enough for ``step``. Those columns are used up."""
+    parts = _find_parts(sheet, source, patterns, *_WORDS)
+    steps_a_year = STEPS_A_YEAR[step]
+    if "date" in parts:
+        date = _take(sheet, source, {"date": parts["date"]})["date"]
+        months = 12 // steps_a_year
+        return Times(dates.step_of(date, months), dates.offset_in_step(date, months))
+    if "year" not in parts:
+        return None
+    if "month" in parts:
+        return _year_and_period(sheet, source, parts, "month", 12, steps_a_year)
+    if "quarter" in parts:
+        if steps_a_year > 4:
+            return None
+        return _year_and_period(sheet, source, parts, "quarter", 4, steps_a_year)
+    if steps_a_year == 1:
+        year = _take(sheet, source, {"year": parts["year"]})["year"]
+        return Times(year, np.zeros(len(year)))
+    if "season" in parts:
+        text = f"{sheet.name}: took each {parts['season'].header} to last one {step}."
+        sheet.notes.append(Note("warning" if steps_a_year > 4 else "note", text, kind="season_taken_as_step"))
+        return _year_and_period(sheet, source, parts, "season", steps_a_year, steps_a_year)
+    return None
+
+
+def _year_and_period(
+    sheet: Sheet, source: TableSource, parts: dict[str, Cells], name: str, periods_a_year: int, steps_a_year: int
+) -> Times:
+    """``name`` is that of the period: a month, a quarter or a season."""
+    cells = parts[name]
+    if name != "month":
+        cells.values = [_without_letter(value) for value in cells.values]
+    table = _take(sheet, source, {"year": parts["year"], name: cells})
+    period = table[name].astype(int) - 1
+    table.flag(
+        (period < 0) | (period >= periods_a_year),
+        f"{cells.header} is not from 1 to {periods_a_year}. Correct it, or give the `step` that a season lasts.",
+    )
+    table.stop_if_problems()
+    step_of_year, remainder = np.divmod(period * steps_a_year, periods_a_year)
+    return Times(table["year"] * steps_a_year + step_of_year, remainder / periods_a_year)
+
+
+def _without_letter(cell: object) -> object:
+    """A quarter or a season may be written as Q1, T1 or S1."""
+    if isinstance(cell, str):
+        return re.sub(r"^\s*[QqTtSs]\s*", "", cell)
+    return cell

@@ -1,7 +1,8 @@
 """The decimal mark and the order of day and month, which a table shows only as a whole."""
 
+import datetime as dt
 import re
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,71 +10,140 @@ from simtest.files.errors import InputError
 from simtest.fish.data import spellings
 from simtest.fish.data.cells import Cells, Sheet
 from simtest.fish.data.schema import Column
+from simtest.fish.data.sheets import TableSource
 
-_OPEN = re.compile(r"\s*\d{1,2}\D{1,3}\d{1,2}\D")  # a date that starts with two small numbers
+_NUMERIC = ("count", "positive", "steps", "time", "number", "end", "part")
+_VOTERS = 2000  # the most values of one column that have a say in the decimal mark
+_TWO_SMALL_NUMBERS = re.compile(r"\s*\d{1,2}\D{1,3}\d{1,2}\D")
+_FIRST_PART = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
-def _first_row(sheet: Sheet, cells: Cells, value: Any) -> str:
-    row = sheet.rows[np.argmax(cells.codes == cells.values.index(value))]
-    return f"{sheet.place}, row {row}: {cells.header} '{spellings.text_of(value)}'"
+@dataclass(frozen=True)
+class Conventions:
+    """How one table writes its numbers, dates and sexes."""
+
+    decimal_mark: str
+    date_order: str
+    sex_of_code: dict[str, str]
 
 
-def decimal_mark(sheet: Sheet, columns: dict[Column, Cells]) -> str:
+@dataclass(frozen=True)
+class _Doubt:
+    """A value that can be read in two ways, and its column."""
+
+    cells: Cells
+    value: str
+
+    def place_in(self, sheet: Sheet) -> str:
+        has_value = self.cells.codes == self.cells.values.index(self.value)
+        first_row = sheet.rows[np.argmax(has_value)]
+        return f"{sheet.place}, row {first_row}: {self.cells.header} '{spellings.text_of(self.value)}'"
+
+
+def conventions_of(sheet: Sheet, source: TableSource, columns: dict[Column, Cells]) -> Conventions:
+    """Those that the user gave, or else those that these columns show."""
+    numbers = {column: cells for column, cells in columns.items() if column.kind in _NUMERIC}
+    dates = [cells for column, cells in columns.items() if column.kind == "date"]
+    return Conventions(
+        decimal_mark=source.decimal or _decimal_mark(sheet, numbers),
+        date_order=source.date_order or _date_order(sheet, dates),
+        sex_of_code=source.sex_of_code,
+    )
+
+
+def _decimal_mark(sheet: Sheet, columns: dict[Column, Cells]) -> str:
     """The mark that the numbers themselves show, or else the only one that the delimiter allows."""
-    votes = {".": 0, ",": 0}
-    doubtful = []
+    votes = []
+    doubts = []
     for column, cells in columns.items():
+        marked = _with_marks(cells)
+        votes += _clear_marks(marked)
+        ambiguous = _ambiguous(marked, sheet.delimiter)
         is_count = column.kind == "count" and column.name not in ("age", "weight")
-        marked = [v for v in cells.values if isinstance(v, str) and ("," in v or "." in v) and v.strip() != "."]
-        unclear = [value for value in marked if spellings.is_ambiguous(value)]
-        for value in marked[:2000]:
-            if len(marks := spellings.decimal_marks(value)) == 1:
-                votes[marks] += 1
-        if sheet.delimiter in (",", None):
-            unclear = [value for value in unclear if "," in value and sheet.delimiter is None]
-        if unclear and is_count and _groups_thousands(cells, unclear):
-            votes["." if "," in unclear[0] else ","] += 1
-        else:
-            doubtful += [(cells, value) for value in unclear if is_count or "," in value or sheet.delimiter == ";"]
-    if any(votes.values()):
-        return "." if votes["."] >= votes[","] else ","
-    if doubtful:
+        if is_count and _groups_thousands(cells, ambiguous):
+            votes.append("." if "," in ambiguous[0] else ",")
+        elif is_count or sheet.delimiter == ";":
+            doubts += [_Doubt(cells, value) for value in ambiguous]
+        else:  # A measurement such as 1.234 is taken at its word.
+            doubts += [_Doubt(cells, value) for value in ambiguous if "," in value]
+    if doubts and not votes:
         raise InputError(
-            f"{_first_row(sheet, *doubtful[0])} could be a decimal or a number in the thousands, and nothing "
+            f"{doubts[0].place_in(sheet)} could be a decimal or a number in the thousands, and nothing "
             'else in the file decides it. Give the decimal mark: `decimal = "."` or `decimal = ","`.'
         )
-    return "."
+    return "," if votes.count(",") > votes.count(".") else "."
 
 
-def _groups_thousands(cells: Cells, unclear: list[str]) -> bool:
+def _texts(cells: Cells) -> list[str]:
+    return [value for value in cells.values if isinstance(value, str)]
+
+
+def _with_marks(cells: Cells) -> list[str]:
+    """The values that hold a point or a comma. A point alone stands for nothing."""
+    return [text for text in _texts(cells) if ("," in text or "." in text) and text.strip() != "."]
+
+
+def _clear_marks(values: list[str]) -> list[str]:
+    """The decimal mark of each value that reads as a number under only one."""
+    possible = map(spellings.decimal_marks, values[:_VOTERS])
+    return [marks for marks in possible if len(marks) == 1]
+
+
+def _ambiguous(values: list[str], delimiter: str | None) -> list[str]:
+    if delimiter == ",":
+        return []
+    ambiguous = [value for value in values if spellings.is_ambiguous(value)]
+    if delimiter is None:  # In a workbook or a DataFrame, only a comma raises the question.
+        return [value for value in ambiguous if "," in value]
+    return ambiguous
+
+
+def _groups_thousands(cells: Cells, ambiguous: list[str]) -> bool:
     """A program that writes ``20`` would write the decimal 1.3 as ``1.3``, so its ``1.300`` is thirteen hundred."""
-    rest = [text for v in cells.values if not spellings.is_ambiguous(v) and (text := spellings.text_of(v))]
-    small_and_whole = bool(rest) and all(text.isdigit() and len(text) <= 3 for text in rest)
-    return small_and_whole and any(v.strip().endswith("0") for v in unclear)
+    if not any(value.strip().endswith("0") for value in ambiguous):
+        return False
+    others = [spellings.text_of(value) for value in cells.values if not spellings.is_ambiguous(value)]
+    filled = [text for text in others if text]
+    return bool(filled) and all(text.isdigit() and len(text) <= 3 for text in filled)
 
 
-def date_order(sheet: Sheet, columns: list[Cells]) -> str:
+def _date_order(sheet: Sheet, columns: list[Cells]) -> str:
     """Day or month first, or for 05-04-03 perhaps the year: whichever reads the most dates."""
-
-    def attempt(cell: str, order: str) -> Any:
-        try:
-            return spellings.date(cell, order)
-        except ValueError:
-            return None
-
-    open_ = {
-        spellings.without_time(v): (c, v) for c in columns for v in c.values if isinstance(v, str) and _OPEN.match(v)
-    }
-    orders = ["dmy", "mdy", *["ymd"] * all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in open_)]
-    readings = {order: [attempt(text, order) for text in open_] for order in orders}
-    failures = {order: dates.count(None) for order, dates in readings.items()}
+    doubts = _dates_in_doubt(columns)
+    orders = ["dmy", "mdy"]
+    if all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in doubts):
+        orders.append("ymd")
+    failures = {order: _unreadable(list(doubts), order) for order in orders}
     best = [order for order in orders if failures[order] == min(failures.values())]
-    for where, *dates in zip(open_.values(), *(readings[order] for order in best), strict=True):
-        if len(set(dates)) > 1:
-            first = " or its ".join({"d": "day", "m": "month", "y": "year"}[order[0]] for order in best)
-            keys = " or ".join(f'`date_order = "{order}"`' for order in best)
-            raise InputError(
-                f"{_first_row(sheet, *where)} could have its {first} first, and the other dates do not decide it. Say"
-                f" which: {keys}."
-            )
+    for text, doubt in doubts.items():
+        readings = {_date_or_none(text, order) for order in best}
+        if len(readings) > 1:
+            raise _undecided_order(doubt.place_in(sheet), best)
     return best[0]
+
+
+def _dates_in_doubt(columns: list[Cells]) -> dict[str, _Doubt]:
+    """Those that start with two small numbers, by their text without the time of day."""
+    doubts = {}
+    for cells in columns:
+        for value in _texts(cells):
+            if _TWO_SMALL_NUMBERS.match(value):
+                doubts[spellings.without_time(value)] = _Doubt(cells, value)
+    return doubts
+
+
+def _date_or_none(text: str, order: str) -> dt.date | None:
+    try:
+        return spellings.date(text, order)
+    except ValueError:
+        return None
+
+
+def _unreadable(texts: list[str], order: str) -> int:
+    return sum(_date_or_none(text, order) is None for text in texts)
+
+
+def _undecided_order(place: str, orders: list[str]) -> InputError:
+    first = " or its ".join(_FIRST_PART[order] for order in orders)
+    keys = " or ".join(f'`date_order = "{order}"`' for order in orders)
+    return InputError(f"{place} could have its {first} first, and the other dates do not decide it. Say which: {keys}.")

@@ -7,10 +7,17 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 
+_EPOCH = 1970 * 12  # NumPy counts months from the start of 1970.
+
 
 def _month(dates: Array) -> Array:
     """Months since the start of year 0."""
-    return np.where(np.isnat(dates), 0, dates.astype("datetime64[M]").astype(int)) + 1970 * 12
+    since_epoch = np.where(np.isnat(dates), 0, dates.astype("datetime64[M]").astype(int))
+    return since_epoch + _EPOCH
+
+
+def _days_into_month(dates: Array) -> Array:
+    return dates - dates.astype("datetime64[M]")
 
 
 def step_of(dates: Array, months: int) -> Array:
@@ -18,7 +25,8 @@ def step_of(dates: Array, months: int) -> Array:
 
 
 def first_day(steps: Array, months: int) -> Array:
-    return (steps * months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]")
+    since_epoch = steps * months - _EPOCH
+    return since_epoch.astype("datetime64[M]").astype("datetime64[D]")
 
 
 def last_day(time: int, months: int) -> dt.date:
@@ -37,7 +45,8 @@ def offset_in_step(dates: Array, months: int) -> Array:
 
 def whole_steps(start: Array, end: Array, months: int) -> Array:
     """The whole steps that have elapsed from one day to another. The last day of a month completes it."""
-    start_day, end_day = (dates - dates.astype("datetime64[M]") for dates in (start, end))
     end_month = _month(end)
-    falls_short = (end_day < start_day) & (_month(end + 1) == end_month)
-    return (end_month - _month(start) - falls_short) // months
+    is_last_of_month = _month(end + 1) != end_month
+    falls_short = (_days_into_month(end) < _days_into_month(start)) & ~is_last_of_month
+    whole_months = end_month - _month(start) - falls_short
+    return whole_months // months

@@ -12,6 +12,7 @@ from simtest.fish.data.observations import labels_in, positions
 from simtest.fish.data.tags import unique_rows
 
 _FULL = 0.01  # of a fleet's fish
+_ROUNDING = 1e-6  # cm
 
 SEXES_OF_KIND = [(), (0,), (1,), (0, 1)]
 """A sample is unsexed, of females alone, of males alone, or of both. Stock Synthesis numbers them the same."""
@@ -33,36 +34,58 @@ class LengthSamples:
 
     @classmethod
     def of(cls, table: Table, fleets: list[str]) -> Self:
-        edges, fleet = _edges(table), positions(table["fleet"], fleets)
-        sex, classes = positions(labels_in(table, "sex"), ["female", "male"]), len(edges) - 1
-        kind = np.where(sex < 0, 0, np.where(table.get("one_sex", 0) > 0, 1 + sex, 3))
+        edges = _edges(table)
+        classes = len(edges) - 1
+        length_class = np.searchsorted(edges, table["length"] + _ROUNDING) - 1
+        fleet = positions(table["fleet"], fleets)
+        sex = positions(labels_in(table, "sex"), ["female", "male"])
+        kind = _kind_of_sample(table, sex)
         first, sample = unique_rows(fleet, kind, table["time"], labels_in(table, "sample"))
-        if len(first) * 2 * classes > limits.MODEL_CELLS:
-            raise SettingError(
-                (("type",), f"the length samples make {limits.MODEL_CELLS.exceeded}. Widen their `bins`.")
-            )
-        cell = (2 * sample + (sex == 1)) * classes + np.searchsorted(edges, table["length"] + 1e-6) - 1
-        counts = np.bincount(cell, table["number"], len(first) * 2 * classes).reshape(-1, 2, classes)
+
+        cells = len(first) * 2 * classes
+        if cells > limits.MODEL_CELLS:
+            problem = f"the length samples make {limits.MODEL_CELLS.exceeded}. Widen their `bins`."
+            raise SettingError((("type",), problem))
+        is_male = sex == 1
+        cell = (2 * sample + is_male) * classes + length_class
+        counts = np.bincount(cell, table["number"], cells).reshape(-1, 2, classes)
         size = table["sample_size"][first] if "sample_size" in table else counts.sum(axis=(1, 2))
-        listed = np.searchsorted(edges, table["length"] + 1e-6) - 1
-        counted_in = [_counted_in(listed[fleet == f], table["number"][fleet == f], classes) for f in range(len(fleets))]
+
+        counted_in = []
+        for position in range(len(fleets)):
+            rows = fleet == position
+            counted_in.append(_counted_in(length_class[rows], table["number"][rows], classes))
         return cls(edges, fleet[first], table["time"][first], kind[first], size, counts, np.array(counted_in))
 
 
-def _counted_in(listed: Array, number: Array, classes: int) -> Array:
+def _kind_of_sample(table: Table, sex: Array) -> Array:
+    """For each row, an index into ``SEXES_OF_KIND``. ``sex`` is -1 for unsexed fish, 0 for females and 1 for males."""
+    is_one_sex = table.get("one_sex", 0) > 0
+    if_sexed = np.where(is_one_sex, 1 + sex, 3)
+    return np.where(sex < 0, 0, if_sexed)
+
+
+def _counted_in(length_class: Array, number: Array, classes: int) -> Array:
     """A class that a fleet never lists is either empty, or part of a wider class below it.
 
     It is part of that one if the fleet lists its empty classes, or if that one is too full to be next to nothing.
     """
-    every, fish = np.arange(classes), np.bincount(listed, number, classes)
+    every_class = np.arange(classes)
+    fish = np.bincount(length_class, number, classes)
     if not fish.any():
-        return every
-    own = np.unique(listed)
-    below = own[np.maximum(np.searchsorted(own, every, side="right") - 1, 0)]
-    if (number == 0).any():
-        return below
-    is_full = (fish >= _FULL * fish.sum()) & ((fish >= 10) | (number % 1 > 0).any())
-    return np.where(is_full[below] & (below < every), below, every)
+        return every_class
+    listed = np.unique(length_class)
+    position_below = np.searchsorted(listed, every_class, side="right") - 1
+    listed_below = listed[np.maximum(position_below, 0)]
+    lists_empty_classes = (number == 0).any()
+    if lists_empty_classes:
+        return listed_below
+
+    is_full = fish >= _FULL * fish.sum()
+    are_whole_fish = not (number % 1 > 0).any()
+    if are_whole_fish:
+        is_full &= fish >= 10
+    return np.where(is_full[listed_below] & (listed_below < every_class), listed_below, every_class)
 
 
 def _edges(table: Table) -> Array:
@@ -71,8 +94,11 @@ def _edges(table: Table) -> Array:
     if len(lower) < 2:
         raise SettingError((("type",), "the length samples have only one class. Check the data."))
     gaps = np.diff(lower)
-    if np.allclose(gaps / gaps.min(), np.rint(gaps / gaps.min())):
-        if np.ptp(lower) / gaps.min() > limits.LENGTH_CLASSES:
+    width = gaps.min()
+    if np.allclose(gaps / width, np.rint(gaps / width)):
+        widths_spanned = np.ptp(lower) / width
+        if widths_spanned > limits.LENGTH_CLASSES:
             raise SettingError((("type",), f"the lengths need {limits.LENGTH_CLASSES.exceeded}. Give their `bins`."))
-        lower = np.round(lower[0] + gaps.min() * np.arange(round(np.ptp(lower) / gaps.min()) + 1), 6)
-    return np.append(lower, 2 * lower[-1] - lower[-2])
+        lower = np.round(lower[0] + width * np.arange(round(widths_spanned) + 1), 6)
+    top = 2 * lower[-1] - lower[-2]  # The last class is as wide as the one before.
+    return np.append(lower, top)

@@ -23,7 +23,9 @@ class LengthBins(Settings):
     label: Literal["lower", "middle", "upper"]
 
     def edges(self, lengths: Array) -> tuple[Array, Array]:
-        lower = lengths - self.width * {"lower": 0.0, "middle": 0.5, "upper": 1.0}[self.label]
+        """The lower and upper edges of the classes that these lengths name."""
+        share_below_label = {"lower": 0.0, "middle": 0.5, "upper": 1.0}[self.label]
+        lower = lengths - self.width * share_below_label
         return lower, lower + self.width
 
 
@@ -60,7 +62,8 @@ class Observations:
 
         table = self.tables[name]
         rows = table["number"] > 0 if name == "recaptures" else slice(None)
-        return pd.DataFrame({c.name: table[c.name][rows] for c in TABLES[name] if c.name in table}, copy=True)
+        columns = [column.name for column in TABLES[name] if column.name in table]
+        return pd.DataFrame({column: table[column][rows] for column in columns}, copy=True)
 
     def frames(self) -> "dict[str, pd.DataFrame]":
         return {name: self.frame(name) for name in self.tables}
@@ -70,21 +73,30 @@ class Observations:
 
     def same_design(self, other: "Observations") -> bool:
         """Whether the two differ only in their measured columns."""
-        if (self.step, self.length_bins, self.tables.keys()) != (other.step, other.length_bins, other.tables.keys()):
+        if self.step != other.step or self.length_bins != other.length_bins:
             return False
-        for name, table in self.tables.items():
-            if table.keys() != other.tables[name].keys():
-                return False
-            for column, ours in table.items():
-                theirs = other.tables[name][column]
-                if ours is theirs or (column in _MEASURED[name] and ours.shape == theirs.shape):
-                    continue
-                if not np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == "f"):
-                    return False
-        return True
+        if self.tables.keys() != other.tables.keys():
+            return False
+        return all(_same_design(name, table, other.tables[name]) for name, table in self.tables.items())
 
 
 _MEASURED = {name: {column.name for column in columns if column.measured} for name, columns in TABLES.items()}
+
+
+def _same_design(name: str, table: Table, other: Table) -> bool:
+    if table.keys() != other.keys():
+        return False
+    for column, ours in table.items():
+        theirs = other[column]
+        if ours is theirs:
+            continue
+        if column in _MEASURED[name]:
+            agree = ours.shape == theirs.shape
+        else:
+            agree = np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == "f")
+        if not agree:
+            return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -98,7 +110,8 @@ class Batch:
         """Runs of at most ``most`` consecutive data sets that share a design."""
         start = 0
         for end in range(1, len(datasets) + 1):
-            if end == len(datasets) or end - start == most or not datasets[start].same_design(datasets[end]):
+            must_end = end == len(datasets) or end - start == most
+            if must_end or not datasets[start].same_design(datasets[end]):
                 yield cls(datasets[start:end])
                 start = end
 
@@ -120,14 +133,16 @@ def fold(label: str) -> str:
     if label.isalnum():
         return label.casefold()
     text = " ".join(label.split()).casefold()
-    return text.partition(".")[0] if text.endswith("0") and re.fullmatch(r"\d+\.0+", text) else text
+    if text.endswith("0") and re.fullmatch(r"\d+\.0+", text):
+        return text.partition(".")[0]
+    return text
 
 
 def positions(labels: Array, among: Sequence[str] | Array) -> Array:
     """The position of each label in ``among``, or -1."""
-    index = {fold(label): position for position, label in enumerate(among)}
-    found = {label: index.get(fold(label), -1) for label in set(labels.tolist())}
-    return np.array([found[label] for label in labels.tolist()], dtype=int)
+    position_of_folded = {fold(label): position for position, label in enumerate(among)}
+    position_of = {label: position_of_folded.get(fold(label), -1) for label in set(labels.tolist())}
+    return np.array([position_of[label] for label in labels.tolist()], dtype=int)
 
 
 def distinct(labels: Array) -> list[str]:
@@ -137,8 +152,10 @@ def distinct(labels: Array) -> list[str]:
 
 def tally(index: Array, values: Array, size: int) -> Array:
     """Add up the columns of ``values`` (replicates, rows) that share an ``index``: (replicates, size)."""
-    cells = index + size * np.arange(len(values))[:, None]
-    return np.bincount(cells.ravel(), values.ravel(), size * len(values)).astype(float).reshape(len(values), size)
+    replicates = len(values)
+    cells = index + size * np.arange(replicates)[:, None]
+    totals = np.bincount(cells.ravel(), values.ravel(), size * replicates)
+    return totals.astype(float).reshape(replicates, size)
 
 
 def labels_in(table: Table, name: str) -> Array:
@@ -147,4 +164,5 @@ def labels_in(table: Table, name: str) -> Array:
 
 
 def times_in(table: Table) -> Array:
+    """The column of times, which are 0 if the table has none."""
     return table.get("time", np.zeros(len(table["number"]), dtype=int))

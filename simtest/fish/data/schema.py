@@ -25,8 +25,10 @@ class Column:
     fallbacks: tuple[str, ...] = ()
 
 
-def _optional(name: str, kind: Kind, gaps: bool = False) -> Column:
-    return Column(name, kind, required=False, gaps=gaps)
+def _optional(
+    name: str, kind: Kind, gaps: bool = False, measured: bool = False, fallbacks: tuple[str, ...] = ()
+) -> Column:
+    return Column(name, kind, required=False, gaps=gaps, measured=measured, fallbacks=fallbacks)
 
 
 def _measured(name: str, kind: Kind = "count") -> Column:
@@ -35,7 +37,7 @@ def _measured(name: str, kind: Kind = "count") -> Column:
 
 OTHER_LENGTHS = ("fork_length", "fork_length_cm", "length_mm", "fork_length_mm")
 AGE = _optional("age", "count", gaps=True)
-LENGTH = Column("length", "positive", False, True, aliases=("length_cm",), fallbacks=OTHER_LENGTHS)
+LENGTH = Column("length", "positive", required=False, gaps=True, aliases=("length_cm",), fallbacks=OTHER_LENGTHS)
 
 _FLEET = ("fishery", "gear")
 
@@ -62,7 +64,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("fleet", "label"),
         Column("liberty", "steps"),
         _measured("number"),
-        Column("next_step", "count", required=False, measured=True),
+        _optional("next_step", "count", measured=True),
     ),
     "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number")),
     "recapture_lengths": (
@@ -85,23 +87,23 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("fleet", "label", fallbacks=_FLEET),
         AGE,
         _optional("time", "time"),
-        Column("number", "count", False, True, measured=True, fallbacks=("numbers", "catch_number")),
-        Column("weight", "count", False, True, measured=True, fallbacks=("tonnes", "catch_t", "catch_weight")),
+        _optional("number", "count", gaps=True, measured=True, fallbacks=("numbers", "catch_number")),
+        _optional("weight", "count", gaps=True, measured=True, fallbacks=("tonnes", "catch_t", "catch_weight")),
     ),
     "indices": (
         Column("fleet", "label", fallbacks=(*_FLEET, "survey")),
         Column("time", "time"),
         Column("index", "positive", gaps=True, measured=True, fallbacks=("cpue", "obs", "value")),
-        Column("se", "positive", False, True, fallbacks=("se_log", "cv")),
+        _optional("se", "positive", gaps=True, fallbacks=("se_log", "cv")),
         _optional("unit", "label"),
     ),
     "lengths": (
         Column("fleet", "label", fallbacks=(*_FLEET, "survey")),
         Column("time", "time"),
         Column("length", "count", aliases=("length_cm",), fallbacks=OTHER_LENGTHS),
-        Column("number", "count", False, measured=True, fallbacks=("count", "frequency", "n")),
+        _optional("number", "count", measured=True, fallbacks=("count", "frequency", "n")),
         _optional("sex", "sex", gaps=True),
-        Column("sample_size", "count", False, measured=True, fallbacks=("nsamp",)),
+        _optional("sample_size", "count", measured=True, fallbacks=("nsamp",)),
         _optional("sample", "label"),
         _optional("one_sex", "steps"),
     ),

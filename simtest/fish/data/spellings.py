@@ -9,10 +9,13 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TypeVar, cast
 
+from simtest.arrays import Array
 from simtest.files.tables import unprotect
 from simtest.fish.data.observations import fold
+
+Year = TypeVar("Year", int, Array)
 
 _TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d.*$")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", ".", "\\n", "–", "—"}
@@ -31,15 +34,24 @@ _MONTHS = (  # The first letters of their names in English, Spanish, French and 
 )  # fmt: skip
 _MONTH_OF = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
 
-_WRITTEN_WITH = {
-    mark: re.compile(
-        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})(\{mark}\d*)?([eE][+-]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
+_EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
+_FILLER_DATES = (_EXCEL_DAY_ZERO, dt.date(1899, 12, 31), dt.date(1900, 1, 1))
+_ZEROS_OR_YEAR_9999 = re.compile(r"[\W0]*|(\d\d\W\d\d\W)?9999(\W?\d\d\W?\d\d)?")
 
 
-def text_of(cell: Any) -> str:
+def _number_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
+    plain = r"\d*"
+    in_thousands = rf"[1-9]\d{{0,2}}([{thousands_mark} '’]\d{{3}})+"
+    in_lakhs = r"[1-9]\d?(,\d\d)+,\d{3}"
+    decimals = rf"(\{decimal_mark}\d*)?"
+    exponent = r"([eE][+-]?\d+)?"
+    return re.compile(f"[+-]?({plain}|{in_thousands}|{in_lakhs}){decimals}{exponent}")
+
+
+_WRITTEN_WITH = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def text_of(cell: object) -> str:
     """A cell as text, without stray spaces. A whole number has no decimals."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
@@ -49,57 +61,71 @@ def text_of(cell: Any) -> str:
     return unprotect(" ".join(text.split()))
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: object) -> bool:
     return cell is None or str(cell).strip().casefold() in _MISSING
 
 
-def is_unknown(cell: Any) -> bool:
+def is_unknown(cell: object) -> bool:
     """Whether a cell says that there is a value, and that nobody knows it."""
     return str(cell).strip().casefold() in _UNKNOWN
 
 
-def is_no_date(cell: Any) -> bool:
+def says_nothing(cell: object) -> bool:
+    return is_missing(cell) or is_unknown(cell)
+
+
+def is_no_date(cell: object) -> bool:
     """What databases put in a field of dates that may not be empty."""
     try:
-        return date(cell, "dmy") in (dt.date(1899, 12, 30), dt.date(1899, 12, 31), dt.date(1900, 1, 1))
+        return date(cell, "dmy") in _FILLER_DATES
     except ValueError:
-        return bool(re.fullmatch(r"[\W0]*|(\d\d\W\d\d\W)?9999(\W?\d\d\W?\d\d)?", without_time(cell)))
+        return bool(_ZEROS_OR_YEAR_9999.fullmatch(without_time(cell)))
 
 
 def _unaccented(text: str) -> str:
-    return "".join(c for c in unicodedata.normalize("NFD", text.casefold()) if not unicodedata.combining(c))
+    characters = unicodedata.normalize("NFD", text.casefold())
+    return "".join(character for character in characters if not unicodedata.combining(character))
 
 
 _SEX_OF = {_unaccented(word): sex for sex, words in _SEXES.items() for word in words.split("|")}
 
 
-def sex(cell: Any, codes: Mapping[str, str]) -> str:
+def sex(cell: object, codes: Mapping[str, str]) -> str:
     """``female``, ``male``, or an empty string for a fish that was not sexed. ``codes`` are the user's own."""
     text = text_of(cell)
-    word = _unaccented(text).removesuffix(".")
     if fold(text) in codes:
         return codes[fold(text)]
-    if word in _SEX_OF or is_unknown(cell):
-        return _SEX_OF.get(word, "")
+    word = _unaccented(text).removesuffix(".")
+    if word in _SEX_OF:
+        return _SEX_OF[word]
+    if is_unknown(cell):
+        return ""
     remedy = "Codes vary, so say what yours mean, as in `sex_codes = { male = 1, female = 2, unknown = [0, 9] }`"
     raise ValueError(f"is not a known spelling of a sex. {remedy}")
 
 
-def full_year(year: Any) -> Any:
+def full_year(year: Year) -> Year:
     """Two digits stand for 1950 to 2049."""
-    return year + 1900 * (year < 100) + 100 * (year < 50)
+    has_two_digits = year < 100
+    is_after_1999 = year < 50
+    return year + 1900 * has_two_digits + 100 * is_after_1999
 
 
-def month(cell: Any) -> int:
+def month(cell: object) -> int:
     """From its number or its name."""
     text = fold(_unaccented(text_of(cell)))
-    found = int(text) if re.fullmatch(r"\d\d?", text) else _MONTH_OF.get(text[:4]) or _MONTH_OF.get(text[:3])
+    found = int(text) if re.fullmatch(r"\d\d?", text) else _month_named(text)
     if not found or found > 12:
         raise ValueError("is not a month. Give a number from 1 to 12")
     return found
 
 
-def decimal_marks(cell: Any) -> str:
+def _month_named(word: str) -> int | None:
+    """French needs four letters to tell June from July."""
+    return _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3])
+
+
+def decimal_marks(cell: object) -> str:
     """The decimal marks under which a cell reads as a number: both, if it has no mark or is ambiguous."""
     if not isinstance(cell, str):
         return ".,"
@@ -107,56 +133,78 @@ def decimal_marks(cell: Any) -> str:
     return "".join(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text))
 
 
-def is_ambiguous(cell: Any) -> bool:
+def is_ambiguous(cell: object) -> bool:
     """Whether a cell such as ``1,234`` is a different number under each decimal mark."""
     return isinstance(cell, str) and re.fullmatch(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*", cell) is not None
 
 
-def number(cell: Any, mark: str) -> float:
-    value = math.nan
-    if isinstance(cell, str) and _WRITTEN_WITH[mark].fullmatch(text := text_of(cell).replace("−", "-")):
-        digits = re.sub(r"[, '’]" if mark == "." else r"[. '’]", "", text).replace(",", ".")
-        value = float(digits) if re.match(r"[+-]?\.?\d", digits) else math.nan
-    elif not isinstance(cell, str | bool) and hasattr(cell, "__float__"):
-        value = float(cell) if abs(cell) < 1e300 else math.nan
+def number(cell: object, mark: str) -> float:
+    """``mark`` is the decimal mark."""
+    value = _written_number(cell, mark) if isinstance(cell, str) else _stored_number(cell)
     if not math.isfinite(value):
         raise ValueError(f"is not a number (the decimal mark is '{mark}'). Correct it")
     return value
 
 
-def date(cell: Any, order: str) -> dt.date:
+def _written_number(cell: str, mark: str) -> float:
+    text = text_of(cell).replace("−", "-")
+    if not _WRITTEN_WITH[mark].fullmatch(text):
+        return math.nan
+    thousands_marks = r"[, '’]" if mark == "." else r"[. '’]"
+    plain = re.sub(thousands_marks, "", text).replace(",", ".")
+    has_digits = re.match(r"[+-]?\.?\d", plain)
+    return float(plain) if has_digits else math.nan
+
+
+def _stored_number(cell: object) -> float:
+    """From a workbook or a DataFrame, which has many types of number."""
+    if isinstance(cell, bool) or not hasattr(cell, "__float__"):
+        return math.nan
+    value = cast(float, cell)
+    return float(value) if abs(value) < 1e300 else math.nan
+
+
+def date(cell: object, order: str) -> dt.date:
     """A date. ``order`` (dmy, mdy or ymd) matters only where the cell itself leaves it open."""
     if isinstance(cell, dt.date):
         return dt.date(cell.year, cell.month, cell.day)
     return _date(without_time(cell), order)
 
 
-def without_time(cell: Any) -> str:
+def without_time(cell: object) -> str:
     return _TIME_OF_DAY.sub("", text_of(cell))
 
 
 @lru_cache(maxsize=100_000)
 def _date(written: str, order: str) -> dt.date:
     text = _unaccented(written)
-
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):  # Excel's count of days
-        return dt.date(1899, 12, 30) + dt.timedelta(days=int(text[:5]))
+        return _EXCEL_DAY_ZERO + dt.timedelta(days=int(text[:5]))
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(r"\d+", text)
-    words = re.findall(r"[a-z]{3,}", text)
-    months = [found for word in words if (found := _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3]))]
     try:
-        if months:
-            first, second = parts
-            year, day = (first, second) if len(first) == 4 or (order == "ymd" and len(second) < 4) else (second, first)
-            month = str(months[-1])
-        else:
-            named = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
-            year, month, day = named["y"], named["m"], named["d"]
-        full_year = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 50 else 1900)
-        if 1800 <= full_year <= 2200:
-            return dt.date(full_year, int(month), int(day))
+        digits = _digits_of_date(text, order)
+        year = int(digits["y"])
+        if len(digits["y"]) == 2:
+            year = full_year(year)
+        if 1800 <= year <= 2200:
+            return dt.date(year, int(digits["m"]), int(digits["d"]))
     except (ValueError, IndexError, OverflowError):
         pass
     raise ValueError("is not a date. Write it as year-month-day, such as 2005-04-03")
+
+
+def _digits_of_date(text: str, order: str) -> dict[str, str]:
+    """The year, month and day, by their letters in ``order``."""
+    numbers = re.findall(r"\d+", text)
+    words = re.findall(r"[a-z]{3,}", text)
+    months = [_month_named(word) for word in words if _month_named(word)]
+    if not months:
+        if len(numbers[0]) == 4:
+            order = "ymd"
+        return dict(zip(order, numbers, strict=True))
+    first, second = numbers
+    month = str(months[-1])  # A day of the week may come first, and mardi is not March.
+    if len(first) == 4 or (order == "ymd" and len(second) < 4):
+        return {"y": first, "m": month, "d": second}
+    return {"d": first, "m": month, "y": second}

@@ -5,6 +5,7 @@ before it brings no bias, even if the dates are right.
 """
 
 import datetime as dt
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -12,98 +13,218 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
-from simtest.fish.data.tags import UNDATED, Tags
+from simtest.fish.data.observations import times_in
+from simtest.fish.data.tags import UNDATED, Tags, rows_of
 
 _FEW = 0.002  # of all the fish; or else:
 _FEW_FISH = 3
+_MOST_STRAYS = 0.1  # of all the fish
 _FAR_YEARS = 10
 _DUE = 20  # recaptures that were to be expected for each one seen
+_FIRST_YEAR = 1800  # Times before it are not on the calendar.
+
+_REMEDY = "A stray date would stretch the study and distort M. Correct it; or if it is right, give the study's `end`"
+
+
+@dataclass(frozen=True)
+class _Recaptures:
+    """Those that have a date, by the calendar step in which they fell."""
+
+    time: Array
+    liberty: Array
+    number: Array
+
+
+@dataclass(frozen=True)
+class _Study:
+    release_time: Array
+    released: Array
+    recaptures: _Recaptures
+    end: int
+    is_open: bool
+    """Whether no end was given, so that the last date ends the study."""
+    steps_a_year: int
 
 
 def deal_with_strays(tags: Tags, step: Step) -> None:
     """Where only the last date ends the study, leave the strays out. Where its end was given, warn."""
-    steps = STEPS_A_YEAR[step]
+    steps_a_year = STEPS_A_YEAR[step]
     if "time" in tags.releases:
-        _leave_out_early_releases(tags, steps)
-    time, caught = tags.releases.get("time", np.zeros(len(tags.releases["number"]), dtype=int)), tags.recaptures
-    earlier = time[caught["group"]] + caught["liberty"]
-    dated, next_step = caught["liberty"] != UNDATED, caught.get("next_step", 0 * caught["number"])
-    when, liberty = (np.concatenate([first, first + 1]) for first in (earlier, caught["liberty"]))
-    number = np.concatenate([(caught["number"] - next_step) * dated, next_step])
-    if not (some := number > 0).any():
+        _leave_out_early_releases(tags, steps_a_year)
+    study = _study_of(tags, steps_a_year)
+    if study is None:
         return
-    is_open, live = "recovery_period" not in tags.releases, tags.releases["number"] > 0
-    ends = (time if is_open else time + tags.releases["recovery_period"] - 1)[live]
-    if not len(ends) or (not is_open and (np.ptp(ends) > 1 or "pooled_from" in tags.releases)):
-        return
-    horizon = max(ends.max(), when[some].max()) if is_open else ends.min()
-    last = _last_usual_time(tags, when[some], liberty[some], number[some], time, horizon, steps, is_open)
+    last = _last_usual_time(study)
     if last is None:
         return
-
-    late = np.where(earlier > last, caught["number"] * dated, next_step * (earlier == last))
-    ending = f"with time {last}" if steps == 1 or last < 1800 * steps else f"in {last // steps}, with time {last}"
-    strays = f", apart from {late.sum():,.10g} ({tags.where_recaptured(late > 0)})" if late.any() else ""
-    if not is_open:
-        text = f"Recaptures stop abruptly {ending}{strays}, but are taken to be collected until time {horizon}."
-        tags.notes.append(Note("warning", f"{text} If none were collected after it, M is too high: give that `end`."))
-        return
-    remedy = "A stray date would stretch the study and distort M. Correct it; or if it is right, give the study's `end`"
-    if late.any():
-        text = (
-            f"Recaptures stop {ending}{strays} much later. Left out {late.sum():,.10g} recapture(s), and ended there."
-        )
-        tags.notes.append(Note("warning", f"{text} {remedy}."))
-        caught["number"] = caught["number"] - late
-        if "next_step" in caught:
-            caught["next_step"] = np.where(late > 0, 0, next_step)
-        tags.add_up_recaptures()
-    if lengths := tags.lengths:
-        in_time = time[lengths["group"]] + lengths["elapsed"] < last + 1
-        tags.lengths = {name: column[in_time] for name, column in lengths.items()}
-    if (after := time > last).any():
-        tags.keep(~after, f"released after the recaptures stop ({tags.where_released(after)}). {remedy}", "warning")
+    if study.is_open:
+        _leave_out_late_recaptures(tags, last, steps_a_year)
+        _leave_out_late_releases(tags, last)
+    else:
+        _warn_of_abrupt_stop(tags, study, last)
 
 
 def _is_few(part: float, whole: float) -> bool:
-    return part <= max(_FEW_FISH, _FEW * whole) and part <= 0.1 * whole
+    return part <= max(_FEW_FISH, _FEW * whole) and part <= _MOST_STRAYS * whole
 
 
-def _last_usual_time(
-    tags: Tags, when: Array, liberty: Array, number: Array, time: Array, horizon: int, steps: int, is_open: bool
-) -> int | None:
-    """The earliest time after which there are only strays, if there is one before the ``horizon``."""
-    released, today = tags.releases["number"], dt.date.today()
-    now, found = today.year * steps + (today.month - 1) * steps // 12, None
-    for last in np.unique(when)[::-1].tolist():
-        usual = when <= last
-        if number[~usual].sum() > 0.1 * number.sum():
+def _leave_out_early_releases(tags: Tags, steps_a_year: int) -> None:
+    time = tags.releases["time"]
+    released = tags.releases["number"]
+    first_times = np.unique(time[released > 0])[:20]
+    for before, after in pairwise(first_times):
+        early = time <= before
+        gap = after - before
+        if gap > _FAR_YEARS * steps_a_year / 2 and _is_few(released[early].sum(), released.sum()):
+            why = (
+                f"released {gap // steps_a_year} years before any other ({tags.where_released(early)}). "
+                "Leaving them out does not bias M, and a wrong date would"
+            )
+            tags.keep(~early, why, "warning", kind="stray_early_releases")
+            return
+
+
+def _time_of_recapture(tags: Tags) -> Array:
+    """For each row. Those of its fish that ``next_step`` counts were caught one calendar step later."""
+    return times_in(tags.releases)[tags.recaptures["group"]] + tags.recaptures["liberty"]
+
+
+def _in_next_step(tags: Tags) -> Array:
+    return tags.recaptures.get("next_step", np.zeros_like(tags.recaptures["number"]))
+
+
+def _dated_recaptures(tags: Tags) -> _Recaptures:
+    time = _time_of_recapture(tags)
+    liberty = tags.recaptures["liberty"]
+    in_next_step = _in_next_step(tags)
+    in_this_step = np.where(liberty == UNDATED, 0, tags.recaptures["number"] - in_next_step)
+    number = np.concatenate([in_this_step, in_next_step])
+    has_fish = number > 0
+    return _Recaptures(
+        time=np.concatenate([time, time + 1])[has_fish],
+        liberty=np.concatenate([liberty, liberty + 1])[has_fish],
+        number=number[has_fish],
+    )
+
+
+def _study_of(tags: Tags, steps_a_year: int) -> _Study | None:
+    """None if there is nothing to judge by, or if the groups were not all followed until one time."""
+    time = times_in(tags.releases)
+    released = tags.releases["number"]
+    recaptures = _dated_recaptures(tags)
+    has_fish = released > 0
+    if not len(recaptures.number) or not has_fish.any():
+        return None
+    is_open = "recovery_period" not in tags.releases
+    if is_open:
+        end = max(time[has_fish].max(), recaptures.time.max())
+    else:
+        ends = (time + tags.releases["recovery_period"] - 1)[has_fish]
+        if np.ptp(ends) > 1 or "pooled_from" in tags.releases:
+            return None
+        end = ends.min()
+    return _Study(time, released, recaptures, end, is_open, steps_a_year)
+
+
+def _last_usual_time(study: _Study) -> int | None:
+    """The earliest time after which there are only strays, if there is one before the end."""
+    recaptures = study.recaptures
+    found = None
+    for last in reversed(np.unique(recaptures.time).tolist()):
+        later = recaptures.number[recaptures.time > last].sum()
+        if later > _MOST_STRAYS * recaptures.number.sum():
             break
-        if last >= horizon:
+        if last >= study.end:
             continue
-        # Each step of the last year would have been echoed in later years, by ever fewer survivors.
-        mean_liberty = np.average(liberty[usual], weights=number[usual])
-        survival, recent = (mean_liberty / (1 + mean_liberty)) ** steps, usual & (when > last - steps)
-        years = (horizon - when[recent]) // steps
-        due = number[recent] @ (survival * (1 - survival**years) / (1 - survival))
-        following = np.concatenate([when[~usual], time[(time > last) & (released > 0)]]).min(initial=horizon)
-        stands_apart = _is_few(number[~usual].sum(), number.sum()) or following - last > 2 * steps
-        is_abrupt = stands_apart and due >= _DUE * max(number[~usual].sum(), 1)
-        is_far = following - last > max(2 * (last - time.min() + 1), _FAR_YEARS * steps)
-        is_future = 1800 * steps < last <= now < following
-        has_few_releases = _is_few(released[time > last].sum(), released.sum())
-        if is_abrupt or (is_open and has_few_releases and (is_far or is_future)):
+        if _stops_abruptly(study, last, later) or (study.is_open and _rest_is_remote(study, last)):
             found = last
     return found
 
 
-def _leave_out_early_releases(tags: Tags, steps: int) -> None:
-    time, released = tags.releases["time"], tags.releases["number"]
-    times = np.unique(time[released > 0])
-    for before, first in pairwise(times[:20]):
-        early = time <= before
-        is_far = first - before > _FAR_YEARS * steps / 2
-        if is_far and _is_few(released[early].sum(), released.sum()):
-            why = f"released {(first - before) // steps} years before any other ({tags.where_released(early)})"
-            tags.keep(~early, f"{why}. Leaving them out does not bias M, and a wrong date would", "warning")
-            return
+def _next_event(study: _Study, last: int) -> int:
+    """The time of the first recapture or release after ``last``, or else the end."""
+    times = np.concatenate([study.recaptures.time, study.release_time[study.released > 0]])
+    return int(times[times > last].min(initial=study.end))
+
+
+def _stops_abruptly(study: _Study, last: int, later: float) -> bool:
+    """Whether the ``later`` recaptures stand apart from the rest, and are far fewer than were due."""
+    follows_a_gap = _next_event(study, last) - last > 2 * study.steps_a_year
+    stands_apart = follows_a_gap or _is_few(later, study.recaptures.number.sum())
+    return stands_apart and _recaptures_due(study, last) >= _DUE * max(later, 1)
+
+
+def _recaptures_due(study: _Study, last: int) -> float:
+    """Each step of the year up to ``last`` would have been echoed in later years, by ever fewer survivors."""
+    recaptures = study.recaptures
+    usual = recaptures.time <= last
+    mean_liberty = np.average(recaptures.liberty[usual], weights=recaptures.number[usual])
+    yearly_survival = (mean_liberty / (1 + mean_liberty)) ** study.steps_a_year
+    in_last_year = usual & (recaptures.time > last - study.steps_a_year)
+    years_left = (study.end - recaptures.time[in_last_year]) // study.steps_a_year
+    echoes = yearly_survival * (1 - yearly_survival**years_left) / (1 - yearly_survival)
+    return float(recaptures.number[in_last_year] @ echoes)
+
+
+def _rest_is_remote(study: _Study, last: int) -> bool:
+    """Whether what follows ``last`` has few releases, and is either far off or yet to happen."""
+    if not _is_few(study.released[study.release_time > last].sum(), study.released.sum()):
+        return False
+    steps_a_year = study.steps_a_year
+    next_event = _next_event(study, last)
+    duration = last - study.release_time.min() + 1
+    is_far = next_event - last > max(2 * duration, _FAR_YEARS * steps_a_year)
+    today = dt.date.today()
+    now = today.year * steps_a_year + (today.month - 1) * steps_a_year // 12
+    is_in_future = _FIRST_YEAR * steps_a_year < last <= now < next_event
+    return is_far or is_in_future
+
+
+def _recaptured_after(tags: Tags, last: int) -> Array:
+    """The number in each row."""
+    time = _time_of_recapture(tags)
+    dated = np.where(tags.recaptures["liberty"] == UNDATED, 0, tags.recaptures["number"])
+    just_after = np.where(time == last, _in_next_step(tags), 0)
+    return np.where(time > last, dated, just_after)
+
+
+def _when_recaptures_stop(tags: Tags, last: int, steps_a_year: int) -> str:
+    text = f"with time {last}"
+    if steps_a_year > 1 and last >= _FIRST_YEAR * steps_a_year:
+        text = f"in {last // steps_a_year}, {text}"
+    late = _recaptured_after(tags, last)
+    if late.any():
+        text += f", apart from {late.sum():,.10g} ({tags.where_recaptured(late > 0)})"
+    return text
+
+
+def _warn_of_abrupt_stop(tags: Tags, study: _Study, last: int) -> None:
+    text = (
+        f"Recaptures stop abruptly {_when_recaptures_stop(tags, last, study.steps_a_year)}, but are taken to be "
+        f"collected until time {study.end}. If none were collected after it, M is too high: give that `end`."
+    )
+    tags.notes.append(Note("warning", text, kind="recaptures_stop_abruptly"))
+
+
+def _leave_out_late_recaptures(tags: Tags, last: int, steps_a_year: int) -> None:
+    late = _recaptured_after(tags, last)
+    if late.any():
+        text = (
+            f"Recaptures stop {_when_recaptures_stop(tags, last, steps_a_year)} much later. "
+            f"Left out {late.sum():,.10g} recapture(s), and ended there. {_REMEDY}."
+        )
+        tags.notes.append(Note("warning", text, kind="stray_recaptures"))
+        tags.recaptures["number"] = tags.recaptures["number"] - late
+        if "next_step" in tags.recaptures:
+            tags.recaptures["next_step"] = np.where(late > 0, 0, tags.recaptures["next_step"])
+        tags.add_up_recaptures()
+    if tags.lengths:
+        time_measured = times_in(tags.releases)[tags.lengths["group"]] + tags.lengths["elapsed"]
+        tags.lengths = rows_of(tags.lengths, time_measured < last + 1)
+
+
+def _leave_out_late_releases(tags: Tags, last: int) -> None:
+    late = times_in(tags.releases) > last
+    if late.any():
+        why = f"released after the recaptures stop ({tags.where_released(late)}). {_REMEDY}"
+        tags.keep(~late, why, "warning", kind="stray_late_releases")

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
@@ -23,8 +23,17 @@ def unique_rows(*columns: Array) -> tuple[Array, Array]:
     combination = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         codes, values = pd.factorize(column, use_na_sentinel=False)
-        combination = pd.factorize(combination * len(values) + codes)[0]
-    return np.unique(combination, return_index=True)[1], combination
+        combination, _ = pd.factorize(combination * len(values) + codes)
+    _, first = np.unique(combination, return_index=True)
+    return first, combination
+
+
+def rows_of(table: Table, rows: Array) -> dict[str, Array]:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def _without(table: Table, unwanted: str) -> dict[str, Array]:
+    return {name: column for name, column in table.items() if name != unwanted}
 
 
 @dataclass
@@ -48,83 +57,72 @@ class Tags:
         """Join two tallied tables on ``group``."""
         first, group = unique_rows(releases["group"])
         check_groups(len(first), releases.place)
-        described, _ = unique_rows(*(column for name, column in releases.columns.items() if name != "number"))
-        releases.flag(
-            np.isin(np.arange(len(group)), np.setdiff1d(described, first)),
-            lambda i: (
-                f"group '{releases['group'][i]}' is described differently in row "
-                f"{releases.rows[first[group[i]]]}. Give each row its own group."
-            ),
-        )
-        merged = {name: column[first] for name, column in releases.columns.items()}
-        merged["number"] = np.bincount(group, releases["number"])
+        _flag_conflicting_rows(releases, first, group)
+        groups = rows_of(releases.columns, first)
+        groups["number"] = np.bincount(group, releases["number"])
+        groups["row"] = releases.rows[first]
 
-        index = positions(recaptures["group"], merged["group"])
-        recaptures.flag(
-            index < 0,
-            lambda i: f"group '{recaptures['group'][i]}' is not in {releases.name}. Correct it, or add its release.",
-        )
-        if "recovery_period" in merged:
-            period = merged["recovery_period"][index]
-            recaptures.flag(
-                (index >= 0) & (recaptures["liberty"] >= period) & (recaptures["number"] > 0),
-                lambda i: (
-                    f"liberty {recaptures['liberty'][i]} is after the group's recovery_period of {period[i]} "
-                    f"(liberty 0 to {period[i] - 1}). Lengthen the period, or remove the row."
-                ),
-            )
-        if "next_step" in recaptures:
-            recaptures.flag(
-                recaptures["next_step"] > recaptures["number"], "next_step is more than number. Correct it."
-            )
-            if "step_offset" not in merged:
-                releases.problems.append(f"{releases.place}: needs a step_offset, since the recaptures have next_step.")
+        group_of_recapture = positions(recaptures["group"], groups["group"])
+        _flag_impossible_recaptures(recaptures, group_of_recapture, groups, releases.name)
+        if "next_step" in recaptures and "step_offset" not in groups:
+            releases.problems.append(f"{releases.place}: needs a step_offset, since the recaptures have next_step.")
         releases.stop_if_problems(recaptures)
 
-        caught = recaptures.columns | {"group": index, "row": recaptures.rows}
-        tags = cls(merged | {"row": releases.rows[first]}, caught, (releases.name, recaptures.name))
-        tags.notes.append(Note("note", f"{releases.name} and {recaptures.name}: read {tags.totals()}."))
-        if len(first) < len(group):
-            again = first[group] != np.arange(len(group))
-            repeats = f"{releases.some_rows(again)} ({releases['number'][again].sum():,.10g} fish)"
-            tags.notes.append(Note("warning", f"{releases.name}: added {repeats} to earlier rows of the same group."))
+        caught = recaptures.columns | {"group": group_of_recapture, "row": recaptures.rows}
+        tags = cls(groups, caught, (releases.name, recaptures.name))
+        text = f"{releases.name} and {recaptures.name}: read {tags.totals()}."
+        tags.notes.append(Note("note", text, kind="tags_read"))
+        is_repeat = first[group] != np.arange(len(group))
+        if is_repeat.any():
+            repeats = f"{releases.some_rows(is_repeat)} ({releases['number'][is_repeat].sum():,.10g} fish)"
+            text = f"{releases.name}: added {repeats} to earlier rows of the same group."
+            tags.notes.append(Note("warning", text, kind="repeated_releases"))
         if repeated := tags.add_up_recaptures():
-            tags.notes.append(Note("note", f"{recaptures.name}: added {repeated} to their like."))
+            text = f"{recaptures.name}: added {repeated} to their like."
+            tags.notes.append(Note("note", text, kind="repeated_recaptures"))
         return tags
 
     def add_undated(self, table: Parsed) -> None:
-        index = positions(table["group"], self.releases["group"])
-        table.flag(index < 0, lambda i: f"group '{table['group'][i]}' is not among the releases. Correct it.")
+        group = positions(table["group"], self.releases["group"])
+        table.flag(group < 0, lambda i: f"group '{table['group'][i]}' is not among the releases. Correct it.")
         table.stop_if_problems()
-        more = {"group": index, "liberty": np.full(len(index), UNDATED), "next_step": np.zeros(len(index))}
-        rows = table.columns | more | {"row": table.rows}
-        self.recaptures = {name: np.concatenate([column, rows[name]]) for name, column in self.recaptures.items()}
-        self.notes += [*table.notes, Note("note", f"{table.name}: read {table['number'].sum():,.10g} recaptures.")]
+        undated = table.columns | {
+            "group": group,
+            "liberty": np.full(len(group), UNDATED),
+            "next_step": np.zeros(len(group)),
+            "row": table.rows,
+        }
+        self.recaptures = {name: np.concatenate([column, undated[name]]) for name, column in self.recaptures.items()}
+        table.say("note", f"read {table['number'].sum():,.10g} recaptures.", kind="undated_read")
+        self.notes += table.notes
         self.add_up_recaptures()
 
     def place_in_step(self, period: Array | int, periods_a_step: int, within_period: float | None) -> None:
         """Record where in its step each group was released, given in which of the step's periods, from 0."""
-        offset = (period + (within_period or 0.0)) / periods_a_step + np.zeros(len(self.releases["number"]))
+        period_of_group = np.broadcast_to(period, len(self.releases["number"]))
+        offset = (period_of_group + (within_period or 0.0)) / periods_a_step
         if offset.any() or within_period is not None:
             self.releases["step_offset"] = offset
 
     def totals(self) -> str:
-        released, recaptured = self.releases["number"].sum(), self.recaptures["number"].sum()
+        released = self.releases["number"].sum()
+        recaptured = self.recaptures["number"].sum()
         return f"{len(self.releases['number']):,} groups, {released:,.10g} released and {recaptured:,.10g} recaptured"
 
-    def keep(self, groups: Array, why: str, level: Literal["note", "warning"] = "note") -> None:
+    def keep(
+        self, groups: Array, why: str, level: Literal["note", "warning"] = "note", kind: str = "groups_left_out"
+    ) -> None:
         """Leave out the other groups, and say so."""
-        rows = groups[self.recaptures["group"]]
-        released, recaptured = self.releases["number"][~groups].sum(), self.recaptures["number"][~rows].sum()
-        if not groups.all():
-            amount = f"{(~groups).sum():,} groups ({released:,.10g} released, {recaptured:,.10g} recaptured)"
-            self.notes.append(Note(level, f"Left out {amount} {why}."))
-        self.releases = {name: column[groups] for name, column in self.releases.items()}
-        self.recaptures = {name: column[rows] for name, column in self.recaptures.items()}
-        self.recaptures["group"] = (np.cumsum(groups) - 1)[self.recaptures["group"]]
+        left_out = ~groups
+        if left_out.any():
+            released = self.releases["number"][left_out].sum()
+            recaptured = self.recaptures["number"][left_out[self.recaptures["group"]]].sum()
+            amount = f"{left_out.sum():,} groups ({released:,.10g} released, {recaptured:,.10g} recaptured)"
+            self.notes.append(Note(level, f"Left out {amount} {why}.", kind=kind))
+        self.releases = rows_of(self.releases, groups)
+        self.recaptures = _of_groups(self.recaptures, groups)
         if self.lengths:
-            self.lengths = {name: column[groups[self.lengths["group"]]] for name, column in self.lengths.items()}
-            self.lengths["group"] = (np.cumsum(groups) - 1)[self.lengths["group"]]
+            self.lengths = _of_groups(self.lengths, groups)
 
     def where_released(self, groups: Array) -> str:
         return f"{self.files[0]}, row {some(self.releases['row'][groups])}"
@@ -134,34 +132,80 @@ class Tags:
 
     def add_up_recaptures(self) -> str:
         """Leave one row for each group, fleet and liberty that has recaptures. Returns how much was merged, if any."""
-        first, cell = unique_rows(*(self.recaptures[name] for name in ("group", "fleet", "liberty")))
-        counts = [name for name in ("number", "next_step") if name in self.recaptures]
-        totals = {name: np.bincount(cell, self.recaptures[name]).astype(float) for name in counts}
-        merged = {name: column[first] for name, column in self.recaptures.items()} | totals
-        if "next_step" in merged:  # A message about a late recapture must name the row that is late.
-            later = self.recaptures["next_step"] > 0
-            merged["row"][cell[later]] = self.recaptures["row"][later]
-        added = self.recaptures["number"].sum() - self.recaptures["number"][first].sum()
-        self.recaptures = {name: column[totals["number"] > 0] for name, column in merged.items()}
-        return f"{len(cell) - len(first):,} repeated row(s), of {added:,.10g} fish," if len(cell) > len(first) else ""
+        rows = self.recaptures
+        first, cell = unique_rows(rows["group"], rows["fleet"], rows["liberty"])
+        merged = rows_of(rows, first)
+        merged["number"] = np.bincount(cell, rows["number"]).astype(float)
+        if "next_step" in rows:
+            merged["next_step"] = np.bincount(cell, rows["next_step"]).astype(float)
+            is_later = rows["next_step"] > 0  # A message about a late recapture must name the row that is late.
+            merged["row"][cell[is_later]] = rows["row"][is_later]
+        self.recaptures = rows_of(merged, merged["number"] > 0)
+
+        repeated_rows = len(cell) - len(first)
+        if not repeated_rows:
+            return ""
+        repeated_fish = rows["number"].sum() - rows["number"][first].sum()
+        return f"{repeated_rows:,} repeated row(s), of {repeated_fish:,.10g} fish,"
 
     def recaptured(self) -> Array:
         """The total for each group."""
         return np.bincount(self.recaptures["group"], self.recaptures["number"], len(self.releases["number"]))
 
     def tables(self) -> dict[str, dict[str, Array]]:
-        releases, recaptures = (
-            {name: column for name, column in table.items() if name != "row"}
-            for table in (self.releases, self.recaptures)
-        )
+        """As an estimator sees them, with each group by its name and the undated recaptures apart."""
+        releases = _without(self.releases, "row")
+        recaptures = _without(self.recaptures, "row")
         recaptures["group"] = releases["group"][recaptures["group"]]
         dated = recaptures["liberty"] != UNDATED
-        tables = {"releases": releases, "recaptures": {name: column[dated] for name, column in recaptures.items()}}
+        tables = {"releases": releases, "recaptures": rows_of(recaptures, dated)}
         if not dated.all():
             tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in ("group", "fleet", "number")}
         if self.lengths and len(self.lengths["group"]):
-            tables["recapture_lengths"] = {name: column for name, column in self.lengths.items() if name != "group"}
+            tables["recapture_lengths"] = _without(self.lengths, "group")
         return tables
+
+
+def _of_groups(table: Table, groups: Array) -> dict[str, Array]:
+    """The rows of the chosen groups, which are numbered afresh."""
+    kept = rows_of(table, groups[table["group"]])
+    new_index = np.cumsum(groups) - 1
+    kept["group"] = new_index[kept["group"]]
+    return kept
+
+
+def _flag_conflicting_rows(releases: Parsed, first: Array, group: Array) -> None:
+    """Rows of one group may differ only in their number. ``first`` is the first row of each group."""
+    first_of_description, _ = unique_rows(*_without(releases.columns, "number").values())
+    conflicts = np.zeros(len(group), dtype=bool)
+    conflicts[np.setdiff1d(first_of_description, first)] = True
+
+    def problem(item: int) -> str:
+        name = releases["group"][item]
+        first_row = releases.rows[first[group[item]]]
+        return f"group '{name}' is described differently in row {first_row}. Give each row its own group."
+
+    releases.flag(conflicts, problem)
+
+
+def _flag_impossible_recaptures(recaptures: Parsed, group: Array, groups: Table, releases_file: str) -> None:
+    """``group`` is each recapture's row in ``groups``, or -1."""
+    recaptures.flag(
+        group < 0,
+        lambda i: f"group '{recaptures['group'][i]}' is not in {releases_file}. Correct it, or add its release.",
+    )
+    if "recovery_period" in groups:
+        period = groups["recovery_period"][group]
+        liberty = recaptures["liberty"]
+        recaptures.flag(
+            (group >= 0) & (liberty >= period) & (recaptures["number"] > 0),
+            lambda i: (
+                f"liberty {liberty[i]} is after the group's recovery_period of {period[i]} "
+                f"(liberty 0 to {period[i] - 1}). Lengthen the period, or remove the row."
+            ),
+        )
+    if "next_step" in recaptures:
+        recaptures.flag(recaptures["next_step"] > recaptures["number"], "next_step is more than number. Correct it.")
 
 
 def share_in_period(liberty: Array, period: Array, time: Array, number: Array) -> Array:
@@ -169,11 +213,14 @@ def share_in_period(liberty: Array, period: Array, time: Array, number: Array) -
 
     A row without a date has the share of the dated recaptures from its time of release that were within theirs.
     """
-    dated, release = liberty != UNDATED, np.unique(time, return_inverse=True)[1]
-    within = dated & (liberty < period)
-    counted = dated & (period >= 1)
-    share = (np.bincount(release, number * within) + 1e-9) / (np.bincount(release, number * counted) + 1e-9)
-    return np.where(dated, within, share[release] * (period >= 1))
+    is_dated = liberty != UNDATED
+    is_within = is_dated & (liberty < period)
+    is_in_study = period >= 1
+    _, release = np.unique(time, return_inverse=True)
+    dated_within = np.bincount(release, number * is_within)
+    dated_in_all = np.bincount(release, number * (is_dated & is_in_study))
+    share = (dated_within + 1e-9) / (dated_in_all + 1e-9)  # 1 where none has a date
+    return np.where(is_dated, is_within, share[release] * is_in_study)
 
 
 def check_groups(count: int, place: str) -> None:

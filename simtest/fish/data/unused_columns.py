@@ -1,7 +1,6 @@
 """What to say of the columns of a table that were not used. Some of them would have changed the answer."""
 
 import re
-from collections.abc import Iterator
 
 from simtest.files.errors import suggest
 from simtest.files.notes import Note, some
@@ -14,25 +13,53 @@ _SECOND_TAG = re.compile(
 )
 
 
-def notes_on(unused: list[Cells], name: str, absent: list[str]) -> Iterator[Note]:
-    """``name`` is that of the file, and ``absent`` are the columns of ours that it lacks."""
+def notes_on(unused: list[Cells], file: str, absent: list[str]) -> list[Note]:
+    """``absent`` are the columns of ours that the file lacks."""
     if not unused:
-        return
-    headers = [cells.header for cells in unused]
-    slips = [f"'{one}': {hint}" for one in headers if (hint := suggest(one, absent, cutoff=0.75)).startswith("Did")]
-    text = " ".join([f"{name}: did not use the column(s) {', '.join(headers)}.", *slips])
-    yield Note("warning" if slips else "note", text)
+        return []
+    notes = [_not_used([cells.header for cells in unused], file, absent)]
     for cells in unused:
         letters = re.sub(r"[^a-z0-9]", "", cells.header.casefold())
-        if _SPECIES.fullmatch(letters) and len(species := _given(cells)) > 1:
-            text = f"{name}: pooled all the species in its column '{cells.header}' ({some(species)})."
-            yield Note("warning", f'{text} Keep one with `where = {{ "{cells.header}" = "{species[0]}" }}`.')
-        if "tag_type" in absent and _SECOND_TAG.fullmatch(letters) and _given(cells):
-            text = f"{name}: its column '{cells.header}' suggests that some fish had two tags. If such fish are taken"
-            remedy = "Give them a `tag_type` of their own, and give that type `double = true` in the estimator."
-            yield Note("warning", f"{text} to have one, M is too low. {remedy}")
+        if _SPECIES.fullmatch(letters):
+            notes += _pooled_species(cells, file)
+        if _SECOND_TAG.fullmatch(letters) and "tag_type" in absent:
+            notes += _second_tags(cells, file)
+    return notes
 
 
-def _given(cells: Cells) -> list[str]:
-    known = (cell for cell in cells.values if not (spellings.is_missing(cell) or spellings.is_unknown(cell)))
-    return sorted(set(map(spellings.text_of, known)))
+def _not_used(headers: list[str], file: str, absent: list[str]) -> Note:
+    text = f"{file}: did not use the column(s) {', '.join(headers)}."
+    slips = []
+    for header in headers:
+        hint = suggest(header, absent, cutoff=0.75)
+        if hint.startswith("Did you mean"):
+            slips.append(f"'{header}': {hint}")
+    if slips:
+        return Note("warning", " ".join([text, *slips]), kind="misspelt_columns")
+    return Note("note", text, kind="unused_columns")
+
+
+def _pooled_species(cells: Cells, file: str) -> list[Note]:
+    species = _given_values(cells)
+    if len(species) < 2:
+        return []
+    text = (
+        f"{file}: pooled all the species in its column '{cells.header}' ({some(species)}). "
+        f'Keep one with `where = {{ "{cells.header}" = "{species[0]}" }}`.'
+    )
+    return [Note("warning", text, kind="species_pooled")]
+
+
+def _second_tags(cells: Cells, file: str) -> list[Note]:
+    if not _given_values(cells):
+        return []
+    text = (
+        f"{file}: its column '{cells.header}' suggests that some fish had two tags. "
+        "If such fish are taken to have one, M is too low. "
+        "Give them a `tag_type` of their own, and give that type `double = true` in the estimator."
+    )
+    return [Note("warning", text, kind="second_tags_ignored")]
+
+
+def _given_values(cells: Cells) -> list[str]:
+    return sorted({spellings.text_of(cell) for cell in cells.values if not spellings.says_nothing(cell)})

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from simtest.arrays import TomlTable
 from simtest.files.folders import safe_name
 from simtest.files.tables import write_csv
 from simtest.fish.data.observations import Observations
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def as_frames(data: Any) -> "dict[str, pd.DataFrame]":
+def as_frames(data: object) -> "dict[str, pd.DataFrame]":
     """The tables of a data set by name. Anything other than fish data or a mapping of tables is one, ``data``."""
     import pandas as pd
 
@@ -22,10 +23,11 @@ def as_frames(data: Any) -> "dict[str, pd.DataFrame]":
         return {safe_name(str(name)): table for name, table in data.items()}
     if isinstance(data, Mapping):
         return {"data": pd.DataFrame({name: pd.Series(values) for name, values in data.items()})}
-    return {"data": pd.DataFrame(data if hasattr(data, "__len__") else [data]).rename(columns={0: "x"})}
+    rows = data if hasattr(data, "__len__") else [data]
+    return {"data": pd.DataFrame(rows).rename(columns={0: "x"})}
 
 
-def write_data(data: Any, folder: Path) -> dict[str, Any]:
+def write_data(data: object, folder: Path) -> TomlTable:
     """Returns the ``[data]`` table that reads the files back."""
     files = {}
     for name, frame in as_frames(data).items():
@@ -33,4 +35,7 @@ def write_data(data: Any, folder: Path) -> dict[str, Any]:
         write_csv(frame, folder / files[name])
     if not isinstance(data, Observations):
         return files
-    return {"step": data.step, **files, **({"length_bins": data.length_bins.model_dump()} if data.length_bins else {})}
+    table: TomlTable = {"step": data.step, **files}
+    if data.length_bins:
+        table["length_bins"] = data.length_bins.model_dump()
+    return table
