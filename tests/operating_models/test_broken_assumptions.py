@@ -17,6 +17,7 @@ def returns(dart=None, **changes):
 
 
 def by_hand(F, other=0.27, reporting=0.7):
+    """The same from the catch equation, for the 950 fish that keep their tags at first."""
     F = np.broadcast_to(F, 12)
     total = F + other
     return 950 * reporting * np.exp(total - np.cumsum(total)) * F / total * (1 - np.exp(-total))
@@ -29,8 +30,10 @@ def test_regions_move_fish_at_the_end_of_each_step():
         regions=regions,
         fleets={"trawl": {"regions": {"west": 2, "east": 0.5}}},
     )
-    F, alive, expected = np.array([0.8, 0.2]), np.array([950.0, 0]), []
+    F = np.array([0.8, 0.2])
     total = F + 0.27 + [0, 0.2]
+    alive = np.array([950.0, 0])
+    expected = []
     for _ in range(12):
         expected.append(0.7 * (alive * F / total * (1 - np.exp(-total))).sum())
         west, east = alive * np.exp(-total)
@@ -63,10 +66,10 @@ def test_a_study_that_ends_cuts_later_releases_short():
 
 def test_schools_multiply_the_variance_and_keep_the_mean():
     source = model(schools={"recaptures": 4, "sex_ratio": 2.5}, sex_ratio_samples={"ages": 3, "size": 300})
-    samples, p = draws(source, 3000), by_hand(0.4)[0] / 1000
-    first, females = (
-        np.array([d.tables[t][c][0] for d in samples]) for t, c in (("recaptures", "number"), ("sex_ratio", "females"))
-    )
+    samples = draws(source, 3000)
+    first = np.array([data.tables["recaptures"]["number"][0] for data in samples])
+    females = np.array([data.tables["sex_ratio"]["females"][0] for data in samples])
+    p = by_hand(0.4)[0] / 1000
     assert first.mean() == pytest.approx(400 * p, rel=0.02)
     assert first.var() == pytest.approx(4 * 400 * p * (1 - p), rel=0.1)
     assert females.var() == pytest.approx(2.5 * 75, rel=0.1)
@@ -74,7 +77,9 @@ def test_schools_multiply_the_variance_and_keep_the_mean():
 
 def test_releases_recorded_by_length_spread_each_age_over_classes():
     source = model(growth=GROWTH, tags={"dart": {"releases": ONE | {"recorded_by": "length", "length_width": 4}}})
-    data, length = source.expected(), stats.norm(mean := 150 * (1 - np.exp(-0.625)), 0.08 * mean)
+    data = source.expected()
+    mean = 150 * (1 - np.exp(-0.625))
+    length = stats.norm(mean, 0.08 * mean)
     middle = data.releases["length"]
     assert "age" not in data.releases
     assert data.releases["number"].to_numpy() == pytest.approx(
@@ -94,23 +99,23 @@ def test_sexed_releases_die_at_their_own_rate():
     )
 
 
-def test_reporting_changes_with_time_or_length():
+def test_reporting_changes_with_time():
     by_time = {"trawl": {"times": [0, 10], "values": [0.8, 0.3]}}
-    assert returns({"reporting": by_time}) == pytest.approx(
-        by_hand(0.4, reporting=np.maximum(0.8 - 0.05 * np.arange(12), 0.3))
-    )
-    by_length, length = (
-        {"trawl": {"lengths": [0, 300], "values": [0.9, 0]}},
-        150 * (1 - np.exp(-0.25 * (np.arange(12) + 2.5))),
-    )
-    assert returns({"reporting": by_length}, growth=GROWTH) == pytest.approx(
-        by_hand(0.4, reporting=0.9 - 0.003 * length)
-    )
+    rate = np.maximum(0.8 - 0.05 * np.arange(12), 0.3)
+    assert returns({"reporting": by_time}) == pytest.approx(by_hand(0.4, reporting=rate))
+
+
+def test_reporting_changes_with_length():
+    by_length = {"trawl": {"lengths": [0, 300], "values": [0.9, 0]}}
+    length = 150 * (1 - np.exp(-0.25 * (np.arange(12) + 2.5)))
+    rate = 0.9 - 0.003 * length
+    assert returns({"reporting": by_length}, growth=GROWTH) == pytest.approx(by_hand(0.4, reporting=rate))
 
 
 def test_double_tags_are_lost_independently():
     data = model(tags={"dart": {"releases": ONE, "double": True}}).expected()
-    both, one_given_tag = 0.95 * by_hand(0.4, 0.29), by_hand(0.4)
+    both = 0.95 * by_hand(0.4, 0.29)
+    one_given_tag = by_hand(0.4)
     assert data.double_tags["both"].to_numpy() == pytest.approx(both)
     assert data.double_tags["one"].to_numpy() == pytest.approx(2 * (one_given_tag - both))
     assert data.recaptures["number"].to_numpy() == pytest.approx(2 * one_given_tag - both)
@@ -142,11 +147,11 @@ def test_catch_by_fleet_is_the_catch_equation():
     assert catch["number"].to_numpy() == pytest.approx(
         1000 * np.exp(-0.65 * catch["age"]) * 0.4 / 0.65 * (1 - np.exp(-0.65))
     )
-    rising = (
-        model(catch={"recruits": 1000}, fleets={"trawl": {"trend": {"times": [0, 1], "values": [1, 2]}}})
-        .expected()
-        .catch
-    )
+
+
+def test_catch_is_by_time_if_F_has_a_trend():
+    fleets = {"trawl": {"trend": {"times": [0, 1], "values": [1, 2]}}}
+    rising = model(catch={"recruits": 1000}, fleets=fleets).expected().catch
     found = rising.set_index(["age", "time"])["number"][1, 1]
     assert found == pytest.approx(1000 * np.exp(-0.65) * 0.8 / 1.05 * (1 - np.exp(-1.05)))
 
@@ -163,9 +168,8 @@ def test_sex_specific_growth_skews_the_ratio_at_length():
     )
     ages = np.arange(26)
     means = np.outer([130, 150], 1 - np.exp(-0.25 * (ages + 0.5)))
-    females, males = (stats.norm.cdf(140, means, 0.08 * means) - stats.norm.cdf(130, means, 0.08 * means)) @ np.exp(
-        -0.25 * ages
-    )
+    length = stats.norm(means, 0.08 * means)
+    females, males = (length.cdf(140) - length.cdf(130)) @ np.exp(-0.25 * ages)
     assert found == pytest.approx([females / (females + males)])
 
 
@@ -215,7 +219,8 @@ def test_everything_at_once_still_draws_about_its_expectation():
         seeded_tags={"tag_type": "dart", "fleet": "trawl", "number": 50, "lengths": [60, 120]},
         catch={"cv": 0.2},
     )
-    samples, expected = draws(source, 300), source.expected().tables
+    samples = draws(source, 300)
+    expected = source.expected().tables
     for table, column in [
         ("recaptures", "number"),
         ("double_tags", "one"),

@@ -7,7 +7,7 @@ import pytest
 import simtest
 from operating_models.individual import Individual
 from simtest.files.merging import merge
-from tests.support import ATTRITION, GROWTH, SMALL, by_name, draws, estimator, model, refusal, small_study
+from tests.support import ATTRITION, GROWTH, SMALL, by_name, draws, estimator, model, note_of, refusal, small_study
 
 MANY = {"dart": {"releases": {"numbers": 10_000, "spread": 0}}}
 
@@ -27,7 +27,8 @@ def assert_counts(observed, expected):
 def test_returns_follow_the_catch_equation():
     Z = 0.25 + 0.4 + 0.02
     expected = 60_000 * 0.95 * 0.7 * 0.4 / Z * -np.diff(np.exp(-Z * np.arange(13)))
-    assert_counts(returns(draws(individual(tags=MANY), 1)[0]), expected)
+    (data,) = draws(individual(tags=MANY), 1)
+    assert_counts(returns(data), expected)
 
 
 @pytest.mark.parametrize(
@@ -42,8 +43,9 @@ def test_returns_follow_the_catch_equation():
     ],
 )
 def test_the_keys_mean_what_they_do_in_tagging(changes):
-    expected = model(**merge({"tags": {"dart": {"releases": {"numbers": 10_000}}}}, changes)).expected()
-    assert_counts(returns(draws(individual(**merge({"tags": MANY}, changes)), 1)[0]), returns(expected))
+    in_steps = model(**merge({"tags": {"dart": {"releases": {"numbers": 10_000}}}}, changes))
+    (data,) = draws(individual(**merge({"tags": MANY}, changes)), 1)
+    assert_counts(returns(data), returns(in_steps.expected()))
 
 
 def test_F_is_a_selectivity_times_a_level():
@@ -79,7 +81,8 @@ def test_the_database_that_simulate_writes_gives_the_tallies_that_estimators_get
     assert len(pd.read_csv("data/fish.csv")) == 2400
     for name in ("releases", "recaptures", "undated_recaptures"):
         assert getattr(again, name)["number"].tolist() == tables[name]["number"].tolist()
-    undated, dated = (table["number"].sum() for table in (again.undated_recaptures, again.recaptures))
+    undated = again.undated_recaptures["number"].sum()
+    dated = again.recaptures["number"].sum()
     assert undated / (undated + dated) == pytest.approx(0.1, abs=0.04)
     assert "no noise-free data" in refusal(simtest.simulate, study, expected=True)
 
@@ -99,8 +102,10 @@ def programme(**changes):
 
 
 def test_attrition_finds_M_whatever_its_batch():
-    data, attrition = draws(programme(), 2), estimator(ATTRITION, growth=GROWTH, intervals="wald")
-    both, alone = attrition.fit_batch(data), attrition.fit_batch(data[1:])
+    data = draws(programme(), 2)
+    attrition = estimator(ATTRITION, growth=GROWTH, intervals="wald")
+    both = attrition.fit_batch(data)
+    alone = attrition.fit_batch(data[1:])
     assert by_name(both)["M"][1] == by_name(alone)["M"]
     assert by_name(alone, "se")["M"] < 0.02
     assert np.abs(by_name(both)["M"] - 0.25).max() < 3 * by_name(alone, "se")["M"]
@@ -128,13 +133,20 @@ def test_a_growth_rate_in_the_wrong_units_is_caught():
     assert warnings["text"].str.contains("so it is too slow. Check that k is per year").any()
 
 
-@pytest.mark.parametrize(("season", "said"), [([0.3, 1.7], "too high"), ([1.7, 0.3], "too low"), ([1, 1], "")])
+def warnings_on_reading(season):
+    """With a step of a year, and of a quarter."""
+    (data,) = draws(programme(fleets={"trawl": {"season": season}}), 1)
+    fish = pd.DataFrame(data.database)
+    notes = {step: simtest.observations(step, tags=fish).notes for step in ("year", "quarter")}
+    return {step: [note for note in notes[step] if note.level == "warning"] for step in notes}
+
+
+@pytest.mark.parametrize(("season", "said"), [([0.3, 1.7], "too high"), ([1.7, 0.3], "too low")])
 def test_a_step_too_long_for_the_fishing_season_is_pointed_out(season, said):
-    fish = pd.DataFrame(draws(programme(fleets={"trawl": {"season": season}}), 1)[0].database)
-    by_year, by_quarter = (
-        "".join(note.text for note in simtest.observations(step, tags=fish).notes if note.level == "warning")
-        for step in ("year", "quarter")
-    )
-    assert said in by_year
-    assert bool(by_year) == bool(said)
-    assert not by_quarter
+    warnings = warnings_on_reading(season)
+    assert said in note_of(warnings["year"], "season_within_step").text
+    assert warnings["quarter"] == []
+
+
+def test_even_fishing_suits_any_step():
+    assert warnings_on_reading([1, 1]) == {"year": [], "quarter": []}

@@ -25,22 +25,26 @@ def test_a_steady_stock_gives_the_catch_of_baranovs_equation():
 
 def test_recruits_have_the_stated_mean_and_spread():
     model = steady()
-    recruits = [model.simulate(Streams(1, n))[1][f"recruits.{t}"] for n in range(1, 101) for t in (3, 11, 19, 27)]
+    recruits = []
+    for replicate in range(1, 101):
+        _, truth = model.simulate(Streams(1, replicate))
+        recruits += [truth[f"recruits.{time}"] for time in (3, 11, 19, 27)]
     assert np.mean(recruits) == pytest.approx(5000, rel=3 * 0.42 / 20)
     assert np.std(np.log(recruits)) == pytest.approx(0.4, rel=3 / 800**0.5)
 
 
 def test_catchability_creeps_at_compound_interest():
-    index = steady(index={"cv": 0.2, "creep": 0.02}).simulate(None)[0].tables["indices"]["index"]
+    data, _ = steady(index={"cv": 0.2, "creep": 0.02}).simulate(None)
+    index = data.tables["indices"]["index"]
     assert index[-1] / index[0] == pytest.approx(1.02**29)
 
 
 def test_a_drifting_selectivity_ends_as_one_that_has_moved():
-    drifting, moved = (
-        steady(F=0, selectivity={"length50": half, "length95": half + 10}, drift=drift)
-        .simulate(None)[0]
-        .frame("lengths")
-        for half, drift in ((40, 0.5), (40 + 0.5 * 29, 0))
-    )
+    def survey(half, drift):
+        data, _ = steady(F=0, selectivity={"length50": half, "length95": half + 10}, drift=drift).simulate(None)
+        return data.frame("lengths")
+
+    drifting = survey(40, drift=0.5)
+    moved = survey(40 + 0.5 * 29, drift=0)
     last = drifting["time"] == 30
     assert drifting["number"][last].to_numpy() == pytest.approx(moved["number"][last].to_numpy(), abs=1e-4)

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from simtest.fish.biology.curves import Curve, Ogive
 from simtest.fish.biology.growth import Growth
-from tests.support import GROWTH, refusal
+from tests.support import GROWTH, kinds, note_of, numbers_in, refusal
 
 AGES = np.arange(30.0)
 
@@ -34,14 +34,25 @@ def test_a_length_takes_the_greatest_age_that_does_not_exceed_it():
     assert growth.age_of(np.array([5, 29.9, 30, 44.9, 45, 500]), 3).tolist() == [0, 0, 1, 1, 2, 3]
 
 
+def test_fish_outside_the_growth_curve_are_counted():
+    growth = Growth.parse({"curve": "tabulated", "ages": [0, 1, 2, 3], "lengths": [10, 30, 45, 50]})
+    table = {"length": np.array([5.0, 35, 60]), "number": np.array([2, 90, 8])}
+    ages, notes = growth.ages_of_rows(table, 3, "releases")
+    assert ages.tolist() == [0, 1, 3]
+    assert kinds(notes) == ["ages_from_lengths", "outside_growth_curve"]
+    assert numbers_in(note_of(notes, "outside_growth_curve").text) == [10, 100, 10, 50, 0, 3]
+
+
 def test_length_classes_keep_their_digits_far_in_the_tail():
     found = Growth.parse(GROWTH).bin_probabilities(np.array([1]), np.array([46.0, 90]), np.array([48.0, 92]))[0]
-    length = stats.norm(mean := 150 * (1 - np.exp(-0.375)), 0.08 * mean)
+    mean = 150 * (1 - np.exp(-0.375))
+    length = stats.norm(mean, 0.08 * mean)
     assert found == pytest.approx([length.sf(46) - length.sf(48), length.sf(90) - length.sf(92)], rel=1e-9, abs=0)
 
 
 def test_maturity_by_length_is_averaged_over_the_lengths_at_age():
-    growth, ogive = Growth.parse(GROWTH), Ogive.parse({"length50": 100.0, "length95": 110.0})
+    growth = Growth.parse(GROWTH)
+    ogive = Ogive.parse({"length50": 100.0, "length95": 110.0})
     assert ogive(np.array([100, 110])) == pytest.approx([0.5, 0.95])
     length = stats.norm(growth.mean(np.array(4)), growth.spread(np.array(4)))
     expected = integrate.quad(lambda x: length.pdf(x) / (1 + 19 ** ((100 - x) / 10)), 30, 200)[0]
