@@ -130,7 +130,8 @@ def test_growth_is_fitted_and_passed_on():
 
 def test_a_growth_rate_in_the_wrong_units_is_caught():
     _, warnings = analyse(programme(), a=ATTRITION | {"growth": GROWTH | {"k": 0.25 / 4}, "intervals": "wald"})
-    assert warnings["text"].str.contains("so it is too slow. Check that k is per year").any()
+    (warning,) = [text for text in warnings["text"] if "too slow" in text]
+    assert "k is per year" in warning
 
 
 def warnings_on_reading(season):
