@@ -33,7 +33,8 @@ WITH_EXAMPLES = [page for page, text in TEXT.items() if BLOCK.search(text)]
 # Examples
 
 
-@pytest.mark.parametrize("page", [pytest.param(page, marks=slow_unless(page == "advice.md")) for page in WITH_EXAMPLES])
+@pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_examples(page):
     """A block whose first line names a file is written to it. A diff edits the file that it names. Any other is run."""
     shutil.copy(ROOT / "docs" / "tags.xlsx", ".")
@@ -259,7 +260,9 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("command", [pytest.param(name, marks=slow_unless(name != "design")) for name in WRITERS])
+@pytest.mark.parametrize(
+    "command", [pytest.param(name, marks=slow_unless(name not in ("check", "design"))) for name in WRITERS]
+)
 def test_the_columns_of_the_output(command):
     rows = rows_of("outputs")
     assert {row[0] for row in rows} == set(WRITERS)

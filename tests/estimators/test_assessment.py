@@ -131,7 +131,14 @@ def test_noise_free_data_give_the_truth(truth, assumed, further):
         assert found[name] == pytest.approx(true[name], rel=0.03), name
 
 
-@pytest.mark.parametrize(("early", "at_start"), [("removed", False), ("left_out", False), ("removed", True)])
+@pytest.mark.parametrize(
+    ("early", "at_start"),
+    [
+        ("removed", False),
+        pytest.param("left_out", False, marks=pytest.mark.slow),
+        pytest.param("removed", True, marks=pytest.mark.slow),
+    ],
+)
 def test_the_gradient_is_that_of_the_objective(early, at_start):
     """Near the optimum, and at a start whose stock cannot give the catch, so that the objective is huge."""
     data, _ = world(merge(TAGGED, {"start": "fished", "fleets": {"line": {"F": 0.05, "catch_in": "number"}}}), 1)

@@ -11,7 +11,18 @@ from tests.support import ROOT, bigeye, keep_only_the_first_scenario, run, slow_
 
 NEED_ANOTHER_PROGRAM = ("program", "ss3")
 ASSESSMENTS = ("bigeye-assessment", "bigeye-refitted")
-LONG = (*ASSESSMENTS, "bigeye-design", "realistic", "mixing", "intervals", "tag-loss")
+LONG = (
+    *ASSESSMENTS,
+    "assumptions",
+    "bigeye-advice",
+    "bigeye-design",
+    "bigeye-effort",
+    "intervals",
+    "mixing",
+    "realistic",
+    "reporting-rates",
+    "tag-loss",
+)
 SHIPPED = [name for name in simtest.list_experiments()["name"] if name not in NEED_ANOTHER_PROGRAM]
 
 

@@ -65,6 +65,7 @@ def test_shifts_follow_the_closed_form():
     assert shift[list(expected)].tolist() == pytest.approx(list(expected.values()), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_tipping_point_is_where_a_fresh_fit_leaves_the_interval():
     stock = {"max_age": 20, "steepness": 0.7, "weight": {"ages": [0, 10], "values": [0.1, 20]}}
     stock |= {"maturity": {"age50": 4.0, "age95": 6.0}, "fleets": {"trawl": {"F": 0.09}}}
@@ -123,6 +124,7 @@ def test_the_study_is_not_replaced_once_edited(finished):
     assert Path("out/study.toml").read_text(encoding="utf-8") == edited
 
 
+@pytest.mark.slow
 def test_shards_of_a_check_merge_into_the_whole(finished):
     for part in ("1/2", "2/2"):
         check(ANALYSIS, "parts", replicates=3, shard=part)
@@ -145,6 +147,7 @@ def test_a_biased_method_fails_where_an_honest_one_holds():
     assert found.loc["cohort", "bias"] > 0
 
 
+@pytest.mark.slow
 def test_data_that_the_fit_cannot_mimic_make_the_check_too_kind():
     estimator = PLAIN | {"fishing": {"by": "age", "ages": [1]}}
     releases = {"dart": {"releases": {"ages": [1, 2, 3, 4, 5, 6], "times": [0, 1, 2, 3], "numbers": 150}}}
@@ -168,6 +171,7 @@ def test_no_verdict_without_an_identified_M():
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_users_function_is_checked_too():
     table = tomllib.loads(Path(analysis()).read_text())
     table["data"] |= {name: f"data/{name}.csv" for name in ("releases", "recaptures")}
@@ -183,6 +187,7 @@ def design_from(file):
     return simtest.init("design", source=file)["file"][0]
 
 
+@pytest.mark.slow
 def test_an_assessment_is_checked_on_a_whole_stock():
     results = check(analysis_of_a_stock(), "out", replicates=1)
     assert results.about["model"] == "population"
@@ -191,12 +196,14 @@ def test_an_assessment_is_checked_on_a_whole_stock():
     assert again.to_numpy() == pytest.approx(pd.read_csv("data/catch.csv")["weight"].to_numpy(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_assessment_can_lead_to_a_design():
     design = simtest.search_designs(design_from(analysis_of_a_stock()), replicates=2, **QUICK)
     assert design.ranking.set_index("programme")["predicted_error"].idxmin() == "wait"
 
 
 @pytest.mark.parametrize("case", ["lake-trout", "albacore"])
+@pytest.mark.slow
 def test_real_cases_run_unchanged(case):
     results = check(shared("cases/lake-trout/analysis.toml") if case == "lake-trout" else case)
     assert results.findings["shift"].notna().all()
@@ -209,6 +216,7 @@ def design_from_lengths():
     return design_from(analysis({"attrition": estimator}, growth=GROWTH, tags=releases, recovery_period=3))
 
 
+@pytest.mark.slow
 def test_tags_already_released_are_sunk():
     problem = Problem(Document.open(design_from_lengths()))
     candidates = {tuple(candidate.choices.values()): candidate for candidate in problem.candidates}

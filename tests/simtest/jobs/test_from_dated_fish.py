@@ -48,7 +48,13 @@ def expected_data(design, programme):
 
 
 @pytest.mark.parametrize(
-    ("source", "data"), [({}, {"end": 2018}), ({}, {}), ({"liberty": "calendar"}, {"end": 2018})], ids=str
+    ("source", "data"),
+    [
+        ({}, {"end": 2018}),
+        pytest.param({}, {}, marks=pytest.mark.slow),
+        pytest.param({"liberty": "calendar"}, {"end": 2018}, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_the_simulated_fish_are_watched_as_long_as_the_real_ones(source, data):
     found = simtest.check(analysis(database(), source, **data), replicates=1, **QUICK).resemblance
@@ -66,6 +72,7 @@ def test_a_design_starts_after_the_end_and_every_earlier_tag_keeps_returning(fir
         assert set(releases["time"] + releases["recovery_period"] - 1) == {end}
 
 
+@pytest.mark.slow
 def test_doing_nothing_is_simulated_even_where_it_is_the_worst_design():
     file = design_from(analysis(database(), end=2018))
     ranking = simtest.search_designs(file, replicates=2, **QUICK).ranking
