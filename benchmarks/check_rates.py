@@ -5,6 +5,7 @@ The study itself shows that cohort's intervals for adult M fail there, and that 
 
 import tomllib
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,8 +15,8 @@ import pandas as pd
 import simtest
 from simtest.files.document import Document
 from simtest.jobs.analysis.fitting import Analysis
-from simtest.jobs.check.results import performance
 from simtest.jobs.check.study_file import StudyFile
+from simtest.jobs.check.verdict import Performance
 from simtest.jobs.from_fit.truth import Truth
 from simtest.jobs.from_fit.writing import write_tables
 
@@ -34,7 +35,8 @@ def self_test(replicates: int, **which: Any) -> pd.DataFrame:
         study = tomllib.loads(text) | {"scenarios": {"as_fitted": {}}}
         results = simtest.run(_located(study, folder), progress=False)
     rows = [
-        {"estimator": estimator, "estimand": estimand} | performance(results, "as_fitted", estimator, estimand)
+        {"estimator": estimator, "estimand": estimand}
+        | asdict(Performance.of(results, "as_fitted", estimator, estimand))
         for estimator in ("cohort", "attrition")
         for estimand in ESTIMANDS
     ]

@@ -1,25 +1,25 @@
 """The results of a check: those of its study, and what they mean for the user's own estimates."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from html import escape
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
+from simtest.arrays import Row, TomlTable
 from simtest.files.errors import InputError
 from simtest.files.tables import read_csv, write_csv
 from simtest.jobs.check import wording
+from simtest.jobs.check.verdict import ZERO, Finding, Performance
 from simtest.jobs.from_fit.departures import AS_FITTED
 from simtest.jobs.study.results import StudyResults
-from simtest.jobs.study.verdicts import LEAST_USABLE, TOLERATED_SHORTFALL
 
 TABLES = ("estimates", "sensitivity", "tipping_points", "resemblance", "notes")
 """What a check works out before its study, and stores."""
 
 _TEXT = ("estimator", "estimand", "scenario", "class", "about", "text")
-_FEWEST = 30  # replicates with which an interval can be said to hold. A third as many can show that it fails
 
 
 @dataclass(repr=False)
@@ -29,7 +29,7 @@ class CheckResults(StudyResults):
     KIND: ClassVar[str] = "check"
 
     @property
-    def about(self) -> dict[str, Any]:
+    def about(self) -> TomlTable:
         return self.manifest["check"]
 
     def _table(self, name: str) -> pd.DataFrame:
@@ -63,28 +63,65 @@ class CheckResults(StudyResults):
     def notes(self) -> pd.DataFrame:
         return self._table("notes")
 
-    def performance(self, scenario: str, estimator: str, estimand: str) -> dict[str, Any]:
+    def performance(self, scenario: str, estimator: str, estimand: str) -> Row:
         """Whether the interval ``holds``, ``fails`` or is ``unclear`` in one scenario, and the figures behind that."""
-        return performance(self, scenario, estimator, estimand)
+        return asdict(Performance.of(self, scenario, estimator, estimand))
 
     @cached_property
     def findings(self) -> pd.DataFrame:
-        rows = []
-        for row in self.estimates[["estimator", "estimand", "estimate", "lower", "upper"]].to_dict("records"):
-            if row["estimand"] in self.about["subjects"].get(row["estimator"], ()):
-                own = self.sensitivity.query("estimator == @row['estimator'] and estimand == @row['estimand']")
-                moved = own[own["shift"].abs() > 1e-9]
-                worst = moved.sort_values("shift", key=abs).tail(1).to_dict("records") or [{}]
-                most = {"depends_most_on": worst[0].get("assumption"), "departure": worst[0].get("departure")}
-                found = self.performance(AS_FITTED, row["estimator"], row["estimand"])
-                if found["interval"] == "holds" and found["truth"] < 1e-9:  # Any interval that reaches 0 holds that.
-                    found["interval"] = "unclear"
-                rows.append(row | found | most | {"shift": worst[0].get("shift", np.nan), "step": self.about["step"]})
-        return pd.DataFrame(rows)
+        return pd.DataFrame([_as_row(finding) for finding in self._findings])
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        subjects = self.about["subjects"]
+        rows = self.estimates.to_dict("records")
+        return [self._finding(row) for row in rows if row["estimand"] in subjects.get(row["estimator"], ())]
+
+    def _finding(self, estimate: Row) -> Finding:
+        estimator = estimate["estimator"]
+        estimand = estimate["estimand"]
+        as_fitted = Performance.of(self, AS_FITTED, estimator, estimand)
+        if as_fitted.interval == "holds" and as_fitted.truth < ZERO:  # Any interval that reaches 0 holds that.
+            as_fitted = replace(as_fitted, interval="unclear")
+        failing = {}
+        for scenario in wording.OTHER_M:
+            performance = Performance.of(self, scenario, estimator, estimand)
+            if performance.interval == "fails":
+                failing[scenario] = performance.coverage
+        greatest = self._greatest_shift(estimator, estimand)
+        return Finding(
+            estimator=estimator,
+            estimand=estimand,
+            estimate=estimate["estimate"],
+            lower=estimate["lower"],
+            upper=estimate["upper"],
+            step=self.about["step"],
+            as_fitted=as_fitted,
+            failing_at_other_M=failing,
+            depends_most_on=greatest.get("assumption"),
+            departure=greatest.get("departure"),
+            shift=greatest.get("shift", np.nan),
+        )
+
+    def _greatest_shift(self, estimator: str, estimand: str) -> Row:
+        """A row of ``sensitivity``. It is empty if no departure moves the estimate."""
+        shifts = self.sensitivity
+        own = shifts[(shifts["estimator"] == estimator) & (shifts["estimand"] == estimand)]
+        moved = own[own["shift"].abs() > ZERO]
+        if moved.empty:
+            return {}
+        return moved.sort_values("shift", key=abs).to_dict("records")[-1]
 
     @property
     def conclusion(self) -> str:
-        return "\n".join(wording.conclusion(self))
+        """A paragraph for each estimate, and then any reason to doubt the check itself."""
+        paragraphs = [
+            *wording.of_each_estimate(self._findings),
+            *wording.without_verdict(self.about["without_verdict"]),
+            *wording.overdispersion(self.about["scatter"], self._findings),
+            *wording.too_kind(self.resemblance),
+        ]
+        return "\n".join(paragraphs)
 
     @property
     def warnings(self) -> list[str]:
@@ -102,25 +139,16 @@ class CheckResults(StudyResults):
         return "".join(f"<p>{escape(line)}</p>" for line in self.conclusion.splitlines())
 
 
-def performance(study: StudyResults, scenario: str, estimator: str, estimand: str) -> dict[str, Any]:
-    summary, level = study.summary, study.levels.get((scenario, estimator), 0.95)
-    own = summary[(summary["scenario"] == scenario) & (summary["estimator"] == estimator)]
-    own = own[own["estimand"] == estimand].set_index("measure")
-    value = own["value"].reindex(["truth", "bias", "coverage", "convergence"]).astype(float)
-    fits, intervals = (own["n_used"].get(name, 0) for name in ("mean", "coverage"))
-    replicates = int(own["n_attempted"].max()) if len(own) else 0
-    held = value["coverage"] * intervals / fits if intervals else np.nan  # A fit without an interval is a miss.
-    margin = 2 * np.sqrt(max(level * (1 - level), held * (1 - held)) / max(fits, 1))
-    verdict = "holds" if fits >= _FEWEST and held >= level - 2 * TOLERATED_SHORTFALL - 1e-9 else "unclear"
-    verdict = "fails" if fits >= _FEWEST / 3 and held + margin < level - TOLERATED_SHORTFALL else verdict
-    if value["convergence"] < LEAST_USABLE:
-        is_sure = value["convergence"] + 2 * np.sqrt(LEAST_USABLE * (1 - LEAST_USABLE) / replicates) < LEAST_USABLE
-        verdict = "fails" if is_sure or verdict == "fails" else "unclear"
-    figures = {"coverage": held, "level": level, "usable": value["convergence"], "replicates": replicates}
+def _as_row(finding: Finding) -> Row:
     return {
-        "interval": verdict,
-        "truth": value["truth"],
-        "bias": value["bias"],
-        "bias_mcse": own["mcse"].get("bias", np.nan),
-        **figures,
+        "estimator": finding.estimator,
+        "estimand": finding.estimand,
+        "estimate": finding.estimate,
+        "lower": finding.lower,
+        "upper": finding.upper,
+        **asdict(finding.as_fitted),
+        "depends_most_on": finding.depends_most_on,
+        "departure": finding.departure,
+        "shift": finding.shift,
+        "step": finding.step,
     }
