@@ -5,7 +5,7 @@ import pandas as pd
 from openpyxl import Workbook
 
 import simtest
-from tests.support import ATTRITION
+from tests.support import ATTRITION, note_of
 
 COUNTS = [[148, 85, 49, 28], [175, 101, 58], [129, 75], [166]]
 RELEASED = [800, 950, 700, 900]
@@ -23,6 +23,7 @@ def database():
 
 
 def read(table, data=None, **keys):
+    """A table of fish, by way of a file. ``keys`` are those of the file, and ``data`` those of the data."""
     table.to_csv("fish.csv", index=False)
     return simtest.observations("year", tags={"file": "fish.csv", **keys}, **data or {})
 
@@ -33,8 +34,11 @@ def counted(data):
     return tuple(data.tables[name]["number"].sum() if name in data.tables else 0 for name in names)
 
 
-def said(data, level="warning"):
-    return " ".join(note.text for note in data.notes if note.level == level)
+def warning_of(data, kind):
+    """The text of the only note of this kind, which must be a warning."""
+    note = note_of(data.notes, kind)
+    assert note.level == "warning"
+    return note.text
 
 
 def first_30(yes, no):
@@ -42,11 +46,13 @@ def first_30(yes, no):
 
 
 def matrix(header, row, fill="-1", delimiter=","):
+    """``row`` gives the cells before the counts, from a year and its releases."""
     rows = [row(2005 + i, RELEASED[i]) + [fill] * i + counts for i, counts in enumerate(COUNTS)]
     return "".join(delimiter.join(map(str, cells)) + "\n" for cells in [header, *rows])
 
 
 def cells():
+    """The year of release, the year of recapture and the number, for each of the counts."""
     return [(2005 + i, 2005 + i + j, n) for i, counts in enumerate(COUNTS) for j, n in enumerate(counts)]
 
 
@@ -111,7 +117,9 @@ def workbook(sheets, name="fish.xlsx"):
     book.remove(book.active)
     for title, table in sheets.items():
         sheet = book.create_sheet(title)
-        for row in [list(table), *table.astype(object).where(table.notna(), None).to_numpy().tolist()]:
+        sheet.append(list(table))
+        with_empty_cells = table.astype(object).where(table.notna(), None)
+        for row in with_empty_cells.to_numpy().tolist():
             sheet.append(row)
     book.save(name)
     return name

@@ -43,15 +43,33 @@ def mutated(text, edits):
         at = place % len(parts)
         if how == "cut":
             parts = parts[: at + 1]
+        elif how == "replace":
+            parts[at] = odd
+        elif how == "insert":
+            parts[at] += odd
         else:
-            parts[at] = {"replace": odd, "insert": parts[at] + odd, "repeat": "".join(parts[at : at + 8])}[how]
+            parts[at] = "".join(parts[at : at + 8])
     return "".join(parts)
 
 
+DAMAGE = {"edits": EDITS, "which": st.integers(0, 1), "step": st.sampled_from(["year", "quarter"])}
+
+
+@settings(max_examples=100)
+@given(sample=st.sampled_from(list(SAMPLES)), **DAMAGE)
+def test_a_mutated_file_gives_a_result_or_an_input_error(sample, edits, which, step):
+    read_mutated(sample, edits, which, step)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", SAMPLES)
 @settings(max_examples=60)
-@given(edits=EDITS, which=st.integers(0, 1), step=st.sampled_from(["year", "quarter"]))
-def test_a_mutated_file_gives_a_result_or_an_input_error(sample, edits, which, step):
+@given(**DAMAGE)
+def test_so_does_every_layout_under_many_mutations(sample, edits, which, step):
+    read_mutated(sample, edits, which, step)
+
+
+def read_mutated(sample, edits, which, step):
     files = SAMPLES[sample]
     changed = list(files)[which % len(files)]
     paths = {key: write(f"{key}.txt", mutated(text, edits) if key == changed else text) for key, text in files.items()}
@@ -60,6 +78,7 @@ def test_a_mutated_file_gives_a_result_or_an_input_error(sample, edits, which, s
         assert all(table["number"].min(initial=0) >= 0 for table in data.tables.values() if "number" in table)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 255)), min_size=1, max_size=3))
 def test_a_damaged_workbook(changes):
@@ -71,6 +90,7 @@ def test_a_damaged_workbook(changes):
         assert counted(simtest.observations("year", tags="fish.xlsx")) == (10, 5, 0)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(EDITS)
 def test_a_mutated_study_file(edits):
@@ -90,13 +110,18 @@ FISH = st.fixed_dictionaries(
 )
 
 
+@pytest.fixture(scope="module")
+def usual():
+    """The usual fish as text, ten years earlier."""
+    table = database().astype(str).assign(length="50", gear="").replace("NaT", "")
+    dates = ["release_date", "recapture_date"]
+    table[dates] = table[dates].replace("^201", "200", regex=True)
+    return table
+
+
 @settings(max_examples=150)
-@given(st.lists(FISH, max_size=12), st.sampled_from([None, "2003-12-31", "2020-06-30"]))
-def test_fish_in_equal_fish_used_and_fish_reported_as_left_out(odd_fish, end):
-    usual = database().astype(str).assign(length="50", gear="").replace("NaT", "")
-    usual[["release_date", "recapture_date"]] = usual[["release_date", "recapture_date"]].replace(
-        "^201", "200", regex=True
-    )
+@given(odd_fish=st.lists(FISH, max_size=12), end=st.sampled_from([None, "2003-12-31", "2020-06-30"]))
+def test_fish_in_equal_fish_used_and_fish_reported_as_left_out(usual, odd_fish, end):
     odd = [fish | {"tag": f"X{n}" if fish["has_tag"] else ""} for n, fish in enumerate(odd_fish)]
     table = pd.concat([usual, pd.DataFrame(odd, columns=usual.columns)], ignore_index=True)
     with suppress(simtest.InputError):
@@ -105,9 +130,11 @@ def test_fish_in_equal_fish_used_and_fish_reported_as_left_out(odd_fish, end):
 
 
 def left_out(data):
+    """The fish that the notes own up to."""
     text = " ".join(note.text for note in data.notes)
-    found = re.findall(r"[Ll]eft out (?:([\d,.]+) fish|[\d,]+ groups \(([\d,.]+) released)", text)
-    return sum(float((fish or released).replace(",", "")) for fish, released in found)
+    fish = re.findall(r"[Ll]eft out ([\d,.]+) fish", text)
+    in_groups = re.findall(r"[Ll]eft out [\d,]+ groups \(([\d,.]+) released", text)
+    return sum(float(number.replace(",", "")) for number in fish + in_groups)
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 import simtest
-from tests.simtest.fish.data.samples import counted, database, read, said, workbook
-from tests.support import refusal, write
+from tests.simtest.fish.data.samples import counted, database, read, warning_of, workbook
+from tests.support import numbers_in, refusal, write
 
 
 def test_a_sheet_for_each_year():
@@ -17,9 +17,8 @@ def test_a_sheet_for_each_year():
     for source in (file, {"file": file, "sheet": [2015, "2016"]}):
         assert counted(simtest.observations("year", tags=source)) == (60, 25, 0)
     table.loc[3, "release_date"] = None
-    assert "row 3 of sheet '2016'" in refusal(
-        simtest.observations, "year", tags=workbook({"2015": table[::2], "2016": table[1::2]})
-    )
+    file = workbook({"2015": table[::2], "2016": table[1::2]})
+    assert "row 3 of sheet '2016'" in refusal(simtest.observations, "year", tags=file)
 
 
 def test_a_workbook_whose_styles_another_program_wrote():
@@ -32,12 +31,13 @@ def test_a_workbook_whose_styles_another_program_wrote():
 def test_a_formula_with_no_value_is_not_taken_for_empty_in_silence():
     table = database().astype(object)
     table.loc[30, "recapture_date"] = "=B32+100"
-    assert "1 formula(s) have no stored value" in said(simtest.observations("year", tags=workbook({"tags": table})))
+    data = simtest.observations("year", tags=workbook({"tags": table}))
+    assert numbers_in(warning_of(data, "formulas_without_values")) == [1]
 
 
 def test_a_guessed_encoding_is_named():
     file = write("fish.csv", database().assign(region="太平洋延绳钓").to_csv(index=False), "gbk")
-    assert "its encoding was guessed to be" in said(simtest.observations("year", tags=file))
+    assert warning_of(simtest.observations("year", tags=file), "guessed_encoding")
     assert simtest.observations("year", tags={"file": file, "encoding": "gbk"}).releases["region"][0] == "太平洋延绳钓"
 
 

@@ -17,44 +17,61 @@ from tests.simtest.fish.data.samples import (
     database,
     lines,
     read,
-    said,
     stock_synthesis,
+    warning_of,
 )
 from tests.support import write
 
 
 def mfcl(rows):
-    groups = [[f"40 1 {b} 6 {n}" for a, b, n in rows if a == year] for year in YEARS]
-    body = [line for y, n, own in zip(YEARS, RELEASED, groups, strict=True) for line in (f"1 {y} 6", n, *own)]
-    return lines(f"4 40 1 10\n{' '.join(str(len(own)) for own in groups)}", body)
+    counts = []
+    body = []
+    for year, released in zip(YEARS, RELEASED, strict=True):
+        recaptures = [f"40 1 {caught} 6 {number}" for tagged, caught, number in rows if tagged == year]
+        counts.append(str(len(recaptures)))
+        body += [f"1 {year} 6", released, *recaptures]
+    return lines(f"4 40 1 10\n{' '.join(counts)}", body)
+
+
+def files_of(layout, rows):
+    if layout == "ss3":
+        return {"tags": write("tags.txt", stock_synthesis(rows))}
+    if layout == "mfcl":
+        return {"tags": write("tags.txt", mfcl(rows))}
+    recaptures = lines("release_year,year,number", (",".join(map(str, row)) for row in rows))
+    return {"releases": write("releases.csv", BY_YEAR), "recaptures": write("recaptures.csv", recaptures)}
 
 
 @pytest.mark.parametrize("year", [2009, 2013, 2109])
-@pytest.mark.parametrize(("kind", "row"), [("ss3", 17), ("mfcl", 21), ("tallies", 12)])
-def test_a_stray_recapture_is_named_and_does_not_stretch_the_study(kind, row, year):
-    rows = [*cells(), (2008, year, 1)]
-    files = {"tags": write("tags.txt", stock_synthesis(rows) if kind == "ss3" else mfcl(rows))}
-    if kind == "tallies":
-        recaptures = lines("release_year,year,number", (f"{a},{b},{n}" for a, b, n in rows))
-        files = {"releases": write("releases.csv", BY_YEAR), "recaptures": write("recaptures.csv", recaptures)}
-    data = simtest.observations("year", **files)
-    assert (counted(data), f"row {row})" in said(data)) == ((3350, 1014, 0), True)
+@pytest.mark.parametrize(("layout", "row"), [("ss3", 17), ("mfcl", 21), ("tallies", 12)])
+def test_a_stray_recapture_is_named_and_does_not_stretch_the_study(layout, row, year):
+    data = simtest.observations("year", **files_of(layout, [*cells(), (2008, year, 1)]))
+    assert counted(data) == (3350, 1014, 0)
+    kind = "recaptured_after_model" if layout == "ss3" else "stray_recaptures"
+    assert f"row {row})" in warning_of(data, kind)
     assert data.recaptures["liberty"].max() == 3
 
 
 @pytest.mark.parametrize(
-    ("column", "row", "date", "expected"),
-    [("recapture_date", 3, "2109-03-01", (60, 24, 0)), ("release_date", 3, "1915-03-01", (59, 24, 0))]
-    + [("release_date", 40, f"{year}-03-01", (59, 25, 0)) for year in (2105, dt.date.today().year + 1)],
+    ("column", "row", "date", "expected", "kind"),
+    [
+        ("recapture_date", 3, "2109-03-01", (60, 24, 0), "stray_recaptures"),
+        ("release_date", 3, "1915-03-01", (59, 24, 0), "stray_early_releases"),
+        ("release_date", 40, "2105-03-01", (59, 25, 0), "stray_late_releases"),
+        ("release_date", 40, f"{dt.date.today().year + 1}-03-01", (59, 25, 0), "stray_late_releases"),
+    ],
 )
-def test_a_stray_date_among_fish(column, row, date, expected):
+def test_a_stray_date_among_fish(column, row, date, expected, kind):
     table = database()
     table.loc[row, column] = pd.Timestamp(date)
-    assert (counted(data := read(table)), f"row {row + 2})" in said(data)) == (expected, True)
+    data = read(table)
+    assert counted(data) == expected
+    assert f"row {row + 2})" in warning_of(data, kind)
 
 
-def test_a_tail_that_thins_out_by_itself_has_no_strays():
-    for seed in range(60):
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 60), marks=pytest.mark.slow)])
+def test_a_tail_that_thins_out_by_itself_has_no_strays(seeds):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         released = pd.Timestamp("1990-01-01") + pd.to_timedelta(rng.integers(0, 1500, 2000), "D")
         days = rng.exponential(rng.choice([60, 700], 2000))
@@ -65,12 +82,11 @@ def test_a_tail_that_thins_out_by_itself_has_no_strays():
 
 def test_recaptures_piled_up_at_the_maximum_period_do_not_bias_M():
     """Noise-free, with M = 0.2 and F = 0.1."""
-    expected = [
-        (a, b, RELEASED[a - 2005] * 0.8 / 3 * np.exp(-0.3 * (b - a)) * -np.expm1(-0.3))
-        for a in YEARS
-        for b in range(a, 2021)
-    ]
-    piled = [(a, min(b, a + 4), n) for a, b, n in expected]
+    piled = []
+    for tagged, released in zip(YEARS, RELEASED, strict=True):
+        for caught in range(tagged, 2021):
+            expected = released * 0.8 / 3 * np.exp(-0.3 * (caught - tagged)) * -np.expm1(-0.3)
+            piled.append((tagged, min(caught, tagged + 4), expected))
     analysis = {
         "data": {"step": "year", "tags": write("data.ss", stock_synthesis(piled, 4, 2020))},
         "estimators": {"a": BY_TIME | {"fishing": {"by": "age", "ages": [3]}, "mixing_steps": 0}},

@@ -12,9 +12,10 @@ from openpyxl import Workbook
 import simtest
 from simtest.files import limits
 from simtest.files.tables import protect, unprotect
-from simtest.fish.data import columns, delimited, sheets, spellings
+from simtest.fish.data import delimited, sheets, spellings, values
 from simtest.fish.data.observations import fold
-from tests.support import refusal, write
+from tests.simtest.fish.data.samples import warning_of
+from tests.support import note_of, numbers_in, refusal, write
 
 RELEASES = "group,tag_type,age,number\nAño 1,dart,1,1250.5\nB,dart,2,300\nC,dart,3,20\n"
 RECAPTURES = "group,fleet,liberty,number\nAño 1,Long line,0,12.25\nB,Long line,1,3\nB,seine,0,1\n"
@@ -64,7 +65,7 @@ FORMS = {
     "comment": lambda text: text + "# checked in May\n",
     "empty columns": each_row(lambda number, line: line + ",,"),
     "write.csv": each_row(lambda number, line: f'"{number or ""}",{line}'),
-    "write.table": each_row(lambda number, line: f'"{number}" ' * bool(number) + quoted(line, " ")),
+    "write.table": each_row(lambda number, line: quoted(f"{number},{line}" if number else line, " ")),
     "a column of NA": each_row(lambda number, line: line + (",NA" if number else ",sex")),
     "headers": each_row(lambda number, line: line if number else line.upper().replace("_", " ").replace(",", " , ")),
     "stray spaces": lambda text: text.replace(",", " ,  "),
@@ -98,15 +99,12 @@ def test_a_row_in_another_encoding_is_named_and_not_garbled():
 
 
 def test_a_workbook_and_dataframes_with_the_users_own_headers():
-    clean, book = read(), Workbook()
+    clean = read()
+    book = Workbook()
     for name, frame in clean.frames().items():
         sheet = book.create_sheet(f"my {name}")
-        for row in [
-            ["A title"],
-            [],
-            [header.replace("number", "Fish") for header in frame],
-            *frame.to_numpy().tolist(),
-        ]:
+        header = [name.replace("number", "Fish") for name in frame]
+        for row in [["A title"], [], header, *frame.to_numpy().tolist()]:
             sheet.append(row)
     book.save("tags.xlsx")
     source = {"file": "tags.xlsx", "columns": {"number": "fish"}}
@@ -118,7 +116,8 @@ def test_a_workbook_and_dataframes_with_the_users_own_headers():
 
 
 def test_an_ambiguous_number_names_the_key_that_settles_it():
-    releases, recaptures = "group;tag_type;number\n1;dart;1,234\n", "group;fleet;liberty;number\n"
+    releases = "group;tag_type;number\n1;dart;1,234\n"
+    recaptures = "group;fleet;liberty;number\n"
     assert re.search(r"releases.csv, row 2: number '1,234'.*`decimal", refusal(read, releases, recaptures))
     assert [read(releases, recaptures, decimal=mark).releases["number"][0] for mark in ".,"] == [1234, 1.234]
 
@@ -173,38 +172,33 @@ def test_what_real_files_hold_is_handled_and_reported():
     )
     assert data.releases["number"].tolist() == [1250.5, 300, 25, 9]
     assert data.recaptures["number"].tolist() == [12.25, 3, 3, 40]
-    said = " ".join(note.text for note in data.notes)
-    for part in (
-        "rounded the age down",
-        "added row 5",
-        "1 repeated row",
-        "1 group(s) have no recaptures",
-        "more recaptures than releases (C)",
-    ):
-        assert part in said
+    assert numbers_in(note_of(data.notes, "ages_rounded_down").text) == [25, 4, 5]
+    assert "row 5 (5 fish)" in warning_of(data, "repeated_releases")
+    assert numbers_in(note_of(data.notes, "repeated_recaptures").text) == [1, 2]
+    assert numbers_in(note_of(data.notes, "groups_without_recaptures").text) == [1]
+    assert "(C)" in warning_of(data, "more_recaptures_than_releases")
     assert "described differently" in refusal(read, RELEASES + "C,dart,4,20\n")
 
 
 def test_a_misspelt_optional_column_gets_a_warning():
     data = simtest.observations("year", sex_ratio=pd.DataFrame({"age": [1], "females": 4, "males": 5, "wieght": 0.1}))
-    assert (data.notes[0].level, "Did you mean 'weight'" in data.notes[0].text) == ("warning", True)
+    assert "'weight'" in warning_of(data, "misspelt_columns")
 
 
 CELL = st.one_of(st.sampled_from(["a", "B", "é", '"a,b"', '"a""b"']), st.text('a1", #\né', max_size=3))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.lists(st.lists(CELL, max_size=3).map(",".join), min_size=1, max_size=4))
 def test_a_long_file_reads_as_it_would_row_by_row(lines):
-    write("long.csv", "\n".join(["A title", "x,y", "a,b", *lines, ""]))
+    source = sheets.TableSource(file=write("long.csv", "\n".join(["A title", "x,y", "a,b", *lines, ""])))
 
     def cells(long_from):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(delimited, "_LONG", long_from)
             try:
-                sheet = sheets.open_sheet(
-                    sheets.TableSource(file="long.csv"), Path(), "", lambda row: row == ["x", "y"]
-                )
+                sheet = sheets.open_sheet(source, Path(), "", lambda row: row == ["x", "y"])
             except simtest.InputError as error:
                 return str(error)
         return sheet.rows.tolist(), [[column.values[code].strip() for code in column.codes] for column in sheet.columns]
@@ -216,7 +210,7 @@ def test_a_long_file_reads_as_it_would_row_by_row(lines):
 @given(st.lists(st.text("aA10.-' é=", max_size=4), min_size=1, max_size=4))
 def test_labels_take_their_first_spelling(cells):
     texts = [spellings.text_of(cell) for cell in cells]
-    assert columns._labels(cells).tolist() == [next(t for t in texts if fold(t) == fold(text)) for text in texts]
+    assert values.labels(cells).tolist() == [next(t for t in texts if fold(t) == fold(text)) for text in texts]
 
 
 def test_too_many_rows_are_refused(monkeypatch):

@@ -1,14 +1,12 @@
 """Tables with a row for each fish, as their owners keep them. Each test holds the count that is right."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import simtest
-from tests.simtest.fish.data.samples import BY_TIME, counted, database, first_30, read, said
-from tests.support import GROWTH, refusal
+from tests.simtest.fish.data.samples import BY_TIME, counted, database, first_30, read, warning_of
+from tests.support import GROWTH, note_of, numbers_in, refusal
 
 
 @pytest.mark.parametrize(
@@ -42,10 +40,13 @@ def test_what_only_looks_like_a_sign_does_not_count():
     filled.loc[25:40, "recapture_date"] = "1900-01-01"
     assert counted(read(filled, bad_rows="leave_out")) == (60, 25, 0)
     release_gear = read(database().assign(gear=["PL", "HL"] * 30))
-    assert (counted(release_gear), "did not use gear" in said(release_gear)) == ((60, 25, 0), True)
+    assert counted(release_gear) == (60, 25, 0)
+    assert "gear as the fleet" in warning_of(release_gear, "fleet_of_release")
 
     coded = database().assign(fate=first_30("R", "L"))
-    assert re.search("5 others look like them.*M too high", said(read(coded)))
+    warning = warning_of(read(coded), "look_recaptured")
+    assert numbers_in(warning)[0] == 5
+    assert "too high" in warning
     assert counted(read(coded, columns={"recaptured": "fate"})) == (60, 25, 5)
 
 
@@ -61,7 +62,8 @@ def test_a_date_that_is_unknown_or_unreadable_is_an_undated_recapture():
 def test_a_fish_caught_twice_counts_once(two_tables, which, days):
     table = database()
     again = table[:1].assign(recapture_date=table["release_date"][0] + pd.Timedelta(days=900))
-    both, keys = pd.concat([again, table]), {"several_recaptures": which}
+    both = pd.concat([again, table])
+    keys = {"several_recaptures": which}
     if two_tables:
         recaptures = {"file": both.dropna()[["tag", "recapture_date"]], **keys}
         data = simtest.observations("year", releases=table[["tag", "release_date"]], recaptures=recaptures)
@@ -71,7 +73,7 @@ def test_a_fish_caught_twice_counts_once(two_tables, which, days):
     assert data.recaptures.sort_values(["group", "liberty"]).to_numpy().tolist() == (
         read(table).recaptures.sort_values(["group", "liberty"]).to_numpy().tolist()
     )
-    assert "1 fish were recaptured more than once" in said(data, "note")
+    assert numbers_in(note_of(data.notes, "several_recaptures").text)[0] == 1
 
 
 def test_a_tag_that_goes_out_again_is_a_new_release():
@@ -87,14 +89,21 @@ def test_a_tag_that_goes_out_again_is_a_new_release():
 def test_leaving_fish_out_says_how_many_and_which_way_M_moves(rows, direction):
     table = database()
     table.loc[rows, "release_date"] = None
-    assert re.search(f"left out 5 fish with no release date.*M is {direction}", said(read(table, bad_rows="leave_out")))
+    warning = warning_of(read(table, bad_rows="leave_out"), "fish_left_out")
+    assert numbers_in(warning)[0] == 5
+    assert "no release date" in warning
+    assert f"M is {direction}" in warning
 
 
 def test_tag_numbers_may_be_absent_or_blank():
     assert counted(read(database().drop(columns="tag"))) == (60, 25, 0)
-    untagged, withheld = database(), database()
-    untagged.loc[58:, "tag"], withheld.loc[20:30, "tag"] = None, None
-    assert (counted(data := read(untagged)), "left out 2 fish with no tag number" in said(data)) == ((58, 25, 0), True)
+    untagged = database()
+    untagged.loc[58:, "tag"] = None
+    data = read(untagged)
+    assert counted(data) == (58, 25, 0)
+    assert "2 fish with no tag number" in warning_of(data, "fish_left_out")
+    withheld = database()
+    withheld.loc[20:30, "tag"] = None
     assert counted(read(withheld)) == (60, 25, 0)
     batches = database().drop(columns="tag").assign(number=3)
     assert "could be a count of fish" in refusal(read, batches)
@@ -115,25 +124,27 @@ def test_dates_in_parts():
 
 def test_a_file_of_recaptures_alone_gives_no_M():
     data = read(database()[:25])
-    assert "25 of the 25 fish were recaptured" in said(data)
+    assert numbers_in(warning_of(data, "nearly_all_recaptured")) == [25, 25]
     assert "all 25 fish were recaptured" in refusal(simtest.fit, {"data": data, "estimators": {"a": BY_TIME}})
 
 
 def test_lengths_in_mm():
     table = database().assign(length=np.linspace(400, 900, 60))
     data = read(table)
-    assert "probably in mm" in said(data)
+    assert numbers_in(warning_of(data, "lengths_probably_in_mm")) == [400, 900]
     for growth in (GROWTH, GROWTH | {"cv": 0}):
         analysis = {"data": data, "estimators": {"a": BY_TIME | {"growth": growth}}}
         assert "probably in mm" in refusal(simtest.fit, analysis)
     assert read(table.rename(columns={"length": "Length (mm)"})).releases["length"].min() == 40
     table["length"] = [999] * 3 + [50] * 57
-    assert "3 fish have a length of 999 or more (rows 2, 3, 4)" in said(read(table))
+    assert numbers_in(warning_of(read(table), "impossible_lengths")) == [3, 999, 2, 3, 4, 50]
 
 
 def test_a_few_ages_do_not_hide_many_lengths():
     table = database().assign(length=50, age=[2, 3] + [None] * 58)
-    assert (list(read(table).releases["length"]), counted(read(table))) == ([50, 50], (60, 25, 0))
+    data = read(table)
+    assert list(data.releases["length"]) == [50, 50]
+    assert counted(data) == (60, 25, 0)
     sexed = pd.DataFrame({"sex": [1, 2, 1, 2], "length": [20, 20, 30, 30], "age": [1, None, None, None]})
     source = {"file": sexed.assign(count=[2, 300, 100, 100]), "sex_codes": {"male": 1, "female": 2}}
     found = simtest.observations("year", sex_ratio=source).sex_ratio
