@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from simtest.monte_carlo.measure_table import first_alphabetically, summary_rows
 from simtest.monte_carlo.measures import Sample
 
 _LABELS = ("method", "replicate", "scenario")
+_HEADER_OF_REPLICATES = re.compile("rep|iter|sim|run|data|seed", re.IGNORECASE)
 
 
 def summarise_table(
@@ -29,71 +29,111 @@ def summarise_table(
     level: float,
     decimal: str | None,
 ) -> pd.DataFrame:
-    """``mapping`` gives the table's own name for each of our columns that it has. A second column of scenarios is
-    ``scenario_2``, and likewise for methods."""
-    columns = [
-        Column(name, "label") if name.startswith(_LABELS) else Column(name, "number", gaps=name != "truth")
-        for name in mapping
-    ]
-    file: Any = table if isinstance(table, pd.DataFrame) else str(table)
-    source = TableSource.parse({"file": file, "columns": mapping, "decimal": decimal})
-    try:
-        read = read_table(source, Path(), "results", columns)
-    except InputError as error:
-        raise InputError(
-            *(
-                problem.split("Rename one")[0] + "Check the option." * ("Rename" in problem)
-                for problem in error.problems
-            )
-        ) from None
+    """``mapping`` gives the table's own name for each of our columns that it has.
 
-    defaults = {"method": "estimator", "scenario": "all", "truth": truth, "se": np.nan}
-    frame = pd.DataFrame(defaults | read.columns, index=range(len(read.rows)))
-    for kind in ("method", "scenario"):
-        if len(parts := [name for name in mapping if name.startswith(kind)]) > 1:
-            first, *others = (f"{mapping[name]}=" + frame[name].astype(str) for name in parts)
-            frame[kind] = first.str.cat(others, sep=", ")
-    _warn_of_pooling(read, frame)
-    if "replicate" in mapping:
-        again = frame.duplicated(["scenario", "method", "replicate"]).to_numpy()
-        read.flag(
-            again,
-            lambda i: (
-                f"replicate {frame['replicate'][i]} of '{frame['method'][i]}' occurs twice. Name the --method and"
-                " --scenario columns."
-            ),
-        )
-    read.flag((frame["se"] < 0).to_numpy(), f"{mapping.get('se')} is negative. Correct it.")
-    methods = list(dict.fromkeys(frame["method"]))
-    if reference is not None and reference not in methods:
-        read.problems.append(f"--reference: '{reference}' is no method in {read.name}. {suggest(reference, methods)}")
-    read.stop_if_problems()
-
-    if "lower" not in mapping:
-        reach = normal_quantile(level) * frame["se"]
-        frame = frame.assign(lower=frame["estimate"] - reach, upper=frame["estimate"] + reach)
-    # Without a replicate column, no two fits are known to share their data.
-    frame["replicate"] = pd.factorize(frame["replicate"])[0] if "replicate" in mapping else frame.index
-    frame["status"] = np.where(frame["estimate"].isna(), Status.error, Status.ok)
-    order = ["replicate", "truth", "estimate", "se", "lower", "upper", "status"]
-    rows: list[Any] = []
-    for name, part in frame.groupby("scenario", sort=False):
-        samples = {key: Sample(*(fits[c].to_numpy() for c in order)) for key, fits in part.groupby("method")}
-        rows += summary_rows(name, mapping["estimate"], samples, reference or first_alphabetically(methods), null)
-    return summary_table(row for row in rows if row[3] != "at_bound")
-
-
-def _warn_of_pooling(read: Parsed, frame: pd.DataFrame) -> None:
-    """An unused column that splits the fits of each scenario into a few equal sets is probably one more factor."""
-    for note in read.notes:
+    A second column of scenarios is ``scenario_2``, and likewise for methods.
+    """
+    parsed = _read(table, mapping, decimal)
+    fits = _as_fits(parsed, mapping, truth)
+    for note in parsed.notes:
         if note.level == "warning":
             warn(note.text)
-    if "replicate" in frame:  # Then the fits are known to be different replicates of one scenario.
+    _warn_of_pooling(parsed, fits)
+    _stop_if_wrong(parsed, fits, mapping, reference)
+
+    if "lower" not in mapping:
+        margin = normal_quantile(level) * fits["se"]
+        fits["lower"] = fits["estimate"] - margin
+        fits["upper"] = fits["estimate"] + margin
+    if "replicate" in mapping:
+        fits["replicate"], _ = pd.factorize(fits["replicate"])
+    else:  # No two fits are known to share their data.
+        fits["replicate"] = fits.index
+    return _summary(fits, mapping["estimate"], reference or first_alphabetically(fits["method"].unique()), null)
+
+
+def _read(table: Folder | pd.DataFrame, mapping: dict[str, str], decimal: str | None) -> Parsed:
+    file = table if isinstance(table, pd.DataFrame) else str(table)
+    source = TableSource.parse({"file": file, "columns": mapping, "decimal": decimal})
+    try:
+        return read_table(source, Path(), "results", [_column(name) for name in mapping])
+    except InputError as error:
+        raise InputError(*map(_for_the_command_line, error.problems)) from None
+
+
+def _column(name: str) -> Column:
+    if name.startswith(_LABELS):
+        return Column(name, "label")
+    return Column(name, "number", gaps=name != "truth")
+
+
+def _for_the_command_line(problem: str) -> str:
+    """The reader's remedy for a missing column is a key of an analysis file, and here there is no such file."""
+    cause, remedy, _ = problem.partition("Rename one")
+    return f"{cause}Check the option." if remedy else problem
+
+
+def _as_fits(parsed: Parsed, mapping: dict[str, str], truth: float | str) -> pd.DataFrame:
+    """A row for each fit. Several columns of methods, or of scenarios, become one: "n=50, cv=0.2"."""
+    defaults = {"method": "estimator", "scenario": "all", "truth": truth, "se": np.nan}
+    fits = pd.DataFrame(defaults | parsed.columns, index=range(len(parsed.rows)))
+    for factor in ("method", "scenario"):
+        columns = [name for name in mapping if name.startswith(factor)]
+        if len(columns) > 1:
+            first, *others = [f"{mapping[name]}=" + fits[name].astype(str) for name in columns]
+            fits[factor] = first.str.cat(others, sep=", ")
+    return fits
+
+
+def _warn_of_pooling(parsed: Parsed, fits: pd.DataFrame) -> None:
+    """An unused column that splits the fits of each scenario into a few equal sets is probably one more factor."""
+    if "replicate" in fits:  # Then the fits are known to be different replicates of one scenario.
         return
-    for cells in read.unused:
-        sizes = frame.assign(level=cells.codes).groupby(["scenario", "method", "level"]).size()
+    for cells in parsed.unused:
+        sizes = fits.assign(level=cells.codes).groupby(["scenario", "method", "level"]).size()
         is_split = len(sizes) > len(sizes.groupby(["scenario", "method"]))
-        is_replicate = re.search("rep|iter|sim|run|data|seed", cells.header, re.IGNORECASE)
-        if is_split and not is_replicate and sizes.min() >= max(0.8 * sizes.max(), 2):
-            text = f"{read.name}: pooled the fits over the {len(cells.values)} values of the column '{cells.header}'."
-            warn(f"{text} If they are different scenarios or methods, name it with --scenario or --method.")
+        is_even = sizes.min() >= max(0.8 * sizes.max(), 2)
+        if is_split and is_even and not _HEADER_OF_REPLICATES.search(cells.header):
+            warn(
+                f"{parsed.name}: pooled the fits over the {len(cells.values)} values of the column '{cells.header}'."
+                " If they are different scenarios or methods, name it with --scenario or --method."
+            )
+
+
+def _stop_if_wrong(parsed: Parsed, fits: pd.DataFrame, mapping: dict[str, str], reference: str | None) -> None:
+    def occurs_twice(row: int) -> str:
+        return (
+            f"replicate {fits['replicate'][row]} of '{fits['method'][row]}' occurs twice."
+            " Name the --method and --scenario columns."
+        )
+
+    if "replicate" in mapping:
+        parsed.flag(fits.duplicated(["scenario", "method", "replicate"]).to_numpy(), occurs_twice)
+    parsed.flag((fits["se"] < 0).to_numpy(), f"{mapping.get('se')} is negative. Correct it.")
+    methods = list(fits["method"].unique())
+    if reference is not None and reference not in methods:
+        remedy = suggest(reference, methods)
+        parsed.problems.append(f"--reference: '{reference}' is no method in {parsed.name}. {remedy}")
+    parsed.stop_if_problems()
+
+
+def _summary(fits: pd.DataFrame, estimand: str, reference: str, null: float) -> pd.DataFrame:
+    rows = []
+    for scenario, of_scenario in fits.groupby("scenario", sort=False):
+        samples = {method: _sample(of_method) for method, of_method in of_scenario.groupby("method")}
+        rows += list(summary_rows(scenario, estimand, samples, reference, null))
+    summary = summary_table(rows)
+    # Such a table does not say which fits ended at a bound.
+    return summary[summary["measure"] != "at_bound"].reset_index(drop=True)
+
+
+def _sample(fits: pd.DataFrame) -> Sample:
+    return Sample(
+        replicate=fits["replicate"].to_numpy(),
+        truth=fits["truth"].to_numpy(),
+        estimate=fits["estimate"].to_numpy(),
+        se=fits["se"].to_numpy(),
+        lower=fits["lower"].to_numpy(),
+        upper=fits["upper"].to_numpy(),
+        status=np.where(fits["estimate"].isna(), Status.error, Status.ok),
+    )

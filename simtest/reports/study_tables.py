@@ -7,7 +7,15 @@ import pandas as pd
 from simtest.arrays import Row
 from simtest.fish import names
 from simtest.jobs.study.results import StudyResults
-from simtest.jobs.study.verdicts import LEAST_USABLE, TOLERATED_BIAS, TOLERATED_SHORTFALL, VERDICTS
+from simtest.jobs.study.verdicts import (
+    CAUTION,
+    LEAST_USABLE,
+    NOT_TRUSTED,
+    TOLERATED_BIAS,
+    TOLERATED_SHORTFALL,
+    TRUSTED,
+    UNDECIDED,
+)
 from simtest.reports.cells import Cell, Column, numeric, percent
 from simtest.reports.page import Page
 from simtest.reports.phrases import estimand_title
@@ -16,16 +24,15 @@ from simtest.reports.selecting import batches, distinct, where
 _MOST_ESTIMATORS = 5  # side by side in a table
 _MOST_FAILURES = 100
 
-_TRUSTED, _UNDECIDED, _CAUTION, _NOT_TRUSTED = VERDICTS
-_MARKS = {_TRUSTED: "✓", _UNDECIDED: "?", _CAUTION: "!", _NOT_TRUSTED: "✗"}
+_MARKS = {TRUSTED: "✓", UNDECIDED: "?", CAUTION: "!", NOT_TRUSTED: "✗"}
 _MEANINGS = {
-    _TRUSTED: "It shows none of the faults below. That means honest, not precise: look at the RMSE too.",
-    _UNDECIDED: "It shows no clear fault, but there are too few replicates to be sure. Its cell says why.",
-    _CAUTION: (
+    TRUSTED: "It shows none of the faults below. That means honest, not precise: look at the RMSE too.",
+    UNDECIDED: "It shows no clear fault, but there are too few replicates to be sure. Its cell says why.",
+    CAUTION: (
         f"Its bias is over {TOLERATED_BIAS:.0%}, its coverage is over {100 * TOLERATED_SHORTFALL:g} points too low,"
         " or it has no intervals."
     ),
-    _NOT_TRUSTED: (
+    NOT_TRUSTED: (
         f"Its coverage is over {200 * TOLERATED_SHORTFALL:g} points too low, under {LEAST_USABLE:.0%} of its fits are"
         " usable, or it is biased and has no intervals."
     ),
@@ -96,7 +103,7 @@ def _verdict_with_figures(row: Row) -> Cell:
         details.append(f"RMSE {percent(row['relative_rmse'])}")
     if row["usable"] < 1:
         details.append(f"usable {percent(row['usable'], 1)}")
-    if row["verdict"] != _TRUSTED and row["reason"]:
+    if row["verdict"] != TRUSTED and row["reason"]:
         details.append(row["reason"])
     return _marked(row["verdict"], details)
 

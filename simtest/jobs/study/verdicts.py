@@ -1,6 +1,8 @@
 """Which estimator can be trusted for what: bias and coverage, judged against their Monte Carlo errors."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,98 +13,234 @@ TOLERATED_BIAS = 0.05
 TOLERATED_SHORTFALL = 0.025
 LEAST_USABLE = 0.9
 _STANDARDISED = 0.4  # tolerated bias in empirical standard errors, where the truth is zero
+_FEWEST = 30  # replicates, even where there is no coverage to judge
 
-VERDICTS = ("trusted", "undecided", "caution", "not trusted")
-_FIGURES = ["relative_bias", "relative_bias_mcse", "coverage", "coverage_mcse", "relative_rmse", "usable"]
-
-
-Measures = Mapping[str, tuple[float, float, int]]
-"""(value, Monte Carlo error, number used) by measure."""
-
-
-def fewest_replicates(level: float) -> int:
-    """With so many, two Monte Carlo errors of a coverage at its nominal level are twice the tolerated shortfall."""
-    return max(int(np.ceil(level * (1 - level) / TOLERATED_SHORTFALL**2 - 1e-9)), 30)
+TRUSTED = "trusted"
+UNDECIDED = "undecided"
+CAUTION = "caution"
+NOT_TRUSTED = "not trusted"
+VERDICTS = (TRUSTED, UNDECIDED, CAUTION, NOT_TRUSTED)
+"""From the best to the worst."""
 
 
-def _is_given(measures: Measures) -> bool:
-    """Whether the estimator was simply told the true value."""
-    return "rmse" in measures and measures["rmse"][0] < 1e-12 and not measures.get("model_se", (0,))[0]
+@dataclass(frozen=True)
+class _Measure:
+    """A row of a study's summary. One that the summary lacks is NaN, with which every comparison is false."""
+
+    value: float = np.nan
+    mcse: float = np.nan
+    n_used: int = 0
 
 
-def headline_estimands(measures: Mapping[str, Measures]) -> list[str]:
-    """Those with a true value that belong to no family. If the parameters have none, three items of two families."""
-    plain = [name for name in measures if not Estimand.parse(name).family]
-    judged = [name for name in plain if "truth" in measures[name] and not _is_given(measures[name])] or [
-        name for name in plain if name.startswith("(")
-    ]
-    if judged and not any(
-        "model_se" in measures[name] and name.startswith("M") for name in plain if name not in judged
-    ):
-        return judged
-    families: dict[str, list[str]] = {}
-    for name in measures:
-        if (family := Estimand.parse(name).family) and "truth" in measures[name]:
-            families.setdefault(family.name, []).append(name)
-    picked = [names[len(names) * sixth // 6] for names in list(families.values())[:2] for sixth in (1, 3, 5)]
-    return judged + list(dict.fromkeys(picked))
+class _Measures(dict[str, _Measure]):
+    """Those of one estimand, from one estimator in one scenario, by name."""
+
+    def __missing__(self, name: str) -> _Measure:
+        return _Measure()
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether there is a true value, and the estimator was not simply told it."""
+        has_standard_error = "model_se" in self and self["model_se"].value != 0
+        was_told = self["rmse"].value < 1e-12 and not has_standard_error
+        return "truth" in self and not was_told
+
+
+class _Judgement(NamedTuple):
+    """A row of verdicts.csv."""
+
+    scenario: str
+    estimator: str
+    estimand: str
+    verdict: str
+    reason: str
+    relative_bias: float
+    relative_bias_mcse: float
+    coverage: float
+    coverage_mcse: float
+    relative_rmse: float
+    usable: float
 
 
 def judge(summary: pd.DataFrame, levels: Mapping[tuple[str, str], float]) -> pd.DataFrame:
     """A verdict and its reason for each headline estimand. ``levels`` are nominal, by (scenario, estimator)."""
-    nested: dict[tuple[str, str], dict[str, dict[str, tuple[float, float, int]]]] = {}
+    cases = _by_scenario_and_estimator(summary)
+    headlines = {case: _headline_estimands(estimands) for case, estimands in cases.items()}
+    # Each estimator is judged on the headlines of the others too, so that they can be compared.
+    all_headlines = dict.fromkeys(name for names in headlines.values() for name in names)
+    rows = []
+    for (scenario, estimator), estimands in cases.items():
+        level = levels.get((scenario, estimator), 0.95)
+        for name in all_headlines:
+            measures = estimands.get(name, _Measures())
+            if name in headlines[scenario, estimator] or measures.is_judged:
+                rows.append(_judgement(scenario, estimator, name, measures, level))
+    return pd.DataFrame(rows, columns=list(_Judgement._fields))
+
+
+def _by_scenario_and_estimator(summary: pd.DataFrame) -> dict[tuple[str, str], dict[str, _Measures]]:
+    cases: dict[tuple[str, str], dict[str, _Measures]] = {}
     for row in summary.itertuples(index=False):
-        measures = nested.setdefault((row.scenario, row.estimator), {}).setdefault(row.estimand, {})
-        measures[row.measure] = (row.value, row.mcse, row.n_used)
-    own = {owner: headline_estimands(estimands) for owner, estimands in nested.items()}
-    every = dict.fromkeys(name for chosen in own.values() for name in chosen)  # so that estimators can be compared
-    rows = [
-        (*owner, name, *_judge_one(estimands[name], levels.get(owner, 0.95)))
-        for owner, estimands in nested.items()
-        for name in every
-        if name in own[owner] or ("truth" in estimands.get(name, {}) and not _is_given(estimands[name]))
-    ]
-    return pd.DataFrame(rows, columns=["scenario", "estimator", "estimand", "verdict", "reason", *_FIGURES])
+        estimands = cases.setdefault((row.scenario, row.estimator), {})
+        measures = estimands.setdefault(row.estimand, _Measures())
+        measures[row.measure] = _Measure(row.value, row.mcse, row.n_used)
+    return cases
 
 
-def _judge_one(measures: Measures, level: float) -> tuple[object, ...]:
-    def get(name: str) -> tuple[float, float, int]:
-        return measures.get(name, (np.nan, np.nan, 0))
+def _headline_estimands(estimands: Mapping[str, _Measures]) -> list[str]:
+    """Those with a true value that belong to no family, such as M at age.
 
-    (usable, usable_error, _), (coverage, coverage_error, intervals) = get("convergence"), get("coverage")
-    if get("interval_width")[0] == 0:  # What is assumed, and not estimated, has no interval to judge.
-        coverage, coverage_error, intervals = np.nan, np.nan, 0
-    fits = get("mean")[2]
-    lacking = 1 - intervals / fits if 0 < intervals < fits else 0.0
-    relative, relative_error, _ = get("relative_bias")
-    # Bias in multiples of what is tolerated.
-    tolerated = TOLERATED_BIAS if "relative_bias" in measures else _STANDARDISED * get("empirical_se")[0] + 1e-12
-    bias, bias_error = (abs(x) / tolerated for x in get("relative_bias" if "relative_bias" in measures else "bias")[:2])
-    # The error that coverage would have at its nominal level: its own is zero when every interval holds.
-    margin = 2 * max(coverage_error, np.sqrt(level * (1 - level) / intervals)) if intervals else np.nan
+    If there are none, or if a parameter of M has no true value, items of the families stand in.
+    """
+    single = [name for name in estimands if not Estimand.parse(name).family]
+    judged = [name for name in single if estimands[name].is_judged]
+    if not judged:  # An estimator that always failed has only "(all)".
+        judged = [name for name in single if name.startswith("(")]
+    estimated_only = [name for name in single if name not in judged and "model_se" in estimands[name]]
+    is_M_left_out = any(Estimand.parse(name).kind.startswith("M") for name in estimated_only)
+    if judged and not is_M_left_out:
+        return judged
+    return judged + _items_of_families(estimands)
 
-    held = coverage * (1 - lacking)  # A fit without an interval counts as one whose interval missed.
-    biased, short = bias - 2 * bias_error > 1, level - held - margin
-    direction = "high" if get("bias")[0] > 0 else "low"
-    reasons = [f"biased {direction}"] if biased else []
-    if short > TOLERATED_SHORTFALL:
-        mostly_lacking = lacking > 1 - coverage
-        reasons.append(f"{lacking:.0%} of fits have no interval" if mostly_lacking else "intervals miss too often")
-    if usable + 2 * usable_error < LEAST_USABLE:
-        verdict, reasons = "not trusted", ["too many fits fail", *reasons]
-    elif short > 2 * TOLERATED_SHORTFALL or (biased and not intervals):
-        verdict = "not trusted"
-    elif reasons:
-        verdict = "caution"
-    elif get("bias")[2] < (fewest := fewest_replicates(level) if intervals else 30):
-        verdict, reasons = "undecided", [f"too few replicates to tell: it takes {fewest}"]
-    elif held < level - TOLERATED_SHORTFALL:
-        verdict, reasons = "undecided", ["coverage is low, but that may be chance"]
-    elif not bias + 2 * bias_error < 2:
-        verdict, reasons = "undecided", ["too few replicates to rule out a large bias"]
-    else:
-        verdict = "trusted" if intervals else "caution"
-        reasons = ["little bias, and intervals hold" if intervals else "little bias, but no intervals"]
-    truth = abs(get("truth")[0])
-    spread = get("rmse")[0] / truth if truth else np.nan
-    return verdict, "; ".join(reasons), relative, relative_error, coverage, coverage_error, spread, usable
+
+def _items_of_families(estimands: Mapping[str, _Measures]) -> list[str]:
+    """An early, a middle and a late item from each of the first two families that have true values."""
+    families: dict[Estimand, list[str]] = {}
+    for name, measures in estimands.items():
+        family = Estimand.parse(name).family
+        if family and "truth" in measures:
+            families.setdefault(family, []).append(name)
+    picked = []
+    for items in list(families.values())[:2]:
+        picked += [items[len(items) * sixths // 6] for sixths in (1, 3, 5)]
+    return list(dict.fromkeys(picked))
+
+
+@dataclass(frozen=True)
+class _Bias:
+    """Its size and its Monte Carlo error are in multiples of the bias that is tolerated."""
+
+    size: float
+    mcse: float
+    direction: str
+    replicates: int
+
+    @staticmethod
+    def of(measures: _Measures) -> "_Bias":
+        if "relative_bias" in measures:
+            bias = measures["relative_bias"]
+            tolerated = TOLERATED_BIAS
+        else:
+            bias = measures["bias"]
+            tolerated = _STANDARDISED * measures["empirical_se"].value + 1e-12
+        direction = "high" if measures["bias"].value > 0 else "low"
+        return _Bias(abs(bias.value) / tolerated, abs(bias.mcse) / tolerated, direction, measures["bias"].n_used)
+
+    @property
+    def is_clear(self) -> bool:
+        return self.size - 2 * self.mcse > 1
+
+    @property
+    def is_surely_not_large(self) -> bool:
+        return self.size + 2 * self.mcse < 2
+
+
+@dataclass(frozen=True)
+class _Intervals:
+    """How often they held the truth, against the ``level`` that they claim."""
+
+    coverage: _Measure
+    level: float
+    fits: int
+
+    @staticmethod
+    def of(measures: _Measures, level: float) -> "_Intervals":
+        is_assumed = measures["interval_width"].value == 0  # What is not estimated has no interval to judge.
+        coverage = _Measure() if is_assumed else measures["coverage"]
+        return _Intervals(coverage, level, fits=measures["mean"].n_used)
+
+    @property
+    def count(self) -> int:
+        return self.coverage.n_used
+
+    @property
+    def share_lacking(self) -> float:
+        """Of the fits, if some have an interval and some do not."""
+        return 1 - self.count / self.fits if 0 < self.count < self.fits else 0.0
+
+    @property
+    def share_held(self) -> float:
+        """A fit without an interval counts as one whose interval missed."""
+        return self.coverage.value * (1 - self.share_lacking)
+
+    @property
+    def clear_shortfall(self) -> float:
+        """How far the share that held is below the level, beyond two Monte Carlo errors."""
+        if not self.count:
+            return np.nan
+        # Coverage's own error is zero when every interval holds.
+        mcse_at_the_level = np.sqrt(self.level * (1 - self.level) / self.count)
+        return self.level - self.share_held - 2 * max(self.coverage.mcse, mcse_at_the_level)
+
+    @property
+    def fewest_replicates(self) -> int:
+        """With so many, two Monte Carlo errors of a coverage at its level are twice the tolerated shortfall."""
+        if not self.count:
+            return _FEWEST
+        needed = self.level * (1 - self.level) / TOLERATED_SHORTFALL**2
+        return max(int(np.ceil(needed - 1e-9)), _FEWEST)
+
+
+def _judgement(scenario: str, estimator: str, estimand: str, measures: _Measures, level: float) -> _Judgement:
+    intervals = _Intervals.of(measures, level)
+    verdict, reasons = _verdict(_Bias.of(measures), intervals, usable=measures["convergence"])
+    truth = abs(measures["truth"].value)
+    return _Judgement(
+        scenario,
+        estimator,
+        estimand,
+        verdict,
+        reason="; ".join(reasons),
+        relative_bias=measures["relative_bias"].value,
+        relative_bias_mcse=measures["relative_bias"].mcse,
+        coverage=intervals.coverage.value,
+        coverage_mcse=intervals.coverage.mcse,
+        relative_rmse=measures["rmse"].value / truth if truth else np.nan,
+        usable=measures["convergence"].value,
+    )
+
+
+def _verdict(bias: _Bias, intervals: _Intervals, usable: _Measure) -> tuple[str, list[str]]:
+    """A verdict and its reasons. The first rule that applies decides."""
+    faults = _clear_faults(bias, intervals)
+    if usable.value + 2 * usable.mcse < LEAST_USABLE:
+        return NOT_TRUSTED, ["too many fits fail", *faults]
+    if intervals.clear_shortfall > 2 * TOLERATED_SHORTFALL:
+        return NOT_TRUSTED, faults
+    if bias.is_clear and not intervals.count:
+        return NOT_TRUSTED, faults
+    if faults:
+        return CAUTION, faults
+    if bias.replicates < intervals.fewest_replicates:
+        return UNDECIDED, [f"too few replicates to tell: it takes {intervals.fewest_replicates}"]
+    if intervals.share_held < intervals.level - TOLERATED_SHORTFALL:
+        return UNDECIDED, ["coverage is low, but that may be chance"]
+    if not bias.is_surely_not_large:
+        return UNDECIDED, ["too few replicates to rule out a large bias"]
+    if not intervals.count:
+        return CAUTION, ["little bias, but no intervals"]
+    return TRUSTED, ["little bias, and intervals hold"]
+
+
+def _clear_faults(bias: _Bias, intervals: _Intervals) -> list[str]:
+    """Those that pass their limits by two Monte Carlo errors."""
+    faults = []
+    if bias.is_clear:
+        faults.append(f"biased {bias.direction}")
+    if intervals.clear_shortfall > TOLERATED_SHORTFALL:
+        share_missed = 1 - intervals.coverage.value
+        if intervals.share_lacking > share_missed:
+            faults.append(f"{intervals.share_lacking:.0%} of fits have no interval")
+        else:
+            faults.append("intervals miss too often")
+    return faults

@@ -36,6 +36,7 @@ def test_a_grid_crosses_with_the_scenarios_whether_or_not_its_keys_are_quoted():
     assert (table["recovery_period"], table["mortality"]["M"]) == (9, 0.1)
 
 
+@pytest.mark.slow
 def test_true_values_are_drawn_in_each_replicate_and_a_reference_gets_the_same_draw():
     drawn = {
         "mortality": {"M": {"distribution": "lognormal", "mean": 0.25, "cv": 0.3}},
@@ -50,6 +51,14 @@ def test_true_values_are_drawn_in_each_replicate_and_a_reference_gets_the_same_d
     truth = results.replicates(estimands="M")["truth"]
     assert (truth.mean(), truth.std()) == pytest.approx((0.25, 0.075), abs=0.02)
     assert measure(results.summary, "empirical_se", estimand="M").value < 0.03
+
+
+def test_a_drawn_value_differs_between_replicates_and_a_reference_follows_it():
+    drawn = {"mortality": {"M": {"distribution": "uniform", "lower": 0.1, "upper": 0.4}}}
+    told = {"type": write("told.py", "def fit(data, M):\n    return {'M': M}\n") + ":fit", "M": "@mortality.M"}
+    fits = run(small_study(operating_model=drawn) | {"estimators": {"told": told}}, replicates=5).replicates()
+    assert fits["truth"].nunique() == 5
+    assert fits["estimate"].tolist() == fits["truth"].tolist()
 
 
 def test_an_impossible_draw_is_recorded_and_not_redrawn():
@@ -69,18 +78,18 @@ def test_every_problem_is_listed_with_its_line_before_any_work():
         ('"@tags.archival.reporting"', '"@tags.archival.reportng"'),
     ]:
         text = text.replace(old, new)
-    line = {
-        part: next(n for n, row in enumerate(text.splitlines(), 1) if part in row)
-        for part in ("replicats", "-0.025", '"20"', "reportng")
-    }
-    said = refusal(run, write("study.toml", text), "out").splitlines()
-    assert len(said) == 4
-    assert f"line {line['replicats']}: study.replicats: unknown key. Did you mean 'replicates'?" in said[0]
-    assert (
-        f"line {line['-0.025']}: operating_model.tags.conventional.chronic_loss: is -0.025. Give 0 or more." in said[1]
-    )
-    assert f"line {line['reportng']}: estimators.cohort.tags.archival.reporting" in said[2]
-    assert f"""line {line['"20"']}: scenarios.short_recovery.operating_model.recovery_period: is '20'""" in said[3]
+
+    def line_of(part):
+        return text[: text.index(part)].count("\n") + 1
+
+    unknown, negative, reference, quoted = refusal(run, write("study.toml", text), "out").splitlines()
+    assert f"line {line_of('replicats')}: study.replicats: unknown key" in unknown
+    assert "'replicates'" in unknown
+    assert f"line {line_of('-0.025')}: operating_model.tags.conventional.chronic_loss: is -0.025" in negative
+    assert "0 or more" in negative
+    assert f"line {line_of('reportng')}: estimators.cohort.tags.archival.reporting" in reference
+    line = line_of('"20"')
+    assert f"line {line}: scenarios.short_recovery.operating_model.recovery_period: is '20'" in quoted
     assert not Path("out").exists()
 
 
@@ -118,17 +127,14 @@ def test_files_that_are_missing_malformed_or_for_another_command():
     assert "Did you mean 'bigeye'" in refusal(run, "bigeyes")
     assert "forward slashes" in refusal(run, write("a.toml", '[data]\nreleases = "C:\\Users\\tags.csv"\n'))
     assert "use `simtest fit`" in refusal(run, "albacore")
-    assert "real data have none" in refusal(
-        simtest.fit, {"data": {"step": "year"}, "estimators": {"a": {"type": "max_age", "c": "@c"}}}
-    )
+    copies_a_truth = {"data": {"step": "year"}, "estimators": {"a": {"type": "max_age", "c": "@c"}}}
+    assert "real data have none" in refusal(simtest.fit, copies_a_truth)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_saved_by_notepad(encoding):
-    text = (
-        (FIXTURES / "study.toml").read_text().replace("[scenarios.baseline]", '[scenarios."año"]').replace("\n", "\r\n")
-    )
-    assert "año" in scenarios(write("study.toml", text, encoding))
+    text = (FIXTURES / "study.toml").read_text().replace("[scenarios.baseline]", '[scenarios."año"]')
+    assert "año" in scenarios(write("study.toml", text.replace("\n", "\r\n"), encoding))
 
 
 def test_simulate_then_fit_gives_that_replicate_of_the_study():
@@ -136,9 +142,8 @@ def test_simulate_then_fit_gives_that_replicate_of_the_study():
     assert list(tables) == ["releases", "recaptures", "sex_ratio", "mortality_estimates", "truth"]
     assert tables["releases"]["group"].tolist() == [str(number) for number in range(1, 33)]
     in_study = run(FIXTURES / "study.toml", replicates=3).replicates("short_recovery").query("replicate == 3")
-    assert simtest.fit("data/analysis.toml").estimates["estimate"].tolist() == pytest.approx(
-        in_study["estimate"].tolist(), abs=1e-6
-    )
+    fitted = simtest.fit("data/analysis.toml").estimates
+    assert fitted["estimate"].tolist() == pytest.approx(in_study["estimate"].tolist(), abs=1e-6)
 
 
 def test_expected_data_can_be_written_and_fitted():
