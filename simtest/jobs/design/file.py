@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 from itertools import product
 from math import prod
-from typing import Protocol
 
 import numpy as np
 
@@ -14,12 +13,8 @@ from simtest.files.errors import KeyPath, SettingError, suggest
 from simtest.files.merging import Case, cases
 from simtest.jobs.design.settings import DesignSettings
 from simtest.jobs.study.file import TABLES, make_study
+from simtest.methods.protocols import OperatingModel, Truth
 from simtest.monte_carlo.plan import Scenario, Study, for_replicate
-
-
-class _OperatingModel(Protocol):
-    def simulate(self, streams: None) -> tuple[object, dict[str, float]]:
-        """The expected data, and the true values."""
 
 
 @dataclass
@@ -113,7 +108,7 @@ class Problem:
         """Give a design its scenarios and its cost. Problems are left in the document."""
         bills = []
 
-        def examine(model: _OperatingModel) -> object:
+        def examine(model: OperatingModel) -> object:
             data, truth = model.simulate(None)
             with self.document.gathering("design", "costs"):
                 bills.append(self.settings.costs.items(data) | candidate.extra_costs)
@@ -131,7 +126,7 @@ class Problem:
         dearest = max(bills, key=lambda bill: sum(bill.values()), default={})
         return replace(candidate, scenarios=study.scenarios, costs=dearest)
 
-    def _check_aim_against(self, truth: dict[str, float]) -> None:
+    def _check_aim_against(self, truth: Truth) -> None:
         aim = self.settings.aim
         for name in aim.estimands:
             if not np.isfinite(truth.get(name, np.nan)):
