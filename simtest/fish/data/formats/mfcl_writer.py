@@ -1,88 +1,160 @@
 """The tags of a data set as a MULTIFAN-CL file. What it cannot carry is added to ``lost``."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import InputError
-from simtest.files.settings import STEPS_A_YEAR
+from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.biology.growth import Growth
-from simtest.fish.data.formats.tokens import numbered, one_line
+from simtest.fish.data.formats.labels import numbered, one_word
 from simtest.fish.data.observations import Observations, labels_in, positions, times_in
 from simtest.fish.data.tags import unique_rows
 
+_MIDDLE_MONTH_OF_FIRST_STEP = {"month": 1, "quarter": 2, "half-year": 3, "year": 6}
+_FLAGS_OF_SEX = {"female": " 1 0", "male": " 0 1"}
+_BOTH_FLAGS = " 1 1"
 
-def _whole_centimetres(releases: Table, growth: Growth | None, lost: list[str]) -> tuple[int, int, Array]:
-    """The first length, the width of a class, and each group's class. MULTIFAN-CL reads lengths as integers."""
+
+@dataclass(frozen=True)
+class _LengthClasses:
+    first: int
+    width: int
+    count: int
+    of_group: Array
+
+
+def tag_file(data: Observations, lost: list[str], growth: Growth | None) -> list[str]:
+    """Groups that differ only in length make one event, which MULTIFAN-CL calls a release group."""
+    releases = data.tables["releases"]
+    recaptures = data.tables["recaptures"]
+    classes = _whole_centimetres(releases, growth, lost)
+    recaptured = _whole_fish(recaptures, lost)
+    sex = _sexes(releases, lost)
+    time = _calendar_times(releases, data.step)
+    region = labels_in(releases, "region")
+    programme = releases.get("programme", releases["tag_type"])
+    first_groups, event = unique_rows(labels_in(releases, "event"), releases["tag_type"], programme, time, region, sex)
+    fisheries = numbered(recaptures["fleet"])
+    areas = numbered(region)
+
+    recapture_lines: list[list[str]] = [[] for _ in first_groups]
+    group_of_recapture = positions(recaptures["group"], releases["group"])
+    for row in np.flatnonzero(recaptured):
+        group = group_of_recapture[row]
+        length = classes.first + classes.of_group[group] * classes.width
+        date = _year_and_month(time[group] + recaptures["liberty"][row], data.step)
+        recapture_lines[event[group]].append(f"{length} {fisheries.numbers[row]} {date} {recaptured[row]}")
+
+    lines = [
+        f"# Written by simtest, with a time step of one {data.step}.",
+        f"# Fisheries: {fisheries.key}",
+        f"# Regions: {areas.key}",
+    ]
+    is_by_sex = any(sex)
+    if is_by_sex:
+        lines.append("# SEXES female male")
+    lines += _counts(classes, [len(own) for own in recapture_lines])
+    for index, group in enumerate(first_groups):
+        flags = _FLAGS_OF_SEX.get(sex[group], _BOTH_FLAGS) if is_by_sex else ""
+        in_event = event == index
+        released = np.bincount(classes.of_group[in_event], releases["number"][in_event], classes.count)
+        lines += [
+            "#",
+            f"# {index + 1} - RELEASE REGION    YEAR    MONTH    Tag_program {one_word(programme[group])}",
+            f"{areas.numbers[group]} {_year_and_month(time[group], data.step)}{flags}",
+            " ".join(f"{number:.15g}" for number in released),
+            "#",
+            "# LENGTH RELEASE    FISHERY    RECAP YEAR    RECAP MONTH    NUMBER",
+            *recapture_lines[index],
+        ]
+    return lines
+
+
+def _counts(classes: _LengthClasses, recapture_rows: list[int]) -> list[str]:
+    events = len(recapture_rows)
+    return [
+        "# RELEASE GROUPS    STARTING LENGTH    NUMBER INTERVALS    INTERVAL LENGTH",
+        f"{events} {classes.first} {classes.count} {classes.width}",
+        "#",
+        "# TAG RECOVERIES",
+        "# " + " ".join(map(str, range(1, events + 1))),
+        " ".join(map(str, recapture_rows)),
+    ]
+
+
+def _whole_centimetres(releases: Table, growth: Growth | None, lost: list[str]) -> _LengthClasses:
+    """MULTIFAN-CL reads lengths as integers."""
     if "length" in releases:
-        lengths, widths = releases["length"], releases.get("length_width", 0 * releases["length"])
+        lengths = releases["length"]
+        widths = releases.get("length_width", np.zeros(len(lengths)))
     elif growth and "age" in releases:
-        lengths, widths = growth.mean(releases["age"] + 0.5), np.zeros(len(releases["age"]))
+        lengths = growth.mean(releases["age"] + 0.5)
+        widths = np.zeros(len(lengths))
         lost.append("the ages, which became the mean length halfway through each")
     else:
         raise InputError(
             "--format mfcl: a .tag file holds lengths, and these releases have none. Give the model a `growth` curve."
         )
-    width, first = widths.max(), lengths.min()
-    if not (widths.min() == width >= 1 and width % 1 == first % 1 == 0 and not ((lengths - first) % width).any()):
+
+    if _are_whole_classes(lengths, widths):
+        width = widths.max()
+    else:
         moved = releases["number"][(lengths % 1 > 0) | (widths > 0)].sum()
         if moved and "length" in releases:
             lost.append(f"the exact lengths or classes of {moved:,.10g} fish, which are now in classes of 1 cm")
-        lengths, width = np.floor(lengths + widths / 2 + 1e-9), 1
+        lengths = np.floor(lengths + widths / 2 + 1e-9)
+        width = 1
+
     length_class = np.rint((lengths - lengths.min()) / width).astype(int)
     if length_class.max() >= limits.LENGTH_CLASSES:
         raise InputError(f"--format mfcl: the lengths need {limits.LENGTH_CLASSES.exceeded}. Check their unit.")
-    return int(lengths.min()), int(width), length_class
+    return _LengthClasses(int(lengths.min()), int(width), length_class.max() + 1, length_class)
+
+
+def _are_whole_classes(lengths: Array, widths: Array) -> bool:
+    """Whether the classes have one width, and their edges are whole centimetres on one grid."""
+    width = widths.max()
+    first = lengths.min()
+    has_one_whole_width = widths.min() == width and width >= 1 and width % 1 == 0
+    return has_one_whole_width and first % 1 == 0 and not ((lengths - first) % width).any()
 
 
 def _whole_fish(recaptures: Table, lost: list[str]) -> Array:
     """MULTIFAN-CL reads recaptures as integers. Rounding a running sum keeps each fleet's total at each liberty."""
-    number, whole = recaptures["number"], np.zeros(len(recaptures["number"]), dtype=int)
-    order = np.lexsort((recaptures["liberty"], unique_rows(recaptures["fleet"])[1]))
-    whole[order] = np.diff(np.rint(np.cumsum(number[order])), prepend=0)
-    if (parts := np.abs(number - np.rint(number)) > 1e-9).any():
+    number = recaptures["number"]
+    _, fleet = unique_rows(recaptures["fleet"])
+    order = np.lexsort((recaptures["liberty"], fleet))
+    running_sum = np.rint(np.cumsum(number[order]))
+    whole = np.zeros(len(number), dtype=int)
+    whole[order] = np.diff(running_sum, prepend=0)
+
+    has_fraction = np.abs(number - np.rint(number)) > 1e-9
+    if has_fraction.any():
         totals = f"so that {number.sum():,.10g} became {whole.sum():,}"
-        lost.append(f"fractions of a recapture, which were rounded in {parts.sum():,} rows {totals}")
+        lost.append(f"fractions of a recapture, which were rounded in {has_fraction.sum():,} rows {totals}")
     return whole
 
 
-def tag_file(data: Observations, growth: Growth | None, lost: list[str]) -> list[str]:
-    """The tag type stands as the programme."""
-    releases, recaptures, steps = data.tables["releases"], data.tables["recaptures"], STEPS_A_YEAR[data.step]
-    first, width, length_class = _whole_centimetres(releases, growth, lost)
-    number = _whole_fish(recaptures, lost)
-    time, sex, region = times_in(releases), labels_in(releases, "sex"), labels_in(releases, "region")
+def _sexes(releases: Table, lost: list[str]) -> Array:
+    sex = labels_in(releases, "sex")
     if any(sex) and not all(sex):
         unsexed = releases["number"][sex == ""].sum()
         lost.append(f"the unknown sex of {unsexed:,.10g} fish, which are flagged as both")
-    programme = releases.get("programme", releases["tag_type"])
-    leaders, event = unique_rows(labels_in(releases, "event"), releases["tag_type"], programme, time, region, sex)
-    time = time + (2000 * steps if time.min() < 1000 * steps else 0)
-    (fishery, fisheries), (area, areas) = numbered(recaptures["fleet"]), numbered(region)
-    group = positions(recaptures["group"], releases["group"])
+    return sex
 
-    def date(at: int) -> str:
-        return f"{at // steps} {at % steps * (12 // steps) + {12: 1, 4: 2, 2: 3, 1: 6}[steps]}"
 
-    rows: list[list[str]] = [[] for _ in leaders]
-    for row in np.flatnonzero(number):
-        g = group[row]
-        when = date(time[g] + recaptures["liberty"][row])
-        rows[event[g]].append(f"{first + length_class[g] * width} {fishery[row]} {when} {number[row]}")
-    lines = [
-        f"# Written by simtest, with a time step of one {data.step}.",
-        f"# Fisheries: {fisheries}",
-        f"# Regions: {areas}",
-    ]
-    if any(sex):
-        lines.append("# SEXES female male")
-    lines += ["# RELEASE GROUPS    STARTING LENGTH    NUMBER INTERVALS    INTERVAL LENGTH"]
-    lines += [f"{len(leaders)} {first} {length_class.max() + 1} {width}", "#", "# TAG RECOVERIES"]
-    lines += ["# " + " ".join(str(n + 1) for n in range(len(rows))), " ".join(str(len(own)) for own in rows)]
-    for index, (g, own) in enumerate(zip(leaders, rows, strict=True)):
-        flags = f" {int(sex[g] != 'male')} {int(sex[g] != 'female')}" if any(sex) else ""
-        released = np.bincount(length_class[event == index], releases["number"][event == index], length_class.max() + 1)
-        lines += ["#", f"# {index + 1} - RELEASE REGION    YEAR    MONTH    Tag_program {one_line(programme[g])}"]
-        lines += [f"{area[g]} {date(time[g])}{flags}", " ".join(f"{n:.15g}" for n in released)]
-        lines += ["#", "# LENGTH RELEASE    FISHERY    RECAP YEAR    RECAP MONTH    NUMBER", *own]
-    return lines
+def _calendar_times(releases: Table, step: Step) -> Array:
+    """Times that are not on the calendar are counted from the year 2000."""
+    time = times_in(releases)
+    if time.min() < 1000 * STEPS_A_YEAR[step]:
+        return time + 2000 * STEPS_A_YEAR[step]
+    return time
+
+
+def _year_and_month(time: int, step: Step) -> str:
+    year, step_in_year = divmod(time, STEPS_A_YEAR[step])
+    months_a_step = 12 // STEPS_A_YEAR[step]
+    return f"{year} {step_in_year * months_a_step + _MIDDLE_MONTH_OF_FIRST_STEP[step]}"

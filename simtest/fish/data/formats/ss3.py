@@ -1,6 +1,5 @@
 """The tags of a Stock Synthesis data file, versions 3.30 and 3.24, or of its tag section on its own."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,30 +7,17 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
+from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import sizes
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.formats.assessment_tags import add_up_and_say, flag_impossible_dates
+from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.formats.ss3_layout import TagSection, layout_if_any
+from simtest.fish.data.formats.ss3_calendar import calendar_of, guess_calendar
+from simtest.fish.data.formats.ss3_layout import RECAPTURE_ROW, RELEASE_ROW, SEXES, TagSection, layout_if_any
 from simtest.fish.data.formats.ss3_search import search
-from simtest.fish.data.formats.tokens import Tokens, labels
+from simtest.fish.data.formats.tokens import Tokens
 from simtest.fish.data.tags import Tags, check_groups
-
-_SEXES = np.array(["", "female", "male"], dtype=object)
-_STEP_OF_MONTHS: dict[float, Step] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """A model year has ``seasons``, and a step lasts ``per_step`` of them. A tag section alone has no ``last_year``."""
-
-    step: Step
-    seasons: int
-    per_step: int
-    last_year: int | None
-
-    def season_count(self, year: Array, season: Array) -> Array:
-        return (year * self.seasons + season - 1).astype(int)
 
 
 def fits(tokens: Tokens) -> bool:
@@ -44,159 +30,130 @@ def fits(tokens: Tokens) -> bool:
 def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     tokens = Tokens(path, source.encoding)
     layout = layout_if_any(tokens)
-    if (at := layout.tags if layout else search(tokens)) is None:
+    section = layout.tags if layout else search(tokens)
+    if section is None:
         raise InputError(f"{path}: has no tag data: its tag switch is 0. Name a file that has tags.")
-    return tags_at(tokens, at, source, step)
+    return tags_at(tokens, section, source, step)
 
 
-def tags_at(tokens: Tokens, at: TagSection, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
-    released = tokens.table(
-        np.arange(at.releases, at.recaptures, 8), "", "area", "year", "season", "", "sex", "age", "number"
-    )
-    caught = tokens.table(np.arange(at.recaptures, at.end, 5), "group", "year", "season", "fleet", "number")
-    count, group = len(released.rows), caught["group"].astype(int) - 1
-    check_groups(count, tokens.place)
-    released.flag(released["sex"] > 2, "the sex is not 0, 1 or 2. Correct it.")
-    caught.flag(
-        (group < 0) | (group >= count),
-        lambda i: f"group {group[i] + 1} is not one of the {count} releases. Correct it.",
-    )
-    released.stop_if_problems(caught)
-    calendar = calendar_of(tokens, step) if at.switch else _guess_calendar(released, caught, step)
-    seasons, per_step = calendar.seasons, calendar.per_step
-    for table in (released, caught):
-        if (odd := (table["season"] < 1) | (table["season"] > seasons)).any():
-            text = f"the model has {seasons} season(s), but {table.some_rows(odd)} name another. Their"
-            fish = f"{table['number'][odd].sum():,.10g} fish"
-            released.say(
-                "warning",
-                f"{text} {fish} are counted on into the next year, as Stock Synthesis does.",
-                kind="season_beyond_year",
-            )
+def tags_at(tokens: Tokens, section: TagSection, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
+    released = tokens.checked_rows(section.release_rows(), *RELEASE_ROW)
+    caught = tokens.checked_rows(section.recapture_rows(), *RECAPTURE_ROW)
+    group = caught["group"].astype(int) - 1
+    _check_codes(released, caught, group)
+    calendar = guess_calendar(released, caught, step) if section.is_alone else calendar_of(tokens, step)
+    _warn_of_odd_seasons(released, caught, calendar.seasons)
 
-    released_at, caught_at = (calendar.season_count(table["year"], table["season"]) for table in (released, caught))
-    liberty, in_seasons = caught_at // per_step - released_at[group] // per_step, caught_at - released_at[group]
+    release_season = calendar.season_count(released["year"], released["season"])
+    recapture_season = calendar.season_count(caught["year"], caught["season"])
+    seasons_at_liberty = recapture_season - release_season[group]
+    time = calendar.in_steps(release_season)
+    liberty = calendar.in_steps(recapture_season) - time[group]
     sizes.round_ages_down(released, released["number"])
-    age = (released["age"] * seasons + released_at % seasons) // per_step
-    caught.flag(
-        in_seasons < 0, lambda i: f"this recapture is before the release of group {group[i] + 1}. Correct its date."
-    )
-    caught.flag(
-        liberty > MAX_AGE, f"this is over {MAX_AGE:,} steps after release, which is the limit. Correct its date."
-    )
+    age = calendar.in_steps(released["age"] * calendar.seasons + release_season % calendar.seasons)
+    flag_impossible_dates(caught, group, seasons_at_liberty < 0, liberty)
     released.flag(age > MAX_AGE, f"the age is over {MAX_AGE:,} steps, which is the limit. Correct it.")
     released.stop_if_problems(caught)
 
-    releases = {
-        "group": labels(np.arange(count) + 1),
-        "tag_type": np.full(count, source.tag_type, dtype=object),
-        "age": age,
-        "time": released_at // per_step,
-        "region": labels(released["area"]),
-        "number": released["number"],
-        "row": released.rows,
-    } | ({"sex": _SEXES[released["sex"].astype(int)]} if released["sex"].any() else {})
-    mixing, longest = tokens.values[at.switch + 3 : at.switch + 5]
-    if _is_piled_up(in_seasons, caught["number"], longest):
-        releases["pooled_from"] = (released_at + int(longest)) // per_step - releases["time"]
+    releases = _releases(released, age, time, source.tag_type)
+    mixing_period, maximum_period = tokens.values[section.switch + 3 : section.switch + 5]
+    if _is_piled_up(seasons_at_liberty, caught["number"], maximum_period):
+        releases["pooled_from"] = calendar.in_steps(release_season + int(maximum_period)) - time
+        piled_up = caught["number"][seasons_at_liberty == maximum_period].sum()
         text = (
-            f"the {caught['number'][in_seasons == longest].sum():,.10g} recaptures at its maximum period ({longest:g})"
+            f"the {piled_up:,.10g} recaptures at its maximum period ({maximum_period:g}) may include all later ones,"
+            " so they count only as caught then or later."
         )
-        released.say(
-            "note",
-            f"{text} may include all later ones, so they count only as caught then or later.",
-            kind="pooled_recaptures",
-        )
-    recaptures = {"group": group, "fleet": labels(caught["fleet"]), "liberty": liberty, "number": caught["number"]}
-    tags = Tags(releases, recaptures | {"row": caught.rows}, (released.name, released.name), released.notes)
-    tags.place_in_step(released_at % per_step, per_step, source.step_offset)
-    text = f"{released.name}: read {tags.totals()}. Its mixing period ({mixing:g}) is not applied."
+        released.say("note", text, kind="pooled_recaptures")
+    recaptures = {
+        "group": group,
+        "fleet": as_labels(caught["fleet"]),
+        "liberty": liberty,
+        "number": caught["number"],
+        "row": caught.rows,
+    }
+    tags = Tags(releases, recaptures, (released.name, released.name), released.notes)
+    tags.place_in_step(release_season % calendar.seasons_a_step, calendar.seasons_a_step, source.step_offset)
+
+    what_was_read = f"{released.name}: read {tags.totals()}. Its mixing period ({mixing_period:g}) is not applied."
     if calendar.last_year is not None:
-        _end_with_the_model(tags, ((calendar.last_year + 1) * seasons - 1) // per_step)
-    repeated = tags.add_up_recaptures()
-    tags.notes.insert(
-        0, Note("note", f"{text} Added {repeated} to their like." if repeated else text, kind="tags_read")
-    )
+        last_season = (calendar.last_year + 1) * calendar.seasons - 1
+        _end_with_the_model(tags, last_season // calendar.seasons_a_step)
+    add_up_and_say(tags, what_was_read)
     return tags, calendar.step
 
 
-def _is_piled_up(liberty: Array, number: Array, longest: float) -> bool:
-    """Stock Synthesis moves later recaptures to its maximum period, and writes them there in the files that it
-    makes."""
-    before, at, after = (number[liberty == longest + shift].sum() for shift in (-1, 0, 1))
-    is_last = not number[liberty > longest].any()
-    return longest >= 1 and at > 0 and (is_last or at > 2 * max(before, after) + 3 * np.sqrt(at))
+def _check_codes(released: Parsed, caught: Parsed, group: Array) -> None:
+    groups = len(released.rows)
+    check_groups(groups, released.place)
+    released.flag(released["sex"] >= len(SEXES), "the sex is not 0, 1 or 2. Correct it.")
+    caught.flag(
+        (group < 0) | (group >= groups),
+        lambda row: f"group {group[row] + 1} is not one of the {groups} releases. Correct it.",
+    )
+    released.stop_if_problems(caught)
+
+
+def _warn_of_odd_seasons(released: Parsed, caught: Parsed, seasons: int) -> None:
+    for table in (released, caught):
+        is_odd = (table["season"] < 1) | (table["season"] > seasons)
+        if is_odd.any():
+            fish = table["number"][is_odd].sum()
+            text = (
+                f"the model has {seasons} season(s), but {table.some_rows(is_odd)} name another."
+                f" Their {fish:,.10g} fish are counted on into the next year, as Stock Synthesis does."
+            )
+            released.say("warning", text, kind="season_beyond_year")
+
+
+def _releases(released: Parsed, age: Array, time: Array, tag_type: str) -> dict[str, Array]:
+    groups = len(released.rows)
+    releases = {
+        "group": as_labels(np.arange(groups) + 1),
+        "tag_type": np.full(groups, tag_type, dtype=object),
+        "age": age,
+        "time": time,
+        "region": as_labels(released["area"]),
+        "number": released["number"],
+        "row": released.rows,
+    }
+    if released["sex"].any():
+        releases["sex"] = np.array(SEXES, dtype=object)[released["sex"].astype(int)]
+    return releases
+
+
+def _is_piled_up(liberty: Array, number: Array, maximum_period: float) -> bool:
+    """Stock Synthesis moves later recaptures to its maximum period, and writes them there in its own files."""
+    at_maximum = number[liberty == maximum_period].sum()
+    if maximum_period < 1 or at_maximum == 0:
+        return False
+    if not number[liberty > maximum_period].any():
+        return True
+    just_before = number[liberty == maximum_period - 1].sum()
+    just_after = number[liberty == maximum_period + 1].sum()
+    return at_maximum > 2 * max(just_before, just_after) + 3 * np.sqrt(at_maximum)
 
 
 def _end_with_the_model(tags: Tags, end: int) -> None:
     """Stock Synthesis follows no tag beyond the model's last year."""
-    time, caught = tags.releases["time"], tags.recaptures
-    if (time > end).all():
-        raise InputError(
-            f"{tags.where_released(time > end)}: every release is after the model's last year. Correct that."
+    time = tags.releases["time"]
+    released_late = time > end
+    where_late = tags.where_released(released_late)
+    if released_late.all():
+        raise InputError(f"{where_late}: every release is after the model's last year. Correct that.")
+    text = f"{tags.files[0]}: recoveries are taken to run to the end of the model, at time {end}."
+    tags.notes.append(Note("note", text, kind="end_of_model"))
+
+    caught = tags.recaptures
+    caught_at = time[caught["group"]] + caught["liberty"]
+    caught_late = (caught_at > end) & ~released_late[caught["group"]] & (caught["number"] > 0)
+    if caught_late.any():
+        text = (
+            f"Left out {caught['number'][caught_late].sum():,.10g} recapture(s) after the model's last year"
+            f" ({tags.where_recaptured(caught_late)}). If their dates are wrong, M is too high."
         )
-    tags.notes.append(
-        Note(
-            "note",
-            f"{tags.files[0]}: recoveries are taken to run to the end of the model, at time {end}.",
-            kind="end_of_model",
-        )
-    )
-    late = (time[caught["group"]] + caught["liberty"] > end) & (time[caught["group"]] <= end) & (caught["number"] > 0)
-    if late.any():
-        text = f"Left out {caught['number'][late].sum():,.10g} recapture(s) after the model's last year"
-        tags.notes.append(
-            Note(
-                "warning",
-                f"{text} ({tags.where_recaptured(late)}). If their dates are wrong, M is too high.",
-                kind="recaptured_after_model",
-            )
-        )
-        caught["number"] = caught["number"] * ~late
+        tags.notes.append(Note("warning", text, kind="recaptured_after_model"))
+        caught["number"] = np.where(caught_late, 0.0, caught["number"])
     tags.releases["recovery_period"] = np.minimum(end - time + 1, MAX_AGE + 1)
-    tags.keep(time <= end, f"released after the model's last year ({tags.where_released(time > end)})", "warning")
-
-
-_ASK = "Give it with --step, or `step` in an analysis."
-
-
-def _guess_calendar(released: Parsed, caught: Parsed, step: Step | None) -> Calendar:
-    """For a tag section alone, whose rows show only the last season in which anything happened."""
-    if step is None:
-        raise InputError(f"{released.place}: a tag section alone does not say how long its time step is. {_ASK}")
-    last, steps = int(max(released["season"].max(), caught["season"].max(initial=1))), STEPS_A_YEAR[step]
-    if last <= 1:
-        return Calendar(step, 1, 1, None)
-    seasons = next((count for count in (2, 4, 12) if count >= max(last, steps)), 0)
-    if not seasons or (seasons > steps > 1):
-        problem = f"has a season {last}, and a tag section alone does not say how many a year has."
-        raise InputError(f"{released.place}: {problem} Give the whole data file, or a step that is one season.")
-    is_sure = seasons == steps or (released["season"] == 1).all()
-    text = f"a tag section alone does not say how many seasons a year has. Took it to be {seasons}."
-    released.say("note" if is_sure else "warning", text, kind="seasons_guessed")
-    return Calendar(step, seasons, seasons // steps, None)
-
-
-def calendar_of(tokens: Tokens, step: Step | None) -> Calendar:
-    """From the top of a data file."""
-    _, last_year, seasons = np.resize(tokens.values, 3)
-    is_sound = 1 <= seasons <= 12 and last_year % 1 == 0 and abs(last_year) < 1e6
-    months = tokens.values[3 : 3 + int(seasons)] if is_sound else np.array([np.nan])
-    if not np.all(months > 0.06):
-        raise tokens.error(
-            0, "does not start with the first year, last year, seasons and their months. Check the file."
-        )
-    if np.ptp(months) > 0.01:
-        raise tokens.error(3, "has seasons of different lengths, and every step must be as long as the next.")
-    length = round(months[0], 1)
-    if seasons == 1 and length >= 11.9:
-        if step is None:
-            problem = "has one season of 12 months. Its 'years' may be years, or quarters written as years"
-            raise InputError(f"{tokens.place}: {problem}, and the file cannot tell the step. {_ASK}")
-        return Calendar(step, 1, 1, int(last_year))
-    step = step or _STEP_OF_MONTHS.get(length)
-    if step is None or (12 / STEPS_A_YEAR[step]) % length:
-        raise InputError(
-            f"{tokens.place}: has seasons of {length:g} month(s). Give a step that is a whole number of them."
-        )
-    return Calendar(step, int(seasons), int(12 / STEPS_A_YEAR[step] / length), int(last_year))
+    why = f"released after the model's last year ({where_late})"
+    tags.keep(~released_late, why, "warning", kind="released_after_model")

@@ -1,127 +1,214 @@
 """A data set for Stock Synthesis 3.30. Each step is a year of one season. What it cannot carry is added to ``lost``."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from simtest.arrays import Table
+from simtest.arrays import Array, Table
 from simtest.files.errors import InputError
-from simtest.fish.data.formats.tokens import numbered, one_line
+from simtest.fish.data.formats.labels import Numbered, numbered, one_word
+from simtest.fish.data.formats.ss3_layout import INDEX_UNITS, SEXES
 from simtest.fish.data.length_samples import LengthSamples
 from simtest.fish.data.observations import Observations, distinct, labels_in, positions, times_in
 
-_INDEX_UNITS = {"number": 0, "weight": 1, "spawning": 30}
 _USUAL_MAX_AGE = 40
+_USUAL_INDEX_SE = 0.2
+_MID_YEAR = 7  # the month
 
 
-def tag_section(
-    data: Observations, lost: list[str], fleet_names: list[str] | None = None, shift: int | None = None
-) -> list[str]:
-    """Within a whole file, the fleets are those of ``fleet_names``, there is one area, and ``shift`` is the file's."""
-    releases, recaptures = data.tables["releases"], data.tables["recaptures"]
-    if "age" not in releases:
-        raise InputError(
-            "--format ss3: Stock Synthesis needs ages, and these releases have none. Record or convert them by age."
-        )
-    if any(labels_in(releases, "programme")):
-        lost.append("the programmes")
-    count, rows = len(releases["number"]), np.flatnonzero(recaptures["number"])
-    sex, shift = (
-        positions(labels_in(releases, "sex"), ["", "female", "male"]),
-        max(1 - times_in(releases).min(), 0) if shift is None else shift,
-    )
-    time = times_in(releases) + shift
-    (fleet, fleets), (area, areas) = numbered(recaptures["fleet"]), numbered(labels_in(releases, "region"))
-    if fleet_names:
-        fleet, fleets, area, areas = positions(recaptures["fleet"], fleet_names) + 1, "as above", 0 * area + 1, "one"
-        if not fleet[rows].all():
-            raise InputError(
-                f"--format ss3: tags came back from '{recaptures['fleet'][fleet == 0][0]}',"
-                " which has no catch. Pool it."
-            )
-    group = positions(recaptures["group"], releases["group"])
-    longest = max(releases.get("recovery_period", time * 0).max(), recaptures["liberty"][rows].max(initial=0) + 1)
-    lines = [
-        f"# Tag section written by simtest. Each model year, and each unit of age, is one {data.step}.",
-        f"# A year is the time in the data{f' plus {shift}' if shift else ''}.",
-        f"# Fleets: {fleets}",
-        f"# Areas: {areas}",
-        "1 # do tags",
-        f"{count} # release groups",
-        f"{max(len(rows), 1)} # recapture rows",
-        "0 # mixing period",
-        f"{releases['pooled_from'].min() if 'pooled_from' in releases else longest} # maximum periods",
-        "# group area year season filler sex age released",
-    ]
-    for g in range(count):
-        row = f"{g + 1} {area[g]} {time[g]} 1 999 {sex[g]} {releases['age'][g]} {releases['number'][g]:.15g}"
-        lines.append(f"{row} # {one_line(releases['tag_type'][g])}")
-    lines.append("# group year season fleet recaptured")
-    for row in rows[np.argsort(group[rows], kind="stable")]:
-        when = time[group[row]] + recaptures["liberty"][row]
-        lines.append(f"{group[row] + 1} {when} 1 {fleet[row]} {recaptures['number'][row]:.15g}")
-    return lines if len(rows) else [*lines, f"1 {time[0]} 1 1 0 # Stock Synthesis needs at least one row"]
+@dataclass(frozen=True)
+class _Frame:
+    """What the sections of a whole file must agree on."""
+
+    fleets: list[str]
+    shift: int
+    """What is added to a time, to make it a year of the model."""
 
 
 def data_file(data: Observations, lost: list[str]) -> list[str]:
     """The whole file, for two sexes in one area."""
-    catch, indices, lengths = (data.tables.get(name, {}) for name in ("catch", "indices", "lengths"))
-    fishing = distinct(catch["fleet"])
-    fleets = list(dict.fromkeys([*fishing, *indices.get("fleet", []), *lengths.get("fleet", [])]))
-    shift, max_age = max(1 - catch["time"].min(), 0), data.max_age or _USUAL_MAX_AGE
-    weight = catch.get("weight", np.full(len(catch["time"]), np.nan))
-    in_weight = {name: not np.isnan(weight[catch["fleet"] == name]).any() for name in fishing}
-    lines = [
+    catch = data.tables["catch"]
+    indices = data.tables.get("indices", {})
+    lengths = data.tables.get("lengths", {})
+    fleets = list(dict.fromkeys([*distinct(catch["fleet"]), *indices.get("fleet", []), *lengths.get("fleet", [])]))
+    frame = _Frame(fleets, _shift_to_year_1(catch["time"]))
+    return [
         "#V3.30",
         f"# Written by simtest. Each model year, and each unit of age, is one {data.step}.",
-        f"{catch['time'].min() + shift} {catch['time'].max() + shift} # first and last year",
+        f"{catch['time'].min() + frame.shift} {catch['time'].max() + frame.shift} # first and last year",
         "1 12 2 1 # seasons, their months, subseasons, spawning month",
-        f"2 {max_age} 1 {len(fleets)} # sexes, oldest age, areas, fleets",
-        "# type, timing, area, unit of catch (1 tonnes, 2 thousands), multiplier, name",
+        f"2 {data.max_age or _USUAL_MAX_AGE} 1 {len(fleets)} # sexes, oldest age, areas, fleets",
+        *_fleets(catch, frame),
+        *_catch(catch, frame),
+        *_indices(indices, frame),
+        "0 # discards",
+        "0 # mean body weights",
+        *_lengths(lengths, frame),
+        "0 # age bins",
+        "0 # mean sizes at age",
+        "0 # environmental data",
+        "0 # size frequencies",
+        *_tags_if_any(data, lost, frame),
+        "0 # morph compositions",
+        "0 # selectivity priors",
+        "999",
     ]
-    names = [one_line(name).replace("#", "_") for name in fleets]
-    for number, (fleet, name) in enumerate(zip(fleets, names, strict=True), 1):
-        kind = f"1 -1 1 {1 if in_weight[fleet] else 2}" if fleet in fishing else "3 1 1 2"
-        lines.append(f"{kind} 0 {name if names.count(name) == 1 else f'{name}_{number}'}")
-    lines.append("# catch: year, season, fleet, catch, log se")
-    for number, fleet in enumerate(fishing, 1):
+
+
+def tag_section(data: Observations, lost: list[str]) -> list[str]:
+    """The section on its own, for a user's own data file."""
+    releases = data.tables["releases"]
+    if "age" not in releases:
+        raise InputError(
+            "--format ss3: Stock Synthesis needs ages, and these releases have none. Record or convert them by age."
+        )
+    fleets = numbered(data.tables["recaptures"]["fleet"])
+    areas = numbered(labels_in(releases, "region"))
+    return _tags(data, lost, fleets, areas, _shift_to_year_1(times_in(releases)))
+
+
+def _shift_to_year_1(times: Array) -> int:
+    return max(1 - times.min(), 0)
+
+
+def _is_by_weight(catch: Table, fleet: str) -> bool:
+    return "weight" in catch and not np.isnan(catch["weight"][catch["fleet"] == fleet]).any()
+
+
+def _fleets(catch: Table, frame: _Frame) -> list[str]:
+    fishing = distinct(catch["fleet"])
+    names = [one_word(fleet).replace("#", "_") for fleet in frame.fleets]
+    lines = ["# type, timing, area, unit of catch (1 tonnes, 2 thousands), multiplier, name"]
+    for number, (fleet, name) in enumerate(zip(frame.fleets, names, strict=True), 1):
+        if names.count(name) > 1:
+            name = f"{name}_{number}"
+        if fleet in fishing:
+            unit = 1 if _is_by_weight(catch, fleet) else 2
+            lines.append(f"1 -1 1 {unit} 0 {name}")
+        else:
+            lines.append(f"3 1 1 2 0 {name}")
+    return lines
+
+
+def _catch(catch: Table, frame: _Frame) -> list[str]:
+    lines = ["# catch: year, season, fleet, catch, log se"]
+    for number, fleet in enumerate(distinct(catch["fleet"]), 1):
         own = catch["fleet"] == fleet
-        times, step = np.unique(catch["time"][own], return_inverse=True)
-        totals = np.bincount(step, weight[own] if in_weight[fleet] else catch["number"][own] / 1000)
-        lines += [f"{time + shift} 1 {number} {total:.10g} 0.01" for time, total in zip(times, totals, strict=True)]
-    lines += ["-9999 0 0 0 0", *_indices(indices, fleets, shift), "0 # discards", "0 # mean body weights"]
-    lines += _lengths(lengths, fleets, shift)
-    lines += ["0 # age bins", "0 # mean sizes at age", "0 # environmental data", "0 # size frequencies"]
-    if "age" in data.tables.get("releases", {}):
-        lines += tag_section(data, lost, fleets, shift)
-    else:
-        lines.append("0 # do tags")
-        lost += ["the tags, which have no ages"] if "releases" in data.tables else []
-    return [*lines, "0 # morph compositions", "0 # selectivity priors", "999"]
+        amounts = catch["weight"][own] if _is_by_weight(catch, fleet) else catch["number"][own] / 1000
+        times, time_of_row = np.unique(catch["time"][own], return_inverse=True)
+        totals = np.bincount(time_of_row, amounts)
+        for time, total in zip(times, totals, strict=True):
+            lines.append(f"{time + frame.shift} 1 {number} {total:.10g} 0.01")
+    return [*lines, "-9999 0 0 0 0"]
 
 
-def _indices(table: Table, fleets: list[str], shift: int) -> list[str]:
-    fleet = positions(table["fleet"], fleets) + 1 if table else np.zeros(0, dtype=int)
-    unit = dict(zip(fleet.tolist(), table.get("unit", ()), strict=False))
+def _indices(table: Table, frame: _Frame) -> list[str]:
+    fleet_of_row = positions(table["fleet"], frame.fleets) + 1 if table else np.zeros(0, dtype=int)
+    unit_of_fleet = dict(zip(fleet_of_row.tolist(), table.get("unit", ()), strict=False))
     lines = ["# fleet, unit of its index (0 numbers, 1 biomass, 30 spawners), lognormal, report"]
-    lines += [f"{n} {_INDEX_UNITS[unit.get(n, 'weight')]} 0 0" for n in range(1, len(fleets) + 1)]
+    for fleet in range(1, len(frame.fleets) + 1):
+        unit = unit_of_fleet.get(fleet, "weight")
+        lines.append(f"{fleet} {INDEX_UNITS[unit]} 0 0")
+
     lines.append("# indices: year, month, fleet, index, log se")
-    se = np.nan_to_num(table.get("se", np.full(len(fleet), np.nan)), nan=0.2)
-    lines += [
-        f"{table['time'][i] + shift} 7 {fleet[i]} {table['index'][i]:.10g} {se[i]:.6g}" for i in range(len(fleet))
-    ]
+    se = table.get("se", np.full(len(fleet_of_row), np.nan))
+    se = np.nan_to_num(se, nan=_USUAL_INDEX_SE)
+    for row, fleet in enumerate(fleet_of_row):
+        year = table["time"][row] + frame.shift
+        lines.append(f"{year} {_MID_YEAR} {fleet} {table['index'][row]:.10g} {se[row]:.6g}")
     return [*lines, "-9999 1 1 1 1"]
 
 
-def _lengths(table: Table, fleets: list[str], shift: int) -> list[str]:
+def _lengths(table: Table, frame: _Frame) -> list[str]:
     if not table:
         return ["2 2 10 250 # the population's length bins: width, first and last", "0 # length compositions"]
-    samples = LengthSamples.of(table, fleets)
+    samples = LengthSamples.of(table, frame.fleets)
     if (samples.counted_in != np.arange(samples.counts.shape[2])).any():
         raise InputError("--format ss3: needs even length classes that all fleets share. Give the lengths `bins`.")
-    lines = ["1 # the population's length bins are those of the data", "1 # length compositions"]
-    lines += ["-1 0.0001 0 0 0 0 0.001 # tail compression, added constant, and other options"] * len(fleets)
-    lines += [f"{len(samples.edges) - 1} # length bins", " ".join(f"{edge:g}" for edge in samples.edges[:-1])]
-    lines.append("# year, month, fleet, sex, partition, sample size, females (or unsexed fish), males")
-    for row in np.flatnonzero(samples.size * samples.counts.any(axis=(1, 2))):
-        head = f"{samples.time[row] + shift} 7 {samples.fleet[row] + 1} {samples.kind[row]} 0 {samples.size[row]:.10g}"
-        lines.append(" ".join([head, *(f"{count:.10g}" for count in samples.counts[row].ravel())]))
-    return [*lines, " ".join(["-9999", *["0"] * (5 + samples.counts[0].size)])]
+    lower_edges = samples.edges[:-1]
+    lines = [
+        "1 # the population's length bins are those of the data",
+        "1 # length compositions",
+        *("-1 0.0001 0 0 0 0 0.001 # tail compression, added constant, and other options" for _ in frame.fleets),
+        f"{len(lower_edges)} # length bins",
+        " ".join(f"{edge:g}" for edge in lower_edges),
+        "# year, month, fleet, sex, partition, sample size, females (or unsexed fish), males",
+    ]
+    has_fish = samples.counts.any(axis=(1, 2))
+    for row in np.flatnonzero(has_fish & (samples.size != 0)):
+        year = samples.time[row] + frame.shift
+        head = f"{year} {_MID_YEAR} {samples.fleet[row] + 1} {samples.kind[row]} 0 {samples.size[row]:.10g}"
+        counts = [f"{count:.10g}" for count in samples.counts[row].ravel()]
+        lines.append(" ".join([head, *counts]))
+    zeros_to_fill_row = ["0" for _ in range(5 + samples.counts[0].size)]
+    return [*lines, " ".join(["-9999", *zeros_to_fill_row])]
+
+
+def _tags_if_any(data: Observations, lost: list[str], frame: _Frame) -> list[str]:
+    """The tag section of a whole file, which has one area and has numbered its fleets already."""
+    if "age" not in data.tables.get("releases", {}):
+        if "releases" in data.tables:
+            lost.append("the tags, which have no ages")
+        return ["0 # do tags"]
+    recaptures = data.tables["recaptures"]
+    fleet = positions(recaptures["fleet"], frame.fleets) + 1
+    has_no_catch = fleet == 0
+    if recaptures["number"][has_no_catch].any():
+        name = recaptures["fleet"][has_no_catch][0]
+        raise InputError(f"--format ss3: tags came back from '{name}', which has no catch. Pool it.")
+    area = np.ones(len(data.tables["releases"]["number"]), dtype=int)
+    return _tags(data, lost, Numbered(fleet, "as above"), Numbered(area, "one"), frame.shift)
+
+
+def _tags(data: Observations, lost: list[str], fleets: Numbered, areas: Numbered, shift: int) -> list[str]:
+    releases = data.tables["releases"]
+    recaptures = data.tables["recaptures"]
+    if any(labels_in(releases, "programme")):
+        lost.append("the programmes")
+    year = times_in(releases) + shift
+    release_lines = _release_lines(releases, areas.numbers, year)
+    recapture_lines = _recapture_lines(releases, recaptures, fleets.numbers, year)
+    plus_shift = f" plus {shift}" if shift else ""
+    return [
+        f"# Tag section written by simtest. Each model year, and each unit of age, is one {data.step}.",
+        f"# A year is the time in the data{plus_shift}.",
+        f"# Fleets: {fleets.key}",
+        f"# Areas: {areas.key}",
+        "1 # do tags",
+        f"{len(release_lines)} # release groups",
+        f"{len(recapture_lines)} # recapture rows",
+        "0 # mixing period",
+        f"{_maximum_period(releases, recaptures)} # maximum periods",
+        "# group area year season filler sex age released",
+        *release_lines,
+        "# group year season fleet recaptured",
+        *recapture_lines,
+    ]
+
+
+def _release_lines(releases: Table, area: Array, year: Array) -> list[str]:
+    sex = positions(labels_in(releases, "sex"), SEXES)
+    lines = []
+    for group, number in enumerate(releases["number"]):
+        values = f"{group + 1} {area[group]} {year[group]} 1 999 {sex[group]} {releases['age'][group]} {number:.15g}"
+        lines.append(f"{values} # {one_word(releases['tag_type'][group])}")
+    return lines
+
+
+def _recapture_lines(releases: Table, recaptures: Table, fleet: Array, release_year: Array) -> list[str]:
+    rows = np.flatnonzero(recaptures["number"])
+    if not len(rows):
+        return [f"1 {release_year[0]} 1 1 0 # Stock Synthesis needs at least one row"]
+    group = positions(recaptures["group"], releases["group"])
+    year = release_year[group] + recaptures["liberty"]
+    by_group = rows[np.argsort(group[rows], kind="stable")]
+    return [f"{group[row] + 1} {year[row]} 1 {fleet[row]} {recaptures['number'][row]:.15g}" for row in by_group]
+
+
+def _maximum_period(releases: Table, recaptures: Table) -> int:
+    """Stock Synthesis pools the recaptures from then on. Unless the data are pooled too, it lies beyond them all."""
+    if "pooled_from" in releases:
+        return releases["pooled_from"].min()
+    longest_watched = releases["recovery_period"].max() if "recovery_period" in releases else 0
+    longest_liberty = recaptures["liberty"][recaptures["number"] != 0].max(initial=0)
+    return max(longest_watched, longest_liberty + 1)
