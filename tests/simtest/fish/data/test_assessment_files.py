@@ -1,3 +1,5 @@
+"""The files of MULTIFAN-CL and Stock Synthesis, read and written."""
+
 import re
 from pathlib import Path
 
@@ -6,6 +8,9 @@ import pandas as pd
 import pytest
 
 import simtest
+from simtest.fish.data.formats.ss3_layout import lay_out
+from simtest.fish.data.formats.ss3_search import search
+from simtest.fish.data.formats.tokens import Tokens
 from tests.simtest.fish.data.samples import counted, database, first_30
 from tests.support import COHORT, GROWTH, RATES, draws, model, refusal, shared, small_study, write
 
@@ -60,19 +65,32 @@ def totals(tables):
     return tables["releases"]["number"].sum(), tables["recaptures"]["number"].sum()
 
 
+def rows(table, *columns):
+    return table[list(columns)].to_numpy().tolist()
+
+
+def number_by(table, *columns):
+    return table.groupby(list(columns))["number"].sum()
+
+
+def with_their_releases(recaptures, releases):
+    return recaptures.merge(releases.drop(columns="number"), on="group")
+
+
+def without_comments(text):
+    return re.sub("#.*", "", text)
+
+
 def test_a_tag_file_is_read_by_its_counts():
     tables = simtest.convert(write("a.tag", TAG))
-    expected = [
+    assert rows(tables["releases"], "group", "length", "time", "region", "programme", "number") == [
         ["1_40", 40, 8033, "1", "PTTP", 10.5],
         ["1_50", 50, 8033, "1", "PTTP", 20],
         ["2_60", 60, 8039, "2", "RTTP", 7],
     ]
-    assert (
-        tables["releases"][["group", "length", "time", "region", "programme", "number"]].to_numpy().tolist() == expected
-    )
     assert tables["recaptures"].to_numpy().tolist() == [["1_40", "3", 0, 2], ["1_50", "4", 3, 1], ["2_60", "3", 1, 3]]
-    one_line = simtest.convert(write("b.tag", " ".join(re.sub("#.*", "", TAG).split())))
-    assert one_line["recaptures"].equals(tables["recaptures"])
+    on_one_line = " ".join(without_comments(TAG).split())
+    assert simtest.convert(write("b.tag", on_one_line))["recaptures"].equals(tables["recaptures"])
     assert simtest.convert("a.tag", step="month")["recaptures"]["liberty"].tolist() == [0, 9, 3]
 
 
@@ -104,11 +122,10 @@ def test_a_bad_tag_file(old, new, said):
 )
 def test_stock_synthesis_in_true_years(text):
     tables = simtest.convert(write("data.ss", text))
-    expected = [[9, 8005, 11, "female", "1", 100], [12, 8008, 8, "", "2", 50.5]]
-    assert (
-        tables["releases"][["age", "time", "recovery_period", "sex", "region", "number"]].to_numpy().tolist()
-        == expected
-    )
+    assert rows(tables["releases"], "age", "time", "recovery_period", "sex", "region", "number") == [
+        [9, 8005, 11, "female", "1", 100],
+        [12, 8008, 8, "", "2", 50.5],
+    ]
     assert tables["recaptures"].to_numpy().tolist() == [["1", "1", 0, 4], ["1", "2", 3, 2.5], ["2", "1", 7, 1]]
 
 
@@ -143,74 +160,73 @@ def test_simulated_tags_come_back_as_they_were_written(file):
     read = simtest.observations("quarter", tags=f"out/{file}", growth=GROWTH).frames()
 
     def tallies(tables):
-        releases = tables["releases"].assign(
-            time=lambda t: t["time"] - t["time"].min(), region=lambda t: pd.factorize(t["region"])[0]
-        )
+        """A file numbers its regions, and may shift its times."""
+        releases = tables["releases"].copy()
+        releases["time"] -= releases["time"].min()
+        releases["region"] = pd.factorize(releases["region"])[0]
+        recaptures = with_their_releases(tables["recaptures"], releases)
         keys = ["age", "time", "region", "sex"]
-        recaptures = tables["recaptures"].merge(releases.drop(columns="number"), on="group")
-        return releases.groupby(keys)["number"].sum().to_dict(), recaptures.groupby([*keys, "liberty"])[
-            "number"
-        ].sum().to_dict()
+        return number_by(releases, *keys).to_dict(), number_by(recaptures, *keys, "liberty").to_dict()
 
     assert tallies(read) == tallies(written)
 
 
 def test_M_at_age_for_a_control_file_states_each_unit():
     (data,) = draws(model(step="quarter"), 1)
-    M = simtest.fit({"data": data, "estimators": {"cohort": COHORT | {"max_age": 7}}}, "out", report=False).estimates[
-        "estimate"
-    ][0]
-    blocks = Path("out/mortality_ss3.txt").read_text().split("\n\n")[1:]
-    units = ["M per quarter, ages in quarters", "M per year, ages in quarters", "M per year, ages in years"]
-    for block, unit, expected in zip(blocks, units, [[M] * 16, [4 * M] * 16, [4 * M] * 4], strict=True):
+    results = simtest.fit({"data": data, "estimators": {"cohort": COHORT | {"max_age": 7}}}, "out", report=False)
+    M = results.estimates["estimate"][0]
+    expected = {
+        "M per quarter, ages in quarters": np.full(16, M),
+        "M per year, ages in quarters": np.full(16, 4 * M),
+        "M per year, ages in years": np.full(4, 4 * M),
+    }
+    _preface, *blocks = Path("out/mortality_ss3.txt").read_text().split("\n\n")
+    for block, (unit, M_at_age) in zip(blocks, expected.items(), strict=True):
         assert unit in block
-        assert list(map(float, re.sub("#.*", "", block).split())) == pytest.approx([3, *expected], rel=1e-5)
+        natM_type, *values = map(float, without_comments(block).split())
+        assert natM_type == 3
+        assert values == pytest.approx(M_at_age, rel=1e-5)
 
 
-REAL = {
-    "wcpo-bigeye-2026.tag": (None, 98, 30267.9492, 8259),
-    "wcpo-skipjack-2022.tag": (None, 328, 383386.9976, 63305),
-    "wcpo-skipjack-2022.ss": ("quarter", 2041, 383387.0317, 63305),
-    "iotc-yellowfin-2024.ss": (None, 131, 39433.3, 10551.8),
-    "ss3-two-sex.ss": ("year", 38, 4442, 898),
-}
+@pytest.mark.parametrize(
+    ("name", "step", "groups", "released", "recaptured"),
+    [
+        ("wcpo-bigeye-2026.tag", None, 98, 30267.9492, 8259),
+        ("wcpo-skipjack-2022.tag", None, 328, 383386.9976, 63305),
+        ("wcpo-skipjack-2022.ss", "quarter", 2041, 383387.0317, 63305),
+        ("iotc-yellowfin-2024.ss", None, 131, 39433.3, 10551.8),
+        ("ss3-two-sex.ss", "year", 38, 4442, 898),
+    ],
+)
+def test_real_files_give_their_totals_and_survive_being_written(name, step, groups, released, recaptured):
+    suffix = Path(name).suffix
+    program = "mfcl" if suffix == ".tag" else "ss3"
+    tables = simtest.convert(shared(f"outside/{name}"), "out", step=step, formats=[program])
+    releases = tables["releases"]
+    assert releases.get("event", releases["group"]).nunique() == groups
+    assert totals(tables) == pytest.approx((released, recaptured), abs=1e-4)
 
-
-@pytest.mark.parametrize("name", REAL)
-def test_real_files_give_their_totals_and_survive_being_written(name):
-    step, groups, *expected = REAL[name]
-    kind, suffix = ("mfcl", "tag") if name.endswith(".tag") else ("ss3", "ss")
-    tables = simtest.convert(shared(f"outside/{name}"), "out", step=step, formats=[kind])
-    assert tables["releases"].get("event", tables["releases"]["group"]).nunique() == groups
-    assert totals(tables) == pytest.approx(expected, abs=1e-4)
-
-    again = simtest.convert(f"out/tags.{suffix}", step=step or "quarter")
-    pd.testing.assert_frame_equal(
-        again["releases"], tables["releases"].drop(columns="recovery_period", errors="ignore")
-    )
+    again = simtest.convert(f"out/tags{suffix}", step=step or "quarter")
+    pd.testing.assert_frame_equal(again["releases"], releases.drop(columns="recovery_period", errors="ignore"))
     keys = ["group", "fleet", "liberty"]
-    assert (
-        again["recaptures"].set_index(keys)["number"].to_dict()
-        == tables["recaptures"].set_index(keys)["number"].to_dict()
-    )
-    assert totals(simtest.convert("out/analysis.toml")) == pytest.approx(expected, abs=1e-4)
+    assert number_by(again["recaptures"], *keys).to_dict() == number_by(tables["recaptures"], *keys).to_dict()
+    assert totals(simtest.convert("out/analysis.toml")) == pytest.approx((released, recaptured), abs=1e-4)
 
 
 def test_the_two_skipjack_files_agree():
     """In everything but time at liberty: the Stock Synthesis file itself dates every recapture at its release."""
-    said = simtest.convert(shared("outside/wcpo-skipjack-2022.ss"), step="quarter")["notes"]["text"]
-    assert said.str.contains("Every recapture is dated in the step of its release").any()
+    mfcl = simtest.convert(shared("outside/wcpo-skipjack-2022.tag"), step="quarter")
+    ss3 = simtest.convert(shared("outside/wcpo-skipjack-2022.ss"), step="quarter")
+    assert ss3["notes"]["text"].str.contains("step of its release").any()
 
-    def by_release(name, first_quarter):
-        tables = simtest.convert(shared(f"outside/wcpo-skipjack-2022.{name}"), step="quarter")
-        releases = tables["releases"].assign(time=lambda table: table["time"] - first_quarter)
-        recaptures = tables["recaptures"].merge(releases.drop(columns="number"), on="group")
-        return releases.groupby(["time", "region"])["number"].sum(), recaptures.groupby(["time", "region", "fleet"])[
-            "number"
-        ].sum()
+    def by_release(tables, first_quarter):
+        releases = tables["releases"].copy()
+        releases["time"] -= first_quarter
+        recaptures = with_their_releases(tables["recaptures"], releases)
+        return number_by(releases, "time", "region"), number_by(recaptures, "time", "region", "fleet")
 
-    for ours, theirs in zip(by_release("tag", 1972 * 4), by_release("ss", 1), strict=True):
-        pd.testing.assert_series_equal(ours, theirs, atol=0.01)
+    for of_mfcl, of_ss3 in zip(by_release(mfcl, 1972 * 4), by_release(ss3, 1), strict=True):
+        pd.testing.assert_series_equal(of_mfcl, of_ss3, atol=0.01)
 
 
 def test_real_files_without_tags_or_a_step():
@@ -218,7 +234,10 @@ def test_real_files_without_tags_or_a_step():
     assert "--step" in refusal(simtest.convert, shared("outside/wcpo-skipjack-2022.ss"))
 
 
-def test_the_rough_cohort_fits_of_western_pacific_bigeye():
+@pytest.mark.parametrize(
+    ("programme", "domestic", "seine", "M"), [("PTTP", 0.461, 0.75, 0.15), ("RTTP", 0.637, 0.57, 0.035)]
+)
+def test_the_rough_cohort_fits_of_western_pacific_bigeye(programme, domestic, seine, M):
     growth = {
         "curve": "von_bertalanffy",
         "age1": 1,
@@ -228,21 +247,22 @@ def test_the_rough_cohort_fits_of_western_pacific_bigeye():
         "k": 0.09561684,
     }
     fleets = {"longline": "1-11", "domestic": ["14-18", "21-23"], "seine": [12, 13, 19, 20, "24-28"]}
-    data = {"step": "quarter", "tags": shared("outside/wcpo-bigeye-2026.tag"), "growth": growth, "fleets": fleets}
-    found = []
-    for programme, domestic, seine in (("PTTP", 0.461, 0.75), ("RTTP", 0.637, 0.57)):
-        rates = dict.fromkeys(RATES, 0) | {"reporting": {"longline": 0.258, "domestic": domestic, "seine": seine}}
-        analysis = {
-            "data": data | {"select": {"programme": programme}},
-            "estimators": {"cohort": COHORT | {"tags": {"tag": rates}}},
-        }
-        found.append(simtest.fit(analysis).estimates["estimate"][0])
-    assert np.array(found) == pytest.approx([0.15, 0.035], abs=0.015)
+    data = {
+        "step": "quarter",
+        "tags": shared("outside/wcpo-bigeye-2026.tag"),
+        "growth": growth,
+        "fleets": fleets,
+        "select": {"programme": programme},
+    }
+    rates = dict.fromkeys(RATES, 0) | {"reporting": {"longline": 0.258, "domestic": domestic, "seine": seine}}
+    results = simtest.fit({"data": data, "estimators": {"cohort": COHORT | {"tags": {"tag": rates}}}})
+    assert results.estimates["estimate"][0] == pytest.approx(M, abs=0.015)
 
 
 def test_convert_spares_the_users_files():
     simtest.convert(write("a.tag", TAG), "out")
-    write("out/analysis.toml", edited := Path("out/analysis.toml").read_text() + "# mine\n")
+    edited = Path("out/analysis.toml").read_text() + "# mine\n"
+    write("out/analysis.toml", edited)
     simtest.convert("a.tag", "out", overwrite=True)
     assert Path("out/analysis.toml").read_text() == edited
     assert "holds the file to convert" in refusal(simtest.convert, "out/analysis.toml", "out", overwrite=True)
@@ -255,7 +275,7 @@ def test_what_is_written_for_multifan_is_whole_and_says_what_was_lost():
     table = database().assign(length=np.linspace(30, 50, 60), recovered=first_30(1, 0))
     with pytest.warns(simtest.SimtestWarning, match="5 undated recaptures.*classes of 1 cm.*30 became 30"):
         simtest.convert(table, "out", step="year", length_width=2.5, formats=["mfcl"])
-    values = re.sub("#.*", "", Path("out/tags.tag").read_text()).split()
+    values = without_comments(Path("out/tags.tag").read_text()).split()
     assert all(value.isdecimal() for value in values)
     assert counted(simtest.observations("year", tags="out/tags.tag")) == (60, 30, 0)
 
@@ -264,9 +284,5 @@ def test_what_is_written_for_multifan_is_whole_and_says_what_was_lost():
     "name", ["ss3-no-tags.ss", "ss3-two-sex.ss", "iotc-yellowfin-2024.ss", "wcpo-skipjack-2022.ss"]
 )
 def test_real_stock_synthesis_files_are_followed_from_the_top(name):
-    from simtest.fish.data.formats.ss3_layout import lay_out
-    from simtest.fish.data.formats.ss3_search import search
-    from simtest.fish.data.formats.tokens import Tokens
-
     tokens = Tokens(shared(f"outside/{name}"), None)
     assert lay_out(tokens).tags == search(tokens)

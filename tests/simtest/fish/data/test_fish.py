@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import simtest
 from simtest.fish.data import spellings
-from tests.support import GROWTH, refusal, write
+from tests.support import GROWTH, kinds, note_of, numbers_in, refusal, write
 
 FISH = """\
 tag,release_date,length,tag_type,recapture_date,gear,sex
@@ -42,15 +42,13 @@ def test_fish_are_tallied_by_whole_steps_since_release_and_not_by_sex_at_recaptu
 
 def test_two_tables_join_on_the_tag_number():
     table = pd.read_csv(write("all.csv", FISH), parse_dates=["release_date", "recapture_date"])
-    releases, recaptures = (
-        table.iloc[:, :4],
-        table.dropna(subset="gear")[["tag", "recapture_date", "gear"]].astype({"tag": float}),
-    )
+    releases = table[["tag", "release_date", "length", "tag_type"]]
+    recaptures = table.dropna(subset="gear")[["tag", "recapture_date", "gear"]].astype({"tag": float})
     assert_tallied(simtest.observations("quarter", releases=releases, recaptures=recaptures))
     stranger = recaptures.replace({"tag": {4.0: 9.0}})
-    assert "row 3: tag '9' is a fish that is not in" in refusal(
-        simtest.observations, "quarter", releases=releases, recaptures=stranger
-    )
+    message = refusal(simtest.observations, "quarter", releases=releases, recaptures=stranger)
+    assert "row 3: tag '9'" in message
+    assert 'bad_rows = "leave_out"' in message
 
 
 @given(
@@ -71,25 +69,38 @@ def test_day_and_month_are_decided_by_the_file_or_asked_for():
     assert_tallied(read(spelt("%d/%m/%Y")))
     assert_tallied(read(spelt("%m/%d/%Y")))
     unclear = "tag,release_date,recapture_date\n1,03/04/2005,\n"
-    assert "row 2: release_date '03/04/2005' could have its day or its month first" in refusal(read, unclear)
-    assert [read(unclear, date_order=order).releases["time"][0] for order in ("dmy", "mdy")] == [8021, 8020]
+    message = refusal(read, unclear)
+    assert "row 2: release_date '03/04/2005'" in message
+    assert '`date_order = "dmy"` or `date_order = "mdy"`' in message
+    assert read(unclear, date_order="dmy").releases["time"][0] == 8021
+    assert read(unclear, date_order="mdy").releases["time"][0] == 8020
 
 
 @pytest.mark.parametrize(
     ("row", "said"), [("6,2005-05-01,,dart,,,", "with no length"), ("6,,50,dart,,,", "with no release date")]
 )
 def test_a_bad_fish_stops_the_read_or_is_left_out_aloud(row, said):
-    assert "fish.csv, row 7: tag '6' is a fish" in (message := refusal(read, FISH + row + "\n"))
+    text = f"{FISH}{row}\n"
+    message = refusal(read, text)
+    assert "fish.csv, row 7: tag '6'" in message
     assert said in message
-    lenient = read(FISH + row + "\n", bad_rows="leave_out")
+
+    lenient = read(text, bad_rows="leave_out")
     assert_tallied(lenient)
-    assert any(said in note.text and "row 7" in note.text for note in lenient.notes)
+    warning = note_of(lenient.notes, "fish_left_out").text
+    assert said in warning
+    assert "row 7" in warning
 
 
 def test_a_recapture_before_its_release_stops_the_read_or_loses_its_date():
     text = FISH + "6,2005-01-20,50,dart,2004-04-01,PS,\n"
-    assert "row 7: tag '6' is a fish that was recaptured before its release" in refusal(read, text)
-    assert read(text, bad_rows="leave_out").undated_recaptures["number"].tolist() == [1]
+    message = refusal(read, text)
+    assert "row 7: tag '6'" in message
+    assert "before its release" in message
+
+    lenient = read(text, bad_rows="leave_out")
+    assert lenient.undated_recaptures["number"].tolist() == [1]
+    assert "recaptured_before_release" in kinds(lenient.notes, "warning")
 
 
 def test_a_recapture_with_no_date_is_still_a_recapture():
@@ -104,10 +115,12 @@ def test_the_place_of_a_release_in_its_step_is_kept():
 
 
 def test_a_repeated_fish_counts_once_and_a_reused_number_is_an_error():
-    assert_tallied(read(FISH + FISH.splitlines()[1] + "\n"))
-    assert "row 7: tag '3' is a fish whose number is also in another row" in refusal(
-        read, FISH + "3,2007-01-01,80,dart,,,\n"
-    )
+    repeated = read(FISH + FISH.splitlines()[1] + "\n")
+    assert_tallied(repeated)
+    assert "exact_repeats" in kinds(repeated.notes, "warning")
+    message = refusal(read, FISH + "3,2007-01-01,80,dart,,,\n")
+    assert "row 7: tag '3'" in message
+    assert "also in another row" in message
 
 
 def test_the_end_of_the_study_gives_each_fish_its_whole_steps():
@@ -118,19 +131,25 @@ def test_the_end_of_the_study_gives_each_fish_its_whole_steps():
         [8023, 1, 1],
     ]
     assert len(data.recaptures) == 2
-    assert any("1 recapture(s) after" in note.text for note in data.notes)
+    *_, fish, recaptures, row = numbers_in(note_of(data.notes, "beyond_recovery_period").text)
+    assert (fish, recaptures, row) == (0, 1, 5)
 
 
 def test_select_pool_and_convert_lengths():
-    growth = GROWTH | {"k": 0.06}
-    data = read(
-        data={"growth": growth, "select": {"tag_type": "DART", "year": {"max": 2005}}, "fleets": {"all": ["ps", "LL"]}}
-    )
+    keys = {
+        "growth": GROWTH | {"k": 0.06},
+        "select": {"tag_type": "DART", "year": {"max": 2005}},
+        "fleets": {"all": ["ps", "LL"]},
+    }
+    data = read(data=keys)
     assert data.releases["age"].tolist() == [6, 8]
     assert set(data.recaptures["fleet"]) == {"all"}
-    said = " ".join(note.text for note in data.notes)
-    assert "Left out 1 groups (1 released, 0 recaptured) whose tag_type" in said
-    assert "Pooled LL, PS into all: 3 recaptures" in said
+    unselected = note_of(data.notes, "groups_not_selected").text
+    assert "tag_type" in unselected
+    assert numbers_in(unselected) == [1, 1, 0]
+    pooled = note_of(data.notes, "fisheries_pooled").text
+    assert "LL, PS into all" in pooled
+    assert numbers_in(pooled) == [3]
     assert "Did you mean 'dart'" in refusal(read, data={"select": {"tag_type": "darts"}})
     assert "List it once" in refusal(read, data={"fleets": {"a": "PS", "b": "PS"}})
 
@@ -143,10 +162,10 @@ def test_one_row_a_sexed_fish():
     text = "Length (cm),Sex,Weight\n81.2,F,11\n83.9, female ,12\n84.0,m,13\n85,Male,13\n86,U,14\nNA,F,9\n"
     data = simtest.observations("year", sex_ratio=write("sexed.csv", text), length_bins={"width": 4, "label": "middle"})
     assert data.sex_ratio.to_dict("list") == {"length": [82, 86], "females": [2, 0], "males": [0, 2]}
-    assert sum("left out 1 fish" in note.text for note in data.notes) == 2
-    assert "row 2: Sex '1' is not a known spelling" in refusal(
-        simtest.observations, "year", sex_ratio=write("sexed.csv", text.replace(",F,", ",1,"))
-    )
+    fish_and_row = [numbers_in(note.text) for note in data.notes if note.kind == "fish_left_out"]
+    assert fish_and_row == [[1, 6], [1, 7]]
+    coded = write("sexed.csv", text.replace(",F,", ",1,"))
+    assert "row 2: Sex '1' is not a known spelling" in refusal(simtest.observations, "year", sex_ratio=coded)
 
 
 @pytest.mark.parametrize(
@@ -178,9 +197,8 @@ def test_a_matrix_that_is_unclear_or_impossible():
 
 def test_what_could_be_misread_is_asked_about_or_said():
     assert "its year first" in refusal(read, "tag,release_date,recapture_date\n1,19-01-15,19-06-20\n")
-    assert any(
-        "row(s) (7) stop before the last column" in note.text for note in read(FISH + "6,2005-01-01,5,dart\n").notes
-    )
+    short_row = read(FISH + "6,2005-01-01,5,dart\n")
+    assert "(7)" in note_of(short_row.notes, "short_rows").text
     assert "no time on the calendar" in refusal(read, data={"end": 20051231})
     assert read(data={"end": 8021}).releases.equals(read(data={"end": "2005-06-30"}).releases)
     specimens = write("sexed.csv", "Number,Sex,Age\n1001,F,3\n1002,M,3\n")

@@ -9,10 +9,16 @@ from tests.simtest.fish.data.samples import BY_TIME, LAYOUTS, RELEASED, counted
 from tests.support import model, refusal, write
 
 
+def read(files, suffix):
+    """From the text of each file, by its key."""
+    paths = {key: write(f"{key}{suffix}", text) for key, text in files.items()}
+    return simtest.observations("year", **paths)
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_one_study_in_many_layouts_and_under_any_name(layout):
     """The M is that of an independent fit with SciPy."""
-    data = simtest.observations("year", **{key: write(f"{key}.dat", text) for key, text in LAYOUTS[layout].items()})
+    data = read(LAYOUTS[layout], ".dat")
     assert counted(data) == (3350, 1014, 0)
     results = simtest.fit({"data": data, "estimators": {"a": BY_TIME | {"intervals": "wald"}}})
     assert results.estimates["estimate"][0] == pytest.approx(0.2518, abs=1e-4)
@@ -20,9 +26,11 @@ def test_one_study_in_many_layouts_and_under_any_name(layout):
 
 @pytest.mark.parametrize("layout", [name for name, files in LAYOUTS.items() if "tags" in files or "group" in name])
 def test_an_operating_model_takes_its_releases_from_any_of_them(layout):
-    file = write("releases.txt", next(iter(LAYOUTS[layout].values())))
+    files = LAYOUTS[layout]
+    file = write("releases.txt", files.get("tags") or files["releases"])
     drawn = model(tags={"dart": {"releases": file}}).simulate(None)[0].releases
-    assert (drawn["number"].tolist(), np.diff(drawn["time"]).tolist()) == (RELEASED, [1, 1, 1])
+    assert drawn["number"].tolist() == RELEASED
+    assert np.diff(drawn["time"]).tolist() == [1, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -45,9 +53,7 @@ def test_an_operating_model_takes_its_releases_from_any_of_them(layout):
     ],
 )
 def test_totals_and_other_columns_are_not_fish(files, expected):
-    assert (
-        counted(simtest.observations("year", **{k: write(f"{k}.txt", text) for k, text in files.items()})) == expected
-    )
+    assert counted(read(files, ".txt")) == expected
 
 
 def test_releases_are_not_confused():
@@ -61,10 +67,13 @@ def test_releases_are_not_confused():
 def test_seasons_are_kept():
     releases = pd.DataFrame({"group": [1], "year": 2005, "quarter": 3, "number": 100})
     recaptures = pd.DataFrame({"group": 1, "year": [2005, 2006], "month": ["Dec", "Feb"], "number": [7, 5]})
-    by_quarter, by_year = (
-        simtest.observations(s, releases=releases, recaptures=recaptures) for s in ("quarter", "year")
-    )
-    assert (by_quarter.releases["time"][0], by_quarter.recaptures["liberty"].tolist()) == (8022, [1, 2])
-    assert (by_year.releases["step_offset"][0], by_year.recaptures["liberty"].tolist()) == (0.5, [0, 1])
+    by_quarter = simtest.observations("quarter", releases=releases, recaptures=recaptures)
+    assert by_quarter.releases["time"][0] == 8022
+    assert by_quarter.recaptures["liberty"].tolist() == [1, 2]
+
+    by_year = simtest.observations("year", releases=releases, recaptures=recaptures)
+    assert by_year.releases["step_offset"][0] == 0.5
+    assert by_year.recaptures["liberty"].tolist() == [0, 1]
+
     section = write("tags.ss", "1 1 2 0 10\n1 1 2001 1 999 0 2 100\n1 2001 4 1 5\n1 2002 1 1 3\n")
     assert simtest.convert(section, step="year")["recaptures"]["liberty"].tolist() == [0, 1]
