@@ -1,7 +1,7 @@
 """Apply an analysis's estimators to its data."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from simtest.files.document import Document
 from simtest.files.errors import describe
@@ -15,13 +15,14 @@ from simtest.methods.batch_fitting import listening
 from simtest.methods.estimates import Estimates, Fit, split_warning
 from simtest.methods.isolation import apply_guarded
 from simtest.methods.progress import showing
+from simtest.methods.protocols import Estimator
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe, estimator_tables
 
 
 class BuiltEstimator(NamedTuple):
     recipe: Recipe
-    estimator: Any
+    estimator: Estimator
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ class Analysis:
 
     def results(self, fits: dict[str, Fit]) -> FitResults:
         assert self.data is not None
-        intervals = {
-            name: {"kind": estimator.intervals, "level": estimator.level}
-            for name, (_, estimator) in self.estimators.items()
-            if hasattr(estimator, "intervals")
-        }
+        intervals = {}
+        for name, (_, estimator) in self.estimators.items():
+            if hasattr(estimator, "intervals"):
+                level = estimator.level  # type: ignore[attr-defined]
+                intervals[name] = {"kind": estimator.intervals, "level": level}
         about = {"name": self.document.name, "intervals": intervals, "input": self.document.tables}
         return FitResults.of(self.data, fits, about)
 
@@ -82,7 +83,7 @@ def read_data(document: Document) -> Observations | None:
     return None
 
 
-def fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
+def fit_one(recipe: Recipe, estimator: Estimator, data: Observations) -> Fit:
     """One estimator's failure does not cost the others their results."""
     with listening() as python_warnings:
         try:
@@ -98,7 +99,7 @@ def fit_one(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
     return fit
 
 
-def _fit_within_time_limit(recipe: Recipe, estimator: Any, data: Observations) -> Fit:
+def _fit_within_time_limit(recipe: Recipe, estimator: Estimator, data: Observations) -> Fit:
     """A user's function with a time limit runs in another process, from which only its estimates come back."""
     keeps_its_own_time = hasattr(estimator, "time_limit")
     is_a_table_of_settings = hasattr(estimator, "model_fields_set")

@@ -13,6 +13,7 @@ from simtest.fish.data.observations import Observations
 from simtest.jobs.design.file import Candidate, Problem
 from simtest.jobs.design.release_classes import ExpectedData, ReleaseClasses
 from simtest.methods.batch_fitting import predict
+from simtest.methods.protocols import Truth
 from simtest.monte_carlo.plan import for_replicate
 
 _LEAST = 0.01  # of a class's first numbers: never quite none, so that it can come back
@@ -49,9 +50,7 @@ def _classes_in_every_scenario(problem: Problem, start: Candidate) -> ReleaseCla
 class _Forecast:
     """The cost and the error of any allocation, from its expected data. Lists have an item for each scenario."""
 
-    def __init__(
-        self, problem: Problem, start: Candidate, classes: ReleaseClasses, truths: list[dict[str, float]]
-    ) -> None:
+    def __init__(self, problem: Problem, start: Candidate, classes: ReleaseClasses, truths: list[Truth]) -> None:
         self.aim = problem.settings.aim
         self.costs = problem.settings.costs
         self.extra_cost = sum(start.extra_costs.values())

@@ -21,7 +21,7 @@ _RESAMPLES = 400
 
 
 @dataclass(frozen=True)
-class Measured:
+class SimulatedValue:
     """A figure from a simulation, and its Monte Carlo error."""
 
     value: float = np.nan
@@ -82,12 +82,12 @@ class Evidence:
         return bool(share_usable.min() >= LEAST_USABLE)
 
     @property
-    def simulated_error(self) -> Measured:
-        return Measured.from_bootstrap(self._bootstrapped_errors)
+    def simulated_error(self) -> SimulatedValue:
+        return SimulatedValue.from_bootstrap(self._bootstrapped_errors)
 
-    def behind(self, other: "Evidence") -> Measured:
+    def behind(self, other: "Evidence") -> SimulatedValue:
         """How much greater its simulated error is than that of another design, on the same replicates."""
-        return Measured.from_bootstrap(self._bootstrapped_errors - other._bootstrapped_errors)
+        return SimulatedValue.from_bootstrap(self._bootstrapped_errors - other._bootstrapped_errors)
 
     @cached_property
     def _bootstrapped_errors(self) -> Array:
@@ -103,7 +103,7 @@ class Evidence:
         rmse = np.sqrt(sum_of_squares / np.maximum(count, 1))
         return self.aim.error(rmse, np.nanmean(_of_the_aim(self.truth), axis=0))
 
-    def measure(self, name: str, scenario: int, estimand: int) -> Measured:
+    def measure(self, name: str, scenario: int, estimand: int) -> SimulatedValue:
         """One of a study's performance measures."""
         sample = Sample(
             replicate=np.arange(len(self.truth)),
@@ -115,7 +115,7 @@ class Evidence:
             status=self.columns["status"][:, scenario, estimand],
         )
         result = MEASURES[name](sample)
-        return Measured(float(result[0]), float(result[1])) if result else Measured()
+        return SimulatedValue(float(result.value), float(result.mcse)) if result else SimulatedValue()
 
 
 def _of_the_aim(values: Array) -> Array:

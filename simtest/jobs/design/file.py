@@ -13,7 +13,7 @@ from simtest.files.errors import KeyPath, SettingError, suggest
 from simtest.files.merging import Case, cases
 from simtest.jobs.design.settings import DesignSettings
 from simtest.jobs.study.file import TABLES, make_study
-from simtest.methods.protocols import OperatingModel, Truth
+from simtest.methods.protocols import DataSet, OperatingModel, Truth
 from simtest.monte_carlo.plan import Scenario, Study, for_replicate
 
 
@@ -37,7 +37,7 @@ class Candidate:
     def cost(self) -> float:
         return sum(self.costs.values())
 
-    def expected(self) -> list[tuple[object, dict[str, float]]]:
+    def expected(self) -> list[tuple[DataSet, Truth]]:
         """The expected data and the true values in each scenario."""
         return [for_replicate(scenario.operating_model, None).build().simulate(None) for scenario in self.scenarios]
 
@@ -108,7 +108,7 @@ class Problem:
         """Give a design its scenarios and its cost. Problems are left in the document."""
         bills = []
 
-        def examine(model: OperatingModel) -> object:
+        def examine(model: OperatingModel) -> DataSet:
             data, truth = model.simulate(None)
             with self.document.gathering("design", "costs"):
                 bills.append(self.settings.costs.items(data) | candidate.extra_costs)

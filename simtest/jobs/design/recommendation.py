@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.fish import names
 from simtest.jobs.design import tables
-from simtest.jobs.design.evidence import Measured
+from simtest.jobs.design.evidence import SimulatedValue
 from simtest.jobs.design.file import Candidate
 from simtest.jobs.design.search import Search
 from simtest.jobs.design.settings import Aim
@@ -72,7 +72,7 @@ def _what_it_is(search: Search, winner: Candidate) -> Iterator[str]:
         yield f"Starting from those, the numbers at each size and place were optimised, to {fish:,.0f} fish in all."
 
 
-def _error_to_expect(search: Search, fresh: Measured, as_ranked: float) -> Iterator[str]:
+def _error_to_expect(search: Search, fresh: SimulatedValue, as_ranked: float) -> Iterator[str]:
     if not np.isfinite(fresh.value):
         return
     aim = search.problem.settings.aim

@@ -95,7 +95,7 @@ class DesignSettings(Settings):
 
 
 def _named_options(name: str, choice: TomlValue) -> TomlValue:
-    """A key of the study with a list of values becomes an option for each value. Anything else is left as it is."""
+    """A key of the study with a list of values becomes an option for each value. Named options stay as they are."""
     if not isinstance(choice, dict) or not any(key.partition(".")[0] in TABLES for key in choice):
         return choice
     with within("choices", name):

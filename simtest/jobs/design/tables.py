@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.arrays import Row
-from simtest.jobs.design.evidence import SEX_DIFFERENCE, Measured
+from simtest.jobs.design.evidence import SEX_DIFFERENCE, SimulatedValue
 from simtest.jobs.design.file import Candidate
 from simtest.jobs.design.search import Search
 
@@ -41,7 +41,9 @@ def _design_row(search: Search, candidate: Candidate, scenario: int, estimand: i
     predicted = search.predicted[candidate.name]
     predicted_se = predicted.columns["se"][0, scenario, estimand]
     simulated = search.best_simulation(candidate)
-    measures = {name: simulated.measure(name, scenario, estimand) if simulated else Measured() for name in _MEASURES}
+    measures = {
+        name: simulated.measure(name, scenario, estimand) if simulated else SimulatedValue() for name in _MEASURES
+    }
     empirical_se = measures["empirical_se"].value
     return {
         "design": candidate.name,
@@ -72,8 +74,8 @@ def ranking(search: Search) -> pd.DataFrame:
 def _ranking_row(search: Search, candidate: Candidate, rank: int | None, predictions: dict[str, float]) -> Row:
     predicted = search.predicted[candidate.name]
     confirmed = search.confirmed.get(candidate.name)
-    error = confirmed.simulated_error if confirmed else Measured()
-    behind = confirmed.behind(search.confirmed[search.winner.name]) if confirmed and search.winner else Measured()
+    error = confirmed.simulated_error if confirmed else SimulatedValue()
+    behind = confirmed.behind(search.confirmed[search.winner.name]) if confirmed and search.winner else SimulatedValue()
     meets_aim = search.meets_aim(candidate, error.value if confirmed else predictions[candidate.name])
     reason = ""
     if rank is None:
