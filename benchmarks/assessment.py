@@ -10,16 +10,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import rscript, timed
+from measuring import read_toml, rscript, timed
 
 import simtest
+from simtest.arrays import TomlTable
 from simtest.files.document import Document
 from simtest.jobs.study.file import read_study
 from simtest.methods.arithmetic import one_thread
@@ -31,7 +30,7 @@ COMPARED = ["M0", "Mc", "MA_female", "MA_male", "S0", "S.60"]
 
 
 def reference_case(case: Path, ss3: str | None, folder: Path) -> None:
-    table = tomllib.loads((case / "analysis.toml").read_text(encoding="utf-8"))["estimators"]["assessment"]
+    table = read_toml(case / "analysis.toml")["estimators"]["assessment"]
     data = simtest.observations("quarter", ss3=case / "data.ss")
     estimator = Recipe.of("estimators", table, case).build()
     for name, frame in data.frames().items():
@@ -44,7 +43,8 @@ def reference_case(case: Path, ss3: str | None, folder: Path) -> None:
     print(f"Reference case: {ours:.2f} s. TMB takes {tmb:.2f} s, or {tmb / ours:.1f} times as long.")
 
     plain = Recipe.of("estimators", table | {"overdispersion": False}, case).build().fit_batch([data])
-    places, (value, se) = [plain.names.index(name) for name in COMPARED], pd.read_csv(folder / "results.csv").T.values
+    places = [plain.names.index(name) for name in COMPARED]
+    value, se = pd.read_csv(folder / "results.csv").to_numpy().T
     print(f"  greatest difference from TMB: {np.abs((plain.estimate[0, places] - value) / se).max():.3f} of its SE")
     print(f"  greatest relative difference in an SE: {np.abs(plain.se[0, places] / se - 1).max():.3f}")
     if ss3:
@@ -54,26 +54,29 @@ def reference_case(case: Path, ss3: str | None, folder: Path) -> None:
         print(f"  Stock Synthesis takes {seconds:.0f} s, or {seconds / ours:.0f} times as long.")
 
 
-def seconds_a_fit(study: dict[str, Any]) -> float:
+def seconds_a_fit(study: TomlTable) -> float:
     """The median of five data sets."""
     (scenario,) = read_study(Document.open(study | {"scenarios": {"baseline": {}}})).scenarios
-    model, estimator = scenario.operating_model.build(), scenario.estimators["assessment"].build()
-    return float(np.median([timed(estimator.fit_batch, [model.simulate(Streams(1, n))[0]]) for n in range(1, 6)]))
+    model = scenario.operating_model.build()
+    estimator = scenario.estimators["assessment"].build()
+    seconds = []
+    for replicate in range(1, 6):
+        data, _ = model.simulate(Streams(1, replicate))
+        seconds.append(timed(estimator.fit_batch, [data]))
+    return float(np.median(seconds))
 
 
-def bigeye(steps: int = 116, copies: int = 1) -> dict[str, Any]:
+def bigeye(steps: int = 116, copies: int = 1) -> TomlTable:
     """The shipped study, over so many steps, and with each fleet split into so many."""
     study = Document.open("bigeye-assessment").tables
-    model, fitted = study["operating_model"], study["estimators"]["assessment"]
-    fleets, reporting = model["fleets"], model["tags"]["conventional"]["reporting"]
+    model = study["operating_model"]
+    fleets = model["fleets"]
+    by_fleet = (fleets, model["tags"]["conventional"]["reporting"], study["estimators"]["assessment"]["fleets"])
     for name in list(fleets):
         fleets[name]["F"] /= copies
-        for copy in (f"{name}_{number}" for number in range(1, copies)):
-            fleets[copy], reporting[copy], fitted["fleets"][copy] = (
-                fleets[name],
-                reporting[name],
-                fitted["fleets"][name],
-            )
+        for number in range(1, copies):
+            for table in by_fleet:
+                table[f"{name}_{number}"] = table[name]
     model["first_time"] = model["end"] - steps + 1
     return study
 
@@ -84,7 +87,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", simtest.SimtestWarning)
     with tempfile.TemporaryDirectory() as temporary, one_thread():
         shutil.copytree(Path(__file__).with_name("tmb"), temporary, dirs_exist_ok=True)
-        reference_case(Path(sys.argv[1]).resolve(), (sys.argv[2:] or [""])[0], Path(temporary))
+        ss3 = sys.argv[2] if len(sys.argv) > 2 else None
+        reference_case(Path(sys.argv[1]).resolve(), ss3, Path(temporary))
         usual = seconds_a_fit(bigeye())
         print(f"Bigeye, with 116 steps and 3 fleets: {usual:.1f} s")
         for steps, copies in ((58, 1), (232, 1), (116, 2), (116, 4)):

@@ -8,11 +8,11 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pandas as pd
 
 import simtest
+from simtest.arrays import TomlTable
 from simtest.files.document import Document
 from simtest.jobs.analysis.fitting import Analysis
 from simtest.jobs.check.study_file import StudyFile
@@ -23,7 +23,7 @@ from simtest.jobs.from_fit.writing import write_tables
 ESTIMANDS = ("Mc", "MA_female", "MA_male")
 
 
-def self_test(replicates: int, **which: Any) -> pd.DataFrame:
+def self_test(replicates: int, **which: int | bool) -> pd.DataFrame:
     """What a check of one data set finds in its scenario as_fitted. Its other scenarios are left out, for speed."""
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -34,16 +34,15 @@ def self_test(replicates: int, **which: Any) -> pd.DataFrame:
         text = StudyFile.of(truth, table, folder).text(which.get("replicate", 1), replicates, replicates)
         study = tomllib.loads(text) | {"scenarios": {"as_fitted": {}}}
         results = simtest.run(_located(study, folder), progress=False)
-    rows = [
-        {"estimator": estimator, "estimand": estimand}
-        | asdict(Performance.of(results, "as_fitted", estimator, estimand))
-        for estimator in ("cohort", "attrition")
-        for estimand in ESTIMANDS
-    ]
+    rows = []
+    for estimator in ("cohort", "attrition"):
+        for estimand in ESTIMANDS:
+            performance = Performance.of(results, "as_fitted", estimator, estimand)
+            rows.append({"estimator": estimator, "estimand": estimand, **asdict(performance)})
     return pd.DataFrame(rows)
 
 
-def _located(study: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _located(study: TomlTable, folder: Path) -> TomlTable:
     for tag in study["operating_model"]["tags"].values():
         tag["releases"] = str(folder / tag["releases"])
     return study
@@ -56,7 +55,5 @@ if __name__ == "__main__":
     noisy = pd.concat([self_test(200, replicate=number).assign(data=number) for number in range(1, 21)])
     print(pd.crosstab([noisy["estimator"], noisy["estimand"]], noisy["interval"]))
     adult = noisy[noisy["estimand"] == "MA_female"].pivot(index="data", columns="estimator", values="interval")
-    print(
-        "Both are right for MA_female in"
-        f" {((adult['cohort'] == 'fails') & (adult['attrition'] == 'holds')).sum()} of 20."
-    )
+    both_right = (adult["cohort"] == "fails") & (adult["attrition"] == "holds")
+    print(f"Both are right for MA_female in {both_right.sum()} of 20.")

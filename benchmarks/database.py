@@ -1,14 +1,12 @@
 """The time to fit a database of 100,000 fish with attrition's defaults, from the file to the report."""
 
 import tempfile
-import tomllib
 from pathlib import Path
 
-from measuring import command
+from measuring import EXPERIMENTS, command, read_toml
 
 import simtest
 
-REALISTIC = Path(__file__).resolve().parents[1] / "experiments" / "realistic.toml"
 ANALYSIS = """
 [data]
 step = "quarter"
@@ -34,11 +32,12 @@ cv = 0.06
 
 if __name__ == "__main__":
     for label, times in (("3 seasons", [0, 4, 8]), ("8 seasons", list(range(0, 32, 4)))):
-        study = tomllib.loads(REALISTIC.read_text(encoding="utf-8"))
+        study = read_toml(EXPERIMENTS / "realistic.toml")
         releases = study["scenarios"]["bigeye"]["operating_model"]["tags"]["dart"]["releases"]
         releases |= {"total": 100_000, "times": times}
         with tempfile.TemporaryDirectory() as name:
-            simtest.simulate(study, data := Path(name, "data"), scenario="bigeye")
+            data = Path(name, "data")
+            simtest.simulate(study, data, scenario="bigeye")
             (data / "mine.toml").write_text(ANALYSIS, encoding="utf-8")
             seconds, megabytes = command("fit", data / "mine.toml", "--out", Path(name, "fit"))
             print(f"100,000 fish, tagged in {label}: {seconds:.1f} s, {megabytes:.0f} MB")

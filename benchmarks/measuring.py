@@ -7,9 +7,12 @@ import time
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-STUDY = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / "study.toml"
+from simtest.arrays import TomlTable
+
+_PROJECT = Path(__file__).resolve().parents[1]
+STUDY = _PROJECT / "tests" / "fixtures" / "study.toml"
+EXPERIMENTS = _PROJECT / "experiments"
 
 # Measured in a small process of its own, since a child's peak memory starts from its parent's.
 _MEASURE = (
@@ -18,14 +21,18 @@ _MEASURE = (
 )
 
 
-def favourable(replicates: int) -> dict[str, Any]:
+def read_toml(file: Path) -> TomlTable:
+    return tomllib.loads(file.read_text(encoding="utf-8"))
+
+
+def favourable(replicates: int) -> TomlTable:
     """The study of cohort analysis, in its `favourable` scenario alone."""
-    study = tomllib.loads(STUDY.read_text(encoding="utf-8"))
+    study = read_toml(STUDY)
     study["study"]["replicates"] = replicates
     return study | {"scenarios": {"favourable": study["scenarios"]["favourable"]}}
 
 
-def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+def timed(work: Callable[..., object], *arguments: object, **options: object) -> float:
     start = time.perf_counter()
     work(*arguments, **options)
     return time.perf_counter() - start
@@ -38,7 +45,9 @@ def command(*arguments: object) -> tuple[float, float]:
     done = subprocess.run(line, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
-    return time.perf_counter() - start, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds = time.perf_counter() - start
+    units_in_a_megabyte = 1e6 if sys.platform == "darwin" else 1e3
+    return seconds, int(done.stdout) / units_in_a_megabyte
 
 
 def rscript(folder: Path, *arguments: str) -> tuple[float, str]:

@@ -24,20 +24,27 @@ def database(rows: int) -> pd.DataFrame:
     )
 
 
+def make_untidy(file: Path) -> None:
+    """Blank and commented rows follow every 50th, and two rows in three lose their empty last cells."""
+    lines = file.read_text().split("\n")
+    lines[1::50] = [f"{line}\n\n# checked, twice\n,,,,," for line in lines[1::50]]
+    lines = [line.rstrip(",") if number % 3 else line for number, line in enumerate(lines)]
+    file.write_text("\n".join(lines))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         times = []
         for rows in (100_000, 1_000_000):
-            database(rows).to_csv(file := Path(name, f"{rows}.csv"), index=False, date_format="%d/%m/%Y")
+            file = Path(name, f"{rows}.csv")
+            database(rows).to_csv(file, index=False, date_format="%d/%m/%Y")
             seconds, megabytes = command("convert", file, "--step", "quarter", "--out", file.with_suffix(""))
             times.append(seconds)
             print(f"{rows:>9,} rows: {seconds:.1f} s, {megabytes:.0f} MB")
-        lines = file.read_text().split("\n")
-        lines[1::50] = [f"{line}\n\n# checked, twice\n,,,,," for line in lines[1::50]]
-        file.write_text("\n".join(line.rstrip(",") if number % 3 else line for number, line in enumerate(lines)))
+        small, large = times
+        make_untidy(file)
         seconds, megabytes = command("convert", file, "--step", "quarter", "--out", Path(name, "untidy"))
         print(
-            "With blank, commented and short rows:"
-            f" {seconds:.1f} s ({seconds / times[1]:.2f} times), {megabytes:.0f} MB"
+            f"With blank, commented and short rows: {seconds:.1f} s ({seconds / large:.2f} times), {megabytes:.0f} MB"
         )
-        print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long.")
+        print(f"Ten times the rows take {large / small:.1f} times as long.")
