@@ -16,23 +16,31 @@ from estimators.assessment.tagged_fish import TaggedFish
 from estimators.assessment.terms import Indices, Lengths
 from estimators.fitting.derivatives import Expression, as_expression, fished_stock, stack
 from estimators.fitting.likelihoods import Penalty, Shares
-from estimators.fitting.parameters import Slot
+from estimators.fitting.model import Policy
+from estimators.fitting.parameters import Declared, Slot
+from estimators.mortality.reference_points import OF_ADVICE
 from estimators.tags.equations import Sex
 from estimators.tags.layout import Situations, between
+from estimators.tags.matching import tag_parameters
 from simtest.arrays import Array
 from simtest.files import limits
-from simtest.files.errors import KeyPath, SettingError
+from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import expit
-from simtest.fish.biology.parameters import Parameter
 from simtest.fish.data.observations import Batch, fold
-from simtest.fish.stock.equilibrium import ADVICE
+from simtest.fish.estimands import Estimand
 
 _FIRST_F = 0.15  # a year, in the years of greatest catch: low, so that the search starts from a stock that can bear it
 _SHORTFALL_SD = 0.01
 _INITIAL_CATCH_SD = 0.3
 _BY_LENGTH = (0.5, 0.5)  # the mean and sd of how far a tagged fish's F follows its own length, and not its age
+_POLICY = Policy(
+    expected_information_always=True,
+    rough_first_fit=True,
+    fresh_information_in_search=True,
+    intervals_within_possible=True,
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ class Gears:
 
 
 class Assembly:
-    """``model`` has the likelihood. The other attributes are the parts of it that a fit goes on to describe."""
+    """``draft`` has the likelihood. The other attributes are the parts of it that a fit goes on to describe."""
 
     def __init__(self, settings: AssessmentSettings, batch: Batch, release: Collection[str]) -> None:
         self.settings, self.batch, self.notes, data = settings, batch, list[Note](), batch.design
@@ -57,10 +65,11 @@ class Assembly:
 
         self.living = Living(settings, fishery.edges, self.notes)
         oldest = max(self.living.ages, self.tagged.oldest if self.tagged else 0)
-        self.model, self.population = self.living.assemble(batch, release, self._declared(), oldest, sexed)
-        self.model.is_large, self.model.builder = True, self
-        if self.model.withheld:  # With one M for both sexes, the stock is still a whole one.
-            self.model.withheld -= set(ADVICE)
+        self.draft, self.population = self.living.assemble(batch, release, self._declared(), oldest, sexed)
+        self.draft.policy = _POLICY
+        self.draft.maker = self
+        if self.draft.withheld:  # With one M for both sexes, the stock is still a whole one.
+            self.draft.withheld -= set(OF_ADVICE)
             text = "The sexes were given one M, and the stock and its reference points rest on that. If females die"
             remedy = "Add sex ratios or sexed lengths, or fix one sex's M or give it a prior."
             self.notes.append(Note("warning", f"{text} sooner, spawning potential is too high. {remedy}"))
@@ -74,23 +83,20 @@ class Assembly:
         if settings.uses_sex_ratios(data):
             self._add_sex_ratios()
         if self.tagged:
-            self.model.terms.append(self.tagged.term(self.model.parameters.values, self._tagged_sexes))
-        reported.add(self.model, self)
+            self.draft.terms.append(self.tagged.term(self.draft.parameters.values, self._tagged_sexes))
+        reported.add(self.draft, self)
 
-    def _declared(self) -> dict[str, tuple[KeyPath, Parameter]]:
-        settings, recruitment = self.settings, self.settings.recruitment
-        declared: dict[str, tuple[KeyPath, Parameter]] = {
-            "steepness": (("recruitment", "steepness"), recruitment.steepness)
-        }
-        if "covariate" in self.batch.design.tables and settings.uses("covariate"):
-            declared["covariate_effect"] = (("recruitment", "covariate"), recruitment.covariate)
+    def _declared(self) -> list[Declared]:
+        recruitment = self.settings.recruitment
+        declared = [Declared(Estimand("steepness"), ("recruitment", "steepness"), recruitment.steepness)]
+        if self.settings.table_in_use(self.batch.design, "covariate") is not None:
+            declared.append(Declared(Estimand("covariate_effect"), ("recruitment", "covariate"), recruitment.covariate))
         if self.tagged:
-            tags = self.tagged.data
-            declared |= settings.tag_parameters(tags, np.ones((len(tags.types), len(tags.fleets)), dtype=bool))
+            declared += tag_parameters(self.settings.tags, self.tagged.data)
         return declared
 
     def _at_start(self, quantity: Any) -> Array:
-        return self.model.point(self.model.parameters.column("start", 1)).value(quantity)[0]
+        return self.draft.start().value(quantity)[0]
 
     def _gears(self) -> Gears:
         living, at_length = self.living, self.life.at_length
@@ -99,7 +105,7 @@ class Assembly:
             if gear.curve not in curves:
                 settings = gear.selectivity
                 by_age = (settings.curve.axis if settings.curve else settings.by) == "age"
-                curve = selectivity.declare(self.model, gear.curve, settings, self._guess(gear.curve, by_age))
+                curve = selectivity.declare(self.draft, gear.curve, settings, self._guess(gear.curve, by_age))
                 selected = at_length * (curve[living.age_of(self.life)][:, None] if by_age else curve)
                 curves[gear.curve] = selected, living.mean_weight(selected)
                 self.curves[gear.curve] = by_age, curve
@@ -145,7 +151,7 @@ class Assembly:
         return selectivity.Guess(x, rough, seen)
 
     def _stock(self) -> equations.Stock:
-        model, life, fishery, catch = self.model, self.life, self.fishery, self.fishery.catch
+        draft, life, fishery, catch = self.draft, self.life, self.fishery, self.fishery.catch
         fishing = slice(catch.shape[1])
         in_weight = np.array([fishery.in_weight[gear.fleet] for gear in fishery.gears[fishing]])[:, None]
         self.selectivity = self.gears.selectivity[fishing]
@@ -163,26 +169,26 @@ class Assembly:
             np.convolve(needed, years / len(years), "valid").max() * self.steps_a_year / _FIRST_F, 3 * needed.max()
         )
         log_R0 = float(np.log(usual_R0))
-        self.R0 = np.exp(model.parameters.add_nuisance([Slot(("log_R0",), log_R0, log_R0 - 12, log_R0 + 12, 0.3)])[0])
+        self.R0 = np.exp(draft.add_nuisance([Slot(Estimand("log_R0"), log_R0, log_R0 - 12, log_R0 + 12, 0.3)])[0])
 
         start = equations.per_recruit(life)
         first_catch = catch[: 2 * self.steps_a_year].mean(axis=0) / available
         if self.settings.start == "fished" and first_catch.any():
             start = self._fished_start(caught, first_catch, available, usual_R0)
         if self.tagged and self.tagged.groups.key:
-            slot = Slot(("F_by_length",), _BY_LENGTH[0], 0.0, 1.0, 0.3)
-            self.by_length = model.parameters.add_nuisance([slot])
-            model.terms.append(Penalty("selectivity", (self.by_length - _BY_LENGTH[0]) / _BY_LENGTH[1]))
-        self.deviations = Deviations(model, self.settings, self.batch.design, fishery.times, life.ages)
-        if (size := len(model.parameters.slots) * len(catch) * life.M.size) > limits.SIMULATED_CELLS:
+            slot = Slot(Estimand("F_by_length"), _BY_LENGTH[0], 0.0, 1.0, 0.3)
+            self.by_length = draft.add_nuisance([slot])
+            draft.terms.append(Penalty("selectivity", (self.by_length - _BY_LENGTH[0]) / _BY_LENGTH[1]))
+        self.deviations = Deviations(draft, self.settings, self.batch.design, fishery.times, life.ages)
+        if (size := len(draft.parameters.slots) * len(catch) * life.M.size) > limits.SIMULATED_CELLS:
             problem = f"makes parameters × steps × ages × sexes {size:,}, or {limits.SIMULATED_CELLS.exceeded}."
             raise SettingError((("max_age",), f"{problem} Lower it, or use a longer step."))
         start = start * np.exp(self.deviations.at_age[self.living.age_of(life)])
-        steepness = model.parameters.values["steepness"]
+        steepness = draft.parameters.values["steepness"]
         stock = equations.through_time(
             life, self.selectivity, caught, catch, self.R0, steepness, self.deviations.in_time, start
         )
-        model.terms.append(Penalty("catch", fished_stock.shortfall(stock.F) / _SHORTFALL_SD))
+        draft.terms.append(Penalty("catch", fished_stock.shortfall(stock.F) / _SHORTFALL_SD))
         return stock
 
     def _fished_start(self, caught: Any, first_catch: Array, available: Array, usual_R0: float) -> Any:
@@ -191,18 +197,22 @@ class Assembly:
         fishing = np.flatnonzero(first_catch)
         slots = [
             Slot(
-                (f"log_initial_F.{self.fishery.gears[g].fleet}",), float(np.log(first_catch[g] / usual_R0)), -40, 1, 0.5
+                Estimand("log_initial_F", fleet=self.fishery.gears[g].fleet),
+                float(np.log(first_catch[g] / usual_R0)),
+                -40,
+                1,
+                0.5,
             )
             for g in fishing
         ]
-        F = np.exp(self.model.parameters.add_nuisance(slots))
+        F = np.exp(self.draft.add_nuisance(slots))
         at_age = F @ self.selectivity[fishing]
-        N = equations.steady_stock(self.life, at_age, self.model.parameters.values["steepness"])
+        N = equations.steady_stock(self.life, at_age, self.draft.parameters.values["steepness"])
         text = "The stock was taken to be fished before the first catch, about as much as in the first two years."
         self.notes.append(Note("note", f'{text} If the catches start with the fishery, set `start = "unfished"`.'))
         steady = self.R0 * F * (caught[fishing] @ equations.mean_numbers(N, self.life.M + at_age))
         misfit = np.log(steady) - np.log((first_catch * available)[fishing])
-        self.model.terms.append(Penalty("initial_catch", misfit / _INITIAL_CATCH_SD))
+        self.draft.terms.append(Penalty("initial_catch", misfit / _INITIAL_CATCH_SD))
         return N
 
     def _add_indices(self) -> None:
@@ -218,7 +228,7 @@ class Assembly:
                 )
                 by_gear = sum((self.stock.mean @ per_fish[g]) * fishery.gears[g].when for g in own)
                 abundance.append(as_expression(self.stock.S if index.unit == "spawning" else by_gear)[index.step])
-            self.model.terms.append(Indices(indices, abundance, fishery.times))
+            self.draft.terms.append(Indices(indices, abundance, fishery.times))
 
     def _add_lengths(self) -> None:
         fishery = self.fishery
@@ -226,7 +236,7 @@ class Assembly:
             if own := [one for one in fishery.samples if fishery.gears[one.gear].fleet == fleet]:
                 assert fishery.edges is not None
                 middles = (fishery.edges[1:] + fishery.edges[:-1]) / 2
-                self.model.terms.append(Lengths(fleet, own, list(map(self._sampled, own)), middles, fishery.times))
+                self.draft.terms.append(Lengths(fleet, own, list(map(self._sampled, own)), middles, fishery.times))
 
     def _sampled(self, samples: Samples) -> Expression:
         into_own_classes = samples.counted_in[:, None] == np.arange(len(samples.counted_in))
@@ -253,7 +263,7 @@ class Assembly:
             female = females / (females + males)
         counts = np.array([[table["females"], table["males"]]], dtype=float) * table.get("weight", 1.0)
         axis = "age" if "age" in table else "length"
-        self.model.terms.append(Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis]))
+        self.draft.terms.append(Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis]))
         self.notes.append(Note("note", "The sex ratios have no times, and are fitted to the stock's mean over all."))
 
     def _female_at(self, log_odds: Any, age: Array, step: Array) -> Any:

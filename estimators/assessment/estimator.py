@@ -1,6 +1,7 @@
 """The estimator ``assessment``."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -11,19 +12,17 @@ from estimators.assessment.growth import GrowthToEstimate
 from estimators.assessment.settings import SOURCES, AssessmentSettings
 from estimators.assessment.weighting import settle, state_weights
 from estimators.fitting import diagnostics
-from estimators.fitting.likelihood_estimator import LikelihoodEstimator
-from estimators.fitting.model import Model
-from estimators.fitting.optimiser import Solution
-from estimators.fitting.solving import Solved, optimise
+from estimators.fitting.derivatives import Point
+from estimators.fitting.model import Draft, Model
+from estimators.fitting.optimum import Optimum, first_fit
+from estimators.fitting.solving import Solved
 from estimators.mortality import restating
 from estimators.mortality.follow_up import Fitted
-from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch, Observations
 from simtest.methods import progress
 from simtest.methods.estimates import Fit
-from simtest.methods.follow_up import World
 
 _HIGH_F, _IMPOSSIBLE_F = 1.5, 3.0  # in one step: they take 78% and 95% of the fish that are fully selected
 
@@ -36,7 +35,7 @@ class Assessment(AssessmentSettings):
         self.table(data, "catch")
         settled, notes = self.model_copy(update={"max_age": self.max_age or data.max_age}), list[Note]()
         if not isinstance(self.growth, GrowthToEstimate):
-            return AssessmentSettings.for_data(settled, data)
+            return settled.with_fitted_growth(data)
         if not settled.max_age:
             raise SettingError((("max_age",), "is missing, and growth is estimated. Give the age of the plus group."))
         starts = self.growth.starts(*_range_of_lengths(data), settled.max_age)
@@ -51,8 +50,8 @@ class Assessment(AssessmentSettings):
         if not growth or not self.uses("tags") or "age" in releases or "length" not in releases:
             return settled, notes
         found = settled.refit(Batch([data]), ignore=[*self.ignore, "tags"])
-        values = {name: float(value) for name, value in zip(found.names, found.estimate[0], strict=True)}
-        if not all(np.isfinite(values.get(name, np.nan)) for name in growth.parameters):
+        values = {name: float(found.estimate(name)) for name in growth.parameters}
+        if not np.isfinite(list(values.values())).all():
             text = "The other data do not determine growth, so the ages of tagged fish come from its starting values."
             return settled, [*notes, Note("warning", f"{text} Fix the curve, or give it priors.")]
         settled = settled.model_copy(update={"growth": growth.with_values(values)})
@@ -62,48 +61,44 @@ class Assessment(AssessmentSettings):
 
     def check(self, data: Observations) -> None:
         settled = self._with_starts(data)[0]
-        LikelihoodEstimator.check(settled, data)
+        settled.check_model(data)
         outlook.check_effort(settled, data)
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
         settled = self._with_starts(batch.design)[0] if isinstance(self.growth, GrowthToEstimate) else self
-        model = Assembly(settled, batch, release).model
-        state_weights(model, self.weights, SOURCES)
-        return model
+        draft = Assembly(settled, batch, release).draft
+        state_weights(draft, self.weights, SOURCES)
+        return draft
 
-    def optimum(self, batch: Batch) -> tuple[Model, Solution, list[Solution], Array | None]:
-        model = self.model(batch)
-        best, attempts = optimise(model, self.restarts, self.seed)
+    def optimum(self, model: Model) -> Optimum:
+        first = first_fit(model, self.restarts, self.seed)
         progress.begin("weighting the data")
-        best = settle(model, best, self)
-        fleet, time, F = _highest_F(model, best.theta)
-        if F > _IMPOSSIBLE_F:
-            problem = f"the catch of {fleet} at time {time} is more than the stock that fits the other data could give"
-            model.failures[0] = f"{problem}. Check that catch and its unit, and the fleet's selectivity"
-        return model, best, attempts, None
-
-    def fit(self, data: Observations) -> Fit:
-        settled, notes = self.for_data(data)
-        fit = LikelihoodEstimator.fit(settled, data)
-        fit.notes[:0] = notes
-        return fit
-
-    def world(self, fit: Fitted) -> World:
-        return fitted_world.world(fit)
+        optimum = settle(first, self)
+        fleet, time, F = _highest_F(model, optimum.objective.point(optimum.best.theta))
+        if F <= _IMPOSSIBLE_F:
+            return optimum
+        problem = f"the catch of {fleet} at time {time} is more than the stock that fits the other data could give"
+        return replace(optimum, failures={0: f"{problem}. Check that catch and its unit, and the fleet's selectivity"})
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
-        data, found, model = batch.design, solved.estimates, solved.model
+        data, found, model = batch.design, solved.results, solved.model
         fit.notes += restating.M_in_years(found, self.levels_of_M, data.step)
-        growth = self.fitted_growth(self.follow_up(batch, solved, fit).values)
+        fitted = Fitted(self, batch, solved, fitted_world.world)
+        fitted.attach_to(fit)
+        growth = self.fitted_growth(fitted.values)
         fit.notes += [growth.in_years(data.step), *restating.growth_against_recaptures(growth, data)]
-        fleet, time, F = _highest_F(model, solved.best.theta)
+        fleet, time, F = _highest_F(model, solved.point)
         if F > _HIGH_F:
             text = (
                 f"The catch of {fleet} at time {time} needs an F of {F:.2g}, which takes most of the fish it selects."
             )
             fit.notes.append(Note("warning", f"{text} The size of the stock may rest on that one catch. Check it."))
         fit.notes += self._M_without_support(model)
-        informed = model.builder.deviations.informed(model, solved.best.theta, solved.found.information).mean()
+        informed = (
+            model.made_by(Assembly)
+            .deviations.informed(solved.objective, solved.best.theta, solved.found.information)
+            .mean()
+        )
         if self.recruitment.bias_adjustment == "full" and informed < 0.6:
             text = (
                 f"The data account for only {informed:.0%} of the variance of recruitment, but each deviation has the"
@@ -116,20 +111,21 @@ class Assessment(AssessmentSettings):
         retrospective.review(self, batch, solved, fit)
 
     def _M_without_support(self, model: Model) -> list[Note]:
-        slots = [slot for slot in model.parameters.slots if set(slot.names) & set(self.levels_of_M)]
+        slots = [slot for slot in model.parameters.slots if set(slot.estimands) & set(self.mortality.levels)]
         has_data = {"tags", "mortality_estimates"} & {term.source for term in model.terms}
         if has_data or all(slot.prior for slot in slots):
             return []
         text = (
-            "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval:"
+            "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval."
         )
-        return [Note("warning", f"{text} in simulations of bigeye, adult M was 50% too high. Run `simtest check`.")]
+        return [Note("warning", f"{text} Run `simtest check`.")]
 
 
-def _highest_F(model: Model, theta: Array) -> tuple[str, int, float]:
-    fishery, F = model.builder.fishery, np.nan_to_num(model.point(theta).value(model.builder.stock.F)[0])
+def _highest_F(model: Model, point: Point) -> tuple[str, int, float]:
+    built = model.made_by(Assembly)
+    fishery, F = built.fishery, np.nan_to_num(point.value(built.stock.F)[0])
     step, gear = np.unravel_index(F.argmax(), F.shape)
-    return fishery.gears[gear].fleet, fishery.times[step], F.max()
+    return fishery.gears[gear].fleet, int(fishery.times[step]), F.max()
 
 
 def _range_of_lengths(data: Observations) -> tuple[float, float]:

@@ -1,6 +1,6 @@
-"""An assessment as the table of an operating model."""
+"""An assessment as a ``World``."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,67 +10,105 @@ from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
 from simtest.files.notes import Note
 from simtest.fish.data.observations import fold
-from simtest.methods.follow_up import World
+from simtest.fish.world import Fleet, Index, LengthClasses, LengthSamples, Points, WholeStock, World
+
+_MOST_CV = 3.0
 
 
 def world(fit: Fitted) -> World:
     """The stock has the fitted recruits and F in every replicate, so that it is the stock that was assessed."""
-    built: Assembly = fit.solved.model.builder
-    settings, fishery, found = fit.estimator, built.fishery, fitted_world.of_biology(fit)
-    table, times = found.table, fishery.times.tolist()
-    table |= {"type": "population", "first_time": times[0], "end": times[-1], "max_age": built.life.ages - 1}
-    table |= {"start": settings.start, "growth": fitted_world.as_table(settings.fitted_growth(fit.values))}
-    table |= {name: fitted_world.as_table(curve) for name, curve in settings.spawning_curves.items()}
-    table |= {"spawning": settings.spawning} if settings.spawning else {}
-    table["recruitment"] = {
-        "R0": float(fit.value_of(built.R0)),
-        "steepness": fit.values["steepness"],
-        "sd": 0.0,
-        "trend": {"times": times, "values": np.exp(fit.value_of(built.deviations.in_time)).tolist()},
-    }
-    if fishery.edges is not None:
-        lower = fishery.edges[:-1].tolist()
-        table["length_classes"] = {"first": lower[0], "last": lower[-1], "width": float(np.median(np.diff(lower)))}
-    table["fleets"] = {fleet: _fleet(fit, built, fleet, found.notes) for fleet in fishery.fleets}
-    table.get("sex_ratio_samples", {}).pop("fished", None)
-    if built.tagged:
-        fitted_world.add_tags(found, fit, built.tagged.data, fishery.fleets)
-        found.first_liberty = built.tagged.mixing
+    built = fit.solved.model.made_by(Assembly)
+    found = fitted_world.of_biology(fit)
+    notes = list(found.notes)
+    found = replace(
+        found,
+        growth=built.settings.fitted_growth(fit.values),
+        max_age=built.life.ages - 1,
+        end=int(built.fishery.times[-1]),
+        whole_stock=_whole_stock(fit, built),
+        fleets={fleet: _fleet(fit, built, fleet, notes) for fleet in built.fishery.fleets},
+        notes=notes,
+    )
+    if not built.tagged:
+        return found
+    found = fitted_world.with_tags(found, fit, built.settings.tags, built.tagged.data)
+    assert found.tagging
+    return replace(found, tagging=replace(found.tagging, first_liberty=built.tagged.mixing))
+
+
+def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:
+    times = built.fishery.times.tolist()
+    length_classes = None
+    if built.fishery.edges is not None:
+        lower = built.fishery.edges[:-1].tolist()
+        length_classes = LengthClasses(lower[0], lower[-1], float(np.median(np.diff(lower))))
+    return WholeStock(
+        first_time=times[0],
+        start=built.settings.start,
+        R0=float(fit.value_of(built.R0)),
+        steepness=fit.values["steepness"],
+        recruitment=Points("times", times, np.exp(fit.value_of(built.deviations.in_time)).tolist()),
+        curves=built.settings.spawning_curves,
+        spawning=built.settings.spawning,
+        length_classes=length_classes,
+    )
+
+
+def _fleet(fit: Fitted, built: Assembly, name: str, notes: list[Note]) -> Fleet:
+    fishery = built.fishery
+    gears = fishery.gears_of(name)
+    selectivity = _selectivity(fit, built, name, notes)
+    fleet = Fleet(0.0, selectivity, index=_index(fit, built, name, notes), lengths=_lengths(fit, built, name))
+    has_catch = gears[0] < fishery.catch.shape[1]
+    if not has_catch:
+        return fleet
+    F = fit.value_of(built.stock.F)[:, gears].sum(axis=1)
+    in_weight = fishery.in_weight[fishery.gears[gears[0]].fleet]
+    trend = Points("times", fishery.times.tolist(), F.tolist())
+    return replace(fleet, F=1.0, trend=trend, catch_in="weight" if in_weight else "number")
+
+
+def _selectivity(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> Points:
+    gears = [built.fishery.gears[index] for index in built.fishery.gears_of(fleet)]
+    curves = [built.curves[gear.curve] for gear in gears]
+    fitted = [fit.value_of(as_expression(curve)) for _, curve in curves]
+    mean = np.average(fitted, axis=0, weights=[gear.when.sum() for gear in gears])
+    if len(gears) > 1:
+        text = f"The simulated selectivity of {fleet} is the mean of its blocks of time."
+        notes.append(Note("warning", text, kind="simulated_selectivity_is_steady"))
+    values = np.minimum(mean, 1).tolist()
+    is_by_age, _ = curves[0]
+    if is_by_age:
+        return Points("ages", list(range(built.life.ages)), values)
+    return Points("lengths", built.living.middles.tolist(), values)
+
+
+def _index(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> Index | None:
+    found = None
+    for index in built.fishery.indices:
+        if fold(index.fleet) != fold(fleet):
+            continue
+        unit = index.unit
+        if unit == "spawning":
+            unit = "weight"
+            text = f"The simulated index of {fleet} is of the weight it selects, not of spawners."
+            notes.append(Note("warning", text, kind="simulated_index_is_of_weight"))
+        variance = fit.scatter.get(f"indices.{index.fleet}", 1.0) / np.mean(index.se**-2.0)
+        cv = min(float(np.sqrt(np.expm1(variance))), _MOST_CV)
+        found = Index(cv, built.fishery.times[index.step].tolist(), unit)
     return found
 
 
-def _fleet(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> dict[str, Any]:
-    fishery, gears = built.fishery, built.fishery.gears_of(fleet)
-    curves = [built.curves[fishery.gears[g].curve] for g in gears]
-    steps = [fishery.gears[g].when.sum() for g in gears]
-    selectivity = np.average([fit.value_of(as_expression(curve)) for _, curve in curves], axis=0, weights=steps)
-    if len(gears) > 1:
-        notes.append(Note("warning", f"The simulated selectivity of {fleet} is the mean of its blocks of time."))
-    axis = {"ages": list(range(built.life.ages))} if curves[0][0] else {"lengths": built.living.middles.tolist()}
-    table: dict[str, Any] = {"F": 0.0, "selectivity": axis | {"values": np.minimum(selectivity, 1).tolist()}}
-    if gears[0] < fishery.catch.shape[1]:
-        F = fit.value_of(built.stock.F)[:, gears].sum(axis=1)
-        table |= {"F": 1.0, "trend": {"times": fishery.times.tolist(), "values": F.tolist()}}
-        table["catch_in"] = "weight" if fishery.in_weight[fishery.gears[gears[0]].fleet] else "number"
-
-    for index in (one for one in fishery.indices if fold(one.fleet) == fold(fleet)):
-        variance = fit.scatter.get(f"indices.{index.fleet}", 1.0) / np.mean(index.se**-2.0)
-        table["index"] = {
-            "cv": min(float(np.sqrt(np.expm1(variance))), 3.0),
-            "times": fishery.times[index.step].tolist(),
-        }
-        table["index"]["unit"] = index.unit.replace("spawning", "weight")
-        if index.unit == "spawning":
-            notes.append(
-                Note("warning", f"The simulated index of {fleet} is of the weight it selects, not of spawners.")
-            )
-    if samples := [one for one in fishery.samples if one.gear in gears]:
-        step = np.unique(np.concatenate([one.step for one in samples]))
-        fish, sexed = (sum(one.size.sum() for one in samples if len(one.sexes) >= least) for least in (0, 2))
-        table["lengths"] = {
-            "size": max(round(fish / len(step)), 1),
-            "sexed": bool(sexed > fish / 2),
-            "cluster": max(round(fit.scatter.get(f"lengths.{fleet}", 1.0)), 1),
-            "times": fishery.times[step].tolist(),
-        }
-    return table
+def _lengths(fit: Fitted, built: Assembly, fleet: str) -> LengthSamples | None:
+    samples = [sample for sample in built.fishery.samples if sample.gear in built.fishery.gears_of(fleet)]
+    if not samples:
+        return None
+    steps = np.unique(np.concatenate([sample.step for sample in samples]))
+    fish = sum(sample.size.sum() for sample in samples)
+    sexed = sum(sample.size.sum() for sample in samples if len(sample.sexes) == 2)
+    return LengthSamples(
+        size=max(round(fish / len(steps)), 1),
+        sexed=bool(sexed > fish / 2),
+        cluster=max(round(fit.scatter.get(f"lengths.{fleet}", 1.0)), 1),
+        times=built.fishery.times[steps].tolist(),
+    )

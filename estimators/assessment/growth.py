@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Discriminator, PlainValidator, Tag
 
 from estimators.fitting.derivatives import as_expression
-from estimators.mortality.fitted_growth import FittedGrowth
+from estimators.fitting.parameters import Declared
+from estimators.mortality.fitted_growth import FittedGrowth, is_fitted
 from simtest.arrays import Array
-from simtest.files.errors import KeyPath, SettingError, within
+from simtest.files.errors import SettingError, within
 from simtest.files.settings import is_number
 from simtest.fish.biology.growth import SEXES, Growth, Sex
 from simtest.fish.biology.parameters import Exponent, Length, Parameter
+from simtest.fish.estimands import Estimand
 
 
 class GrowthRate(Parameter):
@@ -57,16 +59,17 @@ class GrowthToEstimate:
     """The ``table`` as it was written, and each key of it that is estimated, as ``k`` or ``k_female``."""
 
     table: dict[str, Any]
-    parameters: dict[str, tuple[KeyPath, Parameter]]
+    parameters: dict[str, Declared]
 
     @classmethod
     def parse(cls, table: dict[str, Any]) -> Self:
-        parameters: dict[str, tuple[KeyPath, Parameter]] = {}
+        parameters: dict[str, Declared] = {}
         for path, value in _estimated(table).items():
             with within(*path):
                 if (parameter := _KINDS[path[-1]].parse(value)).value is not None:
                     raise SettingError(((), "is fixed. Write it as a plain number."))
-                parameters["_".join(reversed(path))] = (("growth", *path), parameter)
+                estimand = Estimand(path[-1], sex=path[0] if len(path) > 1 else None)
+                parameters[estimand.name] = Declared(estimand, ("growth", *path), parameter)
         found = cls(table, parameters)
         found.with_values(found.starts(150.0, 20.0, 40))  # for the errors of its other keys
         return found
@@ -81,16 +84,17 @@ class GrowthToEstimate:
         usual = {"k": k, "Linf": longest, "length2": 0.95 * longest, "length1": shortest, "sd": 0.06 * longest}
         usual["t0"] = np.log(1 - shortest / longest) / k
         starts = {}
-        for name, (path, one) in self.parameters.items():
+        for name, declared in self.parameters.items():
+            one = declared.parameter
             stated = [value for value in (one.start, one.prior.mean if one.prior else None) if value is not None]
-            guess = stated[0] if stated else usual.get(str(path[-1]), one.START)
+            guess = stated[0] if stated else usual.get(declared.estimand.kind, one.START)
             starts[name] = float(np.clip(guess, *(one.bounds or one.BOUNDS)))
         return starts
 
     def starting_from(self, values: Mapping[str, float]) -> Self:
         started = {
-            name: (path, one.model_copy(update={"start": values[name]}))
-            for name, (path, one) in self.parameters.items()
+            name: replace(one, parameter=one.parameter.model_copy(update={"start": values[name]}))
+            for name, one in self.parameters.items()
         }
         return replace(self, parameters=started)
 
@@ -98,8 +102,9 @@ class GrowthToEstimate:
         table = {
             key: dict(item) if key in SEXES and isinstance(item, dict) else item for key, item in self.table.items()
         }
-        for name, (path, _) in self.parameters.items():
-            (table[str(path[1])] if len(path) == 3 else table)[str(path[-1])] = float(values[name])
+        for name, one in self.parameters.items():
+            own = table[one.estimand.sex] if one.estimand.sex else table
+            own[one.estimand.kind] = float(values[name])
         return Growth.parse(table)
 
     def curves(self, start: Growth, values: Mapping[str, Any]) -> list[Growth]:
@@ -126,7 +131,7 @@ def _estimated(table: Any) -> dict[tuple[str, ...], Any]:
 
 
 def _kind(value: Any) -> str:
-    if isinstance(value, FittedGrowth) or (isinstance(value, dict) and "from" in value):
+    if is_fitted(value):
         return "(fitted)"
     return "(estimated)" if isinstance(value, GrowthToEstimate) or _estimated(value) else "(given)"
 

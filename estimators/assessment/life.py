@@ -9,8 +9,9 @@ from estimators.assessment.equations import Life
 from estimators.assessment.growth import Curves, class_chances
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.derivatives import as_expression, concatenate
-from estimators.fitting.model import Model
+from estimators.fitting.model import Draft
 from estimators.fitting.parameters import Declared
+from estimators.mortality.assembly import Needs, assemble
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
@@ -49,17 +50,23 @@ class Living:
         """Adds the stock's length classes into those of the samples."""
 
     def assemble(
-        self, batch: Batch, release: Collection[str], declared: Declared, oldest: int, sexed: bool
-    ) -> tuple[Model, Population]:
+        self, batch: Batch, release: Collection[str], declared: list[Declared], oldest: int, sexed: bool
+    ) -> tuple[Draft, Population]:
         settings, estimated = self.settings, self.settings._estimated_growth
-        declared = {**(estimated.parameters if estimated else {}), **declared}
+        declared = [*(estimated.parameters.values() if estimated else ()), *declared]
 
         def with_growth(values: Mapping[str, Any]) -> Any:
             curves = estimated.curves(settings.growth, values) if estimated else list(map(settings.growth.of, SEXES))
             self.growth = Curves(curves, self.edges)
             return self.growth
 
-        return settings.assemble(batch, release, self.notes, declared, 0, oldest, sexed, with_growth)
+        return assemble(
+            settings,
+            batch,
+            release,
+            self.notes,
+            Needs(declared, followed_to=oldest, knows_sexes=sexed, growth_at=with_growth),
+        )
 
     def age_of(self, life: Life) -> Array:
         """The age of each class."""

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from estimators.assessment import reported
+from estimators.assessment.assembly import Assembly
 from estimators.assessment.settings import AssessmentSettings, Future
 from estimators.fitting.derivatives import concatenate
-from estimators.fitting.model import Row
 from estimators.fitting.solving import Solved
-from simtest.arrays import Array
+from simtest.arrays import Array, Row
 from simtest.files import limits
 from simtest.files.errors import refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR
@@ -37,8 +37,11 @@ def check_effort(settings: AssessmentSettings, data: Observations) -> None:
 
 def status_rows(solved: Solved) -> list[Row]:
     """For a Kobe plot. Each year's F is set against the multiple of it that gives MSY, and its last S against S_msy."""
-    built, found = solved.model.builder, dict(zip(solved.estimates.names, solved.estimates.estimate[0], strict=True))
-    point, times = solved.model.point(solved.best.theta), built.fishery.times
+    built, found = (
+        solved.model.made_by(Assembly),
+        dict(zip(solved.estimates.names, solved.estimates.estimate[0], strict=True)),
+    )
+    point, times = solved.point, built.fishery.times
     F, S = point.value(built.stock.F)[0], point.value(built.stock.S)[0]
     ends = np.arange(len(times), 0, -built.steps_a_year)[::-1]
     yearly = np.array([F[max(end - built.steps_a_year, 0) : end].mean(axis=0) for end in ends])
@@ -60,7 +63,7 @@ def _draws(solved: Solved, parts: list[Any], count: int, rng: np.random.Generato
     They are jointly lognormal, by the delta method. Running the model at drawn parameters would often kill its stock.
     """
     logs = concatenate([np.log(concatenate([part]).reshape(-1) + _NOTHING) for part in parts])
-    point, covariance = solved.model.point(solved.best.theta), solved.found.covariance[0]
+    point, covariance = solved.point, solved.found.covariance[0]
     shifts = rng.multivariate_normal(np.zeros(len(covariance)), covariance, count, method="eigh", check_valid="ignore")
     drawn = np.exp(point.value(logs) + shifts @ point.jacobian(logs, len(covariance))[0])
     shapes = [getattr(part, "shape", ()) for part in parts]
@@ -70,7 +73,7 @@ def _draws(solved: Solved, parts: list[Any], count: int, rng: np.random.Generato
 
 def projection_rows(solved: Solved, future: Future, level: float, seed: int) -> list[Row]:
     """From the last step on, at the F of the last year times the effort. Each path has its own parameters."""
-    built, rng = solved.model.builder, np.random.default_rng(seed)
+    built, rng = solved.model.made_by(Assembly), np.random.default_rng(seed)
     stock, life, gears = built.stock, built.life, built.fishery.gears[: built.stock.F.shape[1]]
     if not future.years or not np.isfinite(solved.estimates.se[0, solved.estimates.names.index("S0")]):
         return []
@@ -79,14 +82,14 @@ def projection_rows(solved: Solved, future: Future, level: float, seed: int) -> 
     parts = [alive, life.M, life.output, life.entry, F * built.selectivity, F * built.gears.weight[: len(gears)]]
     classes = np.arange(life.M.size)
     older = classes + (classes % life.ages < life.ages - 1)
-    next_S = solved.model.point(solved.best.theta).value(alive @ life.output[older])[0]
+    next_S = solved.point.value(alive @ life.output[older])[0]
     alive, M, output, entry, F, caught, R0, S0, h = _draws(
         solved, [*parts, built.R0, stock.S0, steepness], future.replicates, rng
     )
     # A sum of lognormal ages would centre above the sum of their medians, and most of all where they are least known.
     alive = alive * np.median(alive, axis=0) / alive.mean(axis=0)
     alive = alive * next_S / np.median((alive * output[:, older]).sum(axis=1))
-    h, sd = np.clip(h, 0.201, 1), float(solved.model.point(solved.best.theta).value(built.deviations.sd)[0])
+    h, sd = np.clip(h, 0.201, 1), float(solved.point.value(built.deviations.sd)[0])
     effort = {fold(name): values for name, values in future.effort.items()}
 
     rows, first = list[Row](), built.fishery.times[-1] + 1

@@ -8,20 +8,22 @@ import numpy as np
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.derivatives import as_expression, concatenate, data
 from estimators.fitting.likelihoods import Penalty
-from estimators.fitting.model import Model
+from estimators.fitting.model import Draft
+from estimators.fitting.objective import Objective
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
 from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
+from simtest.fish.estimands import Estimand
 
 
 class Deviations:
     """Each is named by the time of its birth, which for the starting ages is before the first step."""
 
     def __init__(
-        self, model: Model, settings: AssessmentSettings, observed: Observations, times: Array, ages: int
+        self, draft: Draft, settings: AssessmentSettings, observed: Observations, times: Array, ages: int
     ) -> None:
         given, births = settings.recruitment, np.arange(times[0] - ages + 1, times[-1] + 1)
         earliest = births[1] if settings.start == "fished" else times[0]  # The plus group holds many cohorts.
@@ -31,28 +33,28 @@ class Deviations:
             raise SettingError(
                 (("recruitment", "first"), f"and `last` leave no time from {times[0]} to {times[-1]}. Widen them.")
             )
-        self.slots = len(model.parameters.slots) + np.arange(len(self.free))
-        vector = model.parameters.add_nuisance([Slot((f"deviation.{t}",), 0.0, -8, 8, 0.5) for t in births[self.free]])
+        self.slots = len(draft.parameters.slots) + np.arange(len(self.free))
+        vector = draft.add_nuisance([Slot(Estimand("deviation", time=t), 0.0, -8, 8, 0.5) for t in births[self.free]])
         self.sd: Any = given.sd
         if given.sd == "estimate":
-            model.terms.append(effect := RandomEffect("recruitment", "recruitment_sd", vector, self.slots))
+            draft.terms.append(effect := RandomEffect("recruitment", Estimand("recruitment_sd"), vector, self.slots))
             self.sd = effect.sd
         else:
-            model.terms.append(Penalty("recruitment", vector / given.sd))
+            draft.terms.append(Penalty("recruitment", vector / given.sd))
         self.adjustment = data(np.ones((1, len(self.free))))
         """The share of sd² / 2 that is taken off each, so that mean recruitment is that of the curve."""
-        model.tuned["bias_adjustment"] = self.adjustment
+        draft.tuned["bias_adjustment"] = self.adjustment
         place = np.full(len(births), len(self.free))
         place[self.free] = np.arange(len(self.free))
         every = concatenate([vector - self.adjustment * np.square(self.sd) / 2, 0.0])[place]
         self.at_age, self.in_time = every[ages - 1 :: -1], every[ages - 1 :]
-        if "covariate_effect" in model.parameters.values:
-            self.in_time += model.parameters.values["covariate_effect"] * _covariate(observed, times, model.notes)
+        if "covariate_effect" in draft.parameters.values:
+            self.in_time += draft.parameters.values["covariate_effect"] * _covariate(observed, times, draft.notes)
 
-    def informed(self, model: Model, theta: Array, information: Array) -> Array:
+    def informed(self, objective: Objective, theta: Array, information: Array) -> Array:
         """The share of each deviation's variance that the data account for (Methot and Taylor 2011)."""
         covariance = np.linalg.inv(information[0] + 1e-9 * np.eye(theta.shape[1]))
-        sd = model.point(theta).value(as_expression(self.sd))[0]
+        sd = objective.point(theta).value(as_expression(self.sd))[0]
         return np.clip(1 - np.diagonal(covariance)[self.slots] / sd**2, 0, 1)
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from estimators.assessment.assembly import Assembly
 from estimators.assessment.settings import AssessmentSettings
-from estimators.fitting.diagnostics import continuing_from
-from estimators.fitting.model import Model, Row
+from estimators.fitting.holding import continuing_from
+from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import minimise
 from estimators.fitting.solving import Solved
-from simtest.arrays import Array
+from simtest.arrays import Array, Row
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch
@@ -19,8 +20,8 @@ _USUAL_RHO = (-0.15, 0.20)  # for the biomass of long-lived fish (Hurtado-Ferro 
 
 def review(settings: AssessmentSettings, batch: Batch, solved: Solved, fit: Fit) -> None:
     """Each *peel* drops one more year. It keeps the weights of the full fit, and starts from that."""
-    built = solved.model.builder
-    whole, rows = _series(solved.model, solved.best.theta, settings), list[Row]()
+    built = solved.model.made_by(Assembly)
+    whole, rows = _series(solved.objective, solved.best.theta, settings), list[Row]()
     lasts = built.fishery.times[-1] - built.steps_a_year * np.arange(1, settings.retrospective + 1)
     for peel, last in enumerate(lasts[lasts > built.fishery.times.mean()].tolist(), 1):
         progress.begin(f"retrospective {peel} of {settings.retrospective}")
@@ -50,13 +51,12 @@ def review(settings: AssessmentSettings, batch: Batch, solved: Solved, fit: Fit)
         )
 
 
-def _series(model: Model, theta: Array, settings: AssessmentSettings) -> dict[str, Array]:
+def _series(objective: Objective, theta: Array, settings: AssessmentSettings) -> dict[str, Array]:
     """The stock at each time, and each estimated level of M."""
-    point, stock = model.point(theta), model.builder.stock
-    found = {
-        "S": point.value(stock.S)[0],
-        "recruits": point.value(stock.N)[0, :, :: model.builder.life.ages].sum(axis=1),
-    }
+    model = objective.model
+    built = model.made_by(Assembly)
+    point, stock = objective.point(theta), built.stock
+    found = {"S": point.value(stock.S)[0], "recruits": point.value(stock.N)[0, :, :: built.life.ages].sum(axis=1)}
     return found | {name: theta[0, [at]] for name, at in model.parameters.index.items() if name in settings.levels_of_M}
 
 
@@ -68,5 +68,6 @@ def _refit(settings: AssessmentSettings, batch: Batch, solved: Solved, last: int
         model = settings.model_copy(update=changes).model(batch)
     except SettingError:
         return None
-    best = minimise(model.evaluate, continuing_from(model, solved), model.box(1), tolerance=1e-3)
-    return _series(model, best.theta, settings) if best.converged[0] else None
+    objective, start = continuing_from(solved, model)
+    best = minimise(objective.evaluate, start, objective.box(1), tolerance=1e-3)
+    return _series(objective, best.theta, settings) if best.converged[0] else None

@@ -9,13 +9,14 @@ from pydantic import Field, model_validator
 
 from estimators.fitting.derivatives import as_expression
 from estimators.fitting.likelihoods import Penalty
-from estimators.fitting.model import Derived, Model
+from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
 from estimators.tags.rates import lines
 from simtest.arrays import Array
 from simtest.files.errors import refuse
 from simtest.files.settings import NonNegative, OneOrMore, Positive, Settings, Time
 from simtest.fish.biology.curves import Ogive, dome, logistic
+from simtest.fish.estimands import Estimand
 
 _KEYS = {
     "logistic": {"half", "width"},
@@ -74,25 +75,25 @@ class Guess:
         return self.x[high[0]] - spacing / 2, self.x[self.curve.argmax()], self.x[high[-1]] + spacing / 2
 
 
-def declare(model: Model, name: str, settings: Selectivity, guess: Guess) -> Any:
+def declare(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Any:
     """Add a gear's parameters to the model. Returns its selectivity at the points of ``guess``."""
     if settings.curve:
         return as_expression(settings.curve(guess.x))
     if settings.type == "smooth":
-        return _smooth(model, name, settings, guess)
+        return _smooth(draft, name, settings, guess)
     (rise, peak, fall), x, span = guess.half_way(), guess.x, np.ptp(guess.x)
 
     def estimated(key: str, start: float, lower: float, upper: float, log: bool = False) -> Any:
         if (fixed := getattr(settings, key)) is not None:
             return fixed
         label, (start, lower, upper) = (
-            f"selectivity.{name}.{key}",
+            Estimand("selectivity", fleet=name, part=key),
             np.log([start, lower, upper]) if log else (start, lower, upper),
         )
-        slot = model.parameters.add_nuisance([Slot((label,), start, lower, upper, 0.3 if log else span / 25)])
-        model.terms.append(Penalty("selectivity", (slot - start) / (_LOG_SD if log else span / 2)))
+        slot = draft.add_nuisance([Slot(label, start, lower, upper, 0.3 if log else span / 25)])
+        draft.terms.append(Penalty("selectivity", (slot - start) / (_LOG_SD if log else span / 2)))
         value = np.exp(slot) if log else slot
-        model.details.append(Derived([label], value, (-np.inf, np.inf)))
+        draft.details.append(Derived([label], value, (-np.inf, np.inf)))
         return value[0]
 
     def width(key: str, start: float) -> Any:
@@ -106,7 +107,7 @@ def declare(model: Model, name: str, settings: Selectivity, guess: Guess) -> Any
     return as_expression(dome(x, top, plateau, sd_below, sd_above))
 
 
-def _smooth(model: Model, name: str, settings: Selectivity, guess: Guess) -> Any:
+def _smooth(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Any:
     """Log selectivity is straight between knots, which cover the sizes caught, and it bends little at each."""
     spacing = np.diff(guess.x).mean()
     low, high = guess.quantile(0.002) - spacing, guess.quantile(0.998) + spacing
@@ -116,12 +117,12 @@ def _smooth(model: Model, name: str, settings: Selectivity, guess: Guess) -> Any
     slopes = np.diff(np.log(np.interp(knots, guess.x, guess.curve) / guess.curve.max() + 1e-3)) / np.diff(knots) * gap
     lowest = -8.0 if settings.falls else 0.0
     slots = [
-        Slot((f"selectivity.{name}.{n}",), float(np.clip(slope, lowest, 8)), lowest, 8.0, 0.5)
+        Slot(Estimand("selectivity", fleet=name, part=str(n)), float(np.clip(slope, lowest, 8)), lowest, 8.0, 0.5)
         for n, slope in enumerate(slopes, 1)
     ]
-    rises = model.parameters.add_nuisance(slots)
-    model.terms.append(Penalty("selectivity", (rises[1:] - rises[:-1]) / settings.smoothing))
-    model.terms.append(Penalty("selectivity", rises / 5))
+    rises = draft.add_nuisance(slots)
+    draft.terms.append(Penalty("selectivity", (rises[1:] - rises[:-1]) / settings.smoothing))
+    draft.terms.append(Penalty("selectivity", rises / 5))
     at_knots = rises @ (np.triu(np.ones((len(slots), len(knots))), 1) * (np.diff(knots) / gap)[:, None])
     highest = reduce(np.maximum, [at_knots[index] for index in range(len(knots))])
     return np.exp((at_knots - highest) @ lines(knots, guess.x))

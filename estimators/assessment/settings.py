@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from estimators.assessment.growth import AssessedGrowth, GrowthToEstimate
 from estimators.assessment.selectivity import Selectivity
-from estimators.mortality.tag_estimator import TagEstimator
+from estimators.mortality.estimator import MortalityEstimator
 from estimators.tags.rates import TagRates
 from simtest.files.errors import refuse
 from simtest.files.settings import Duration, NonNegative, OneOrMore, Positive, Settings, Time
@@ -55,7 +55,7 @@ class Future(Settings):
     replicates: Annotated[int, Field(ge=2, le=10_000)] = 500
 
 
-class AssessmentSettings(TagEstimator):
+class AssessmentSettings(MortalityEstimator):
     AGE_WEIGHTS = "fished"
     BATCH = 1
     IGNORABLE = (*SOURCES, "effort", "covariate")
@@ -95,9 +95,6 @@ class AssessmentSettings(TagEstimator):
 
     def fitted_growth(self, values: Mapping[str, float]) -> Growth:
         return self._estimated_growth.with_values(values) if self._estimated_growth else self.growth
-
-    def uses(self, source: str) -> bool:
-        return source not in self.ignore
 
     @property
     def spawning_curves(self) -> dict[str, Curve]:

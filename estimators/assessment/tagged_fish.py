@@ -9,12 +9,13 @@ import numpy as np
 from estimators.assessment.fishery import Fishery
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.derivatives import Expression, data
-from estimators.fitting.model import Term
+from estimators.fitting.term import Term
 from estimators.tags import equations
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.data import TagData
 from estimators.tags.groups import pool
 from estimators.tags.layout import Situations, lay_out
+from estimators.tags.matching import NO_RECOVERY_PERIOD, tags_to_fit
 from estimators.tags.rates import Rates
 from estimators.tags.recaptures import Recaptures, is_poisson
 from simtest.arrays import Array
@@ -36,9 +37,8 @@ class TaggedFish:
             remedy = 'Add them, or leave the tags out with `ignore = ["tags"]`.'
             raise SettingError((("tags",), f"need the time of each release, and its age or length. {remedy}"))
         if "recovery_period" not in releases:
-            text = "The releases have no recovery_period, so recoveries were taken to end with the last recapture."
-            notes.append(Note("warning", f"{text} If they went on longer, give that column, or `end` in the data."))
-        tags = settings.tag_data(batch, notes)
+            notes.append(NO_RECOVERY_PERIOD)
+        tags = tags_to_fit(settings.tags, settings.ignore, batch, notes)
         time = releases["time"][tags.rows]
         if not (inside := (times[0] <= time) & (time <= times[-1]))[tags.released[0] > 0].any():
             problem = f"were released at times {time.min()} to {time.max()}, and the catches run from {times[0]} to"

@@ -9,8 +9,10 @@ from estimators.assessment import equations
 from estimators.assessment.fishery import Index, Samples
 from estimators.fitting.derivatives import Point, concatenate, data, total
 from estimators.fitting.likelihoods import Multinomial, Normal, fitted_rows
-from estimators.fitting.model import Resampled, Row, Term
-from simtest.arrays import Array
+from estimators.fitting.term import Resampled, Term
+from simtest.arrays import Array, Row
+from simtest.files.notes import Note
+from simtest.fish.estimands import Estimand
 
 _IMPOSSIBLE = 1e-9  # the expected share of a sample at a length or beyond it
 
@@ -23,7 +25,7 @@ class Indices(Normal):
         observed = data(np.log(np.concatenate([index.value for index in indices]))[None])
         se = np.concatenate([index.se for index in indices])
         expected = equations.log_index(concatenate(abundance), observed, se)
-        super().__init__(f"indices.{indices[0].fleet}", observed, expected, se, 1.0, "")
+        super().__init__(f"indices.{indices[0].fleet}", observed, expected, se, 1.0, Estimand("sigma"))
 
     def pearson(self, point: Point) -> tuple[Array, Array]:
         return (point.value(self.residual) ** 2).sum(axis=1), np.full(len(point.rows), self.residual.size - 1.0)
@@ -90,7 +92,7 @@ class Lengths(Term):
     def _sample_times(self) -> Array:
         return self.times[np.concatenate([one.step for one in self.samples])]
 
-    def warnings(self, point: Point) -> list[str]:
+    def warnings(self, point: Point) -> list[Note]:
         """A sample in which many fish have lengths that the fit gives to none."""
         found = []
         for one, numbers in zip(self.samples, self.numbers, strict=True):
@@ -102,4 +104,5 @@ class Lengths(Term):
             return []
         share, time = max(found)
         text = f"In the sample of {self.fleet} at time {time}, {share:.0%} of the fish have lengths that the fit cannot"
-        return [f"{text} give. {len(found)} sample(s) are like that. Check their unit, and the growth curve."]
+        text += f" give. {len(found)} sample(s) are like that. Check their unit, and the growth curve."
+        return [Note("warning", text, kind="impossible_lengths")]

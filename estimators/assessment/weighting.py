@@ -1,13 +1,17 @@
 """The weight of each source of data, and the variances of recruitment: stated, or estimated from a first fit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from estimators.assessment.assembly import Assembly
 from estimators.assessment.settings import AssessmentSettings
-from estimators.fitting.model import Model
-from estimators.fitting.optimiser import Solution, minimise
-from estimators.fitting.solving import dispersion_by_source, parameters_used
+from estimators.fitting.model import Draft
+from estimators.fitting.objective import Objective
+from estimators.fitting.optimiser import minimise
+from estimators.fitting.optimum import Optimum
+from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.files.errors import refuse, suggest
 from simtest.fish.data.observations import fold
@@ -23,8 +27,8 @@ def _stated(source: str, weights: Mapping[str, float | str]) -> float | str | No
     return by_name.get(fold(source), by_name.get(source.partition(".")[0]))
 
 
-def state_weights(model: Model, weights: Mapping[str, float | str], kinds: Sequence[str]) -> None:
-    sources = [term.source for term in model.terms if term.is_data]
+def state_weights(draft: Draft, weights: Mapping[str, float | str], kinds: Sequence[str]) -> None:
+    sources = [term.source for term in draft.terms if term.is_data]
     known = [*kinds, *sources]
     refuse(
         (("weights", name), f"is no source of these data. {suggest(name, known)}")
@@ -33,32 +37,42 @@ def state_weights(model: Model, weights: Mapping[str, float | str], kinds: Seque
     )
     for source in sources:
         if isinstance(weight := _stated(source, weights), float):
-            model.dispersion[source] = np.array([1 / weight])
+            draft.stated_dispersion[source] = np.array([1 / weight])
 
 
-def settle(model: Model, best: Solution, settings: AssessmentSettings) -> Solution:
+def settle(first: Optimum, settings: AssessmentSettings) -> Optimum:
     """Estimate the variances from the fit and fit again, until they hardly move."""
-    box, deviations, recruitment = model.box(1), model.builder.deviations, settings.recruitment
+    objective = first.objective
+    best = first.best
+    model = objective.model
+    deviations = model.made_by(Assembly).deviations
     usual = "estimate" if settings.overdispersion else 1.0
-    estimated = [
-        t.source for t in model.terms if t.is_data and (_stated(t.source, settings.weights) or usual) == "estimate"
-    ]
+    sources = [term.source for term in model.terms if term.is_data]
+    estimated = [source for source in sources if (_stated(source, settings.weights) or usual) == "estimate"]
     for _ in range(_ROUNDS):
         if not np.isfinite(best.value[0]):
-            return best
-        information, before = model.information_by_source(best.theta), model.dispersion | model.variation
-        found = dispersion_by_source(model, model.point(best.theta), parameters_used(information, box.scale))
-        for source in set(estimated) & set(found):
-            information[source] *= model.dispersion.get(source, 1.0) / found[source]
-        model.dispersion |= {source: found[source] for source in estimated if source in found}
+            break
+        before = objective
+        scatter = Scatter.about(objective, best.theta)
+        found = scatter.dispersion()
+        found = {source: found[source] for source in estimated if source in found}
+        information = dict(scatter.information)
+        for source, dispersion in found.items():
+            information[source] = information[source] * (objective.dispersion_of(source) / dispersion)
+        objective = objective.with_dispersion(found)
         curvature = np.sum(list(information.values()), axis=0)
         if random_effects(model):
-            curvature = estimate_variation(model, best.theta, curvature)
-        if recruitment.bias_adjustment == "estimate":
-            informed = deviations.informed(model, best.theta, curvature)
-            model.tape = model.tape.replacing({deviations.adjustment: informed[None]})
-        best = minimise(model.evaluate, best.theta, box, curvature, _TOLERANCE)
-        now = model.dispersion | model.variation
-        if all(abs(np.log(value / before.get(name, 1.0))) < _SETTLED for name, value in now.items()):
+            objective, curvature = estimate_variation(objective, best.theta, curvature)
+        if settings.recruitment.bias_adjustment == "estimate":
+            informed = deviations.informed(objective, best.theta, curvature)
+            objective = objective.with_data({deviations.adjustment: informed[None]})
+        best = minimise(objective.evaluate, best.theta, objective.box(1), curvature, _TOLERANCE)
+        if _has_settled(before, objective):
             break
-    return best
+    return replace(first, objective=objective, best=best)
+
+
+def _has_settled(before: Objective, now: Objective) -> bool:
+    ratios = [value / before.dispersion_of(source) for source, value in now.dispersion.items()]
+    ratios += [sd / before.variation.get(estimand, 1.0) for estimand, sd in now.variation.items()]
+    return all(abs(np.log(ratio)) < _SETTLED for ratio in ratios)

@@ -3,14 +3,15 @@
 from collections.abc import Collection, Hashable, Sequence
 
 from estimators.attrition import cautions, fitted_world, mixing
-from estimators.attrition.assembly import Assembly, shape_of
+from estimators.attrition.assembly import Assembly
+from estimators.attrition.preparing import shape_of
 from estimators.attrition.settings import AttritionSettings
-from estimators.fitting.model import Model
+from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
+from estimators.mortality.review import review_M
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
-from simtest.methods.follow_up import World
 
 
 class Attrition(AttritionSettings):
@@ -20,17 +21,13 @@ class Attrition(AttritionSettings):
 
     def shapes(self, batch: Batch) -> Sequence[Hashable]:
         self.table(batch.design, "releases")
-        own = [shape_of(self, member) for member in batch.members]
-        return list(zip(super().shapes(batch), own, strict=True))
+        return [shape_of(self, member) for member in batch.members]
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
-        return Assembly(self, batch).model(release)
-
-    def world(self, fit: Fitted) -> World:
-        return fitted_world.world(fit)
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
+        return Assembly(self, batch, release).draft
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
-        super().review(batch, solved, fit)
+        review_M(Fitted(self, batch, solved, fitted_world.world), fit)
         fit.notes += cautions.assumptions(self, batch, solved)
         fit.notes += cautions.of_the_first_age(solved)
         fit.notes += cautions.of_narrower_settings(self, batch, solved)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from estimators.tags.rates import lines
-from simtest.arrays import Array
+from simtest.arrays import Array, TomlValue
 from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.files.settings import Age, Duration, OneOrMore, Positive, Settings
@@ -30,8 +30,9 @@ class KnownFleet(Settings):
     trend: Trend = Trend.constant(1.0)
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict) and {"F", "trend"} & set(value) else {"F": value}
+    def expand(cls, value: TomlValue) -> TomlValue:
+        is_a_full_table = isinstance(value, dict) and ("F" in value or "trend" in value)
+        return value if is_a_full_table else {"F": value}
 
 
 class Fishing(Settings):
@@ -92,9 +93,11 @@ def curve(name: str, axis: Axis, knots: Array, smoothing: float) -> Effect:
 def _a_fifth_apart(first: int, last: int) -> Array:
     """Selectivity follows growth, which slows."""
     knots = [first]
-    while (following := knots[-1] + max(1, round(knots[-1] / 5))) <= last:
+    while True:
+        following = knots[-1] + max(1, round(knots[-1] / 5))
+        if following > last:
+            return np.array(knots)
         knots.append(following)
-    return np.array(knots)
 
 
 def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int) -> Effect:
@@ -107,7 +110,11 @@ def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int) -> Effect:
         knots = np.unique(fishing.ages) if fishing.ages else _a_fifth_apart(youngest, min(oldest, adult))
         return curve("F", "age", knots, fishing.smoothing or _SMOOTHING)
     knots = _a_fifth_apart(0, int(1.3 * oldest) + 2)
-    knots = knots[np.searchsorted(knots, youngest, "right") - 1 : np.searchsorted(knots, oldest) + 1]
+    first = np.searchsorted(knots, youngest, "right") - 1
+    last = np.searchsorted(knots, oldest)
+    knots = knots[first : last + 1]
+
+    # The changes in log F from knot to knot are normal, and each is correlated with its neighbours.
     middles = (knots[1:] + knots[:-1]) / 2
     sd = _SMOOTHING * np.minimum(1, (adult / middles) ** 2)
     apart = np.abs(np.arange(len(sd))[:, None] - np.arange(len(sd)))
@@ -134,8 +141,11 @@ def curve_in_time(fishing: Fishing, first: int, last: int, steps_a_year: int, fl
     """
     is_long = not fishing.time_spacing and (last - first) * fleets > _MOST_KNOTS and steps_a_year > 1
     spacing = steps_a_year if is_long else fishing.time_spacing or 1
-    name, smoothing = ("F", np.inf) if fishing.by == "time" else ("F_trend", _SMOOTHING)
-    effects = [curve(name, "time", np.arange(first, last + spacing, spacing), fishing.smoothing or smoothing)]
+    knots = np.arange(first, last + spacing, spacing)
+    if fishing.by == "time":
+        effects = [curve("F", "time", knots, fishing.smoothing or np.inf)]
+    else:
+        effects = [curve("F_trend", "time", knots, fishing.smoothing or _SMOOTHING)]
     if is_long:
         seasons = _blocks("F_season", first, last, lambda time: time % steps_a_year)
         effects.append(replace(seasons, contrasts=np.eye(len(seasons.labels)) / _SMOOTHING))
@@ -144,7 +154,6 @@ def curve_in_time(fishing: Fishing, first: int, last: int, steps_a_year: int, fl
 
 def variation_in_time(first: int, last: int, steps_a_year: int, has_trend: bool) -> list[Effect]:
     """Random effects of season, year and step, and a steady trend."""
-
     effects = [_blocks("year", first, last, lambda time: time // steps_a_year)]
     if steps_a_year > 1:
         effects.append(_blocks("season", first, last, lambda time: time % steps_a_year))
@@ -152,9 +161,11 @@ def variation_in_time(first: int, last: int, steps_a_year: int, has_trend: bool)
     lengths = [n for n in range(1, steps_a_year) if steps_a_year % n == 0 and last - first < n * _MOST_DEVIATIONS]
     if lengths:
         effects.append(_blocks("step", first, last, lambda time: time // lengths[0]))
+    effects = [effect for effect in effects if len(effect.labels) > 1]
     if has_trend:
-        effects.append(Effect("trend", "time", np.zeros(1), lambda time: (time[None] - first) / (10 * steps_a_year)))
-    return [effect for effect in effects if effect.name == "trend" or len(effect.labels) > 1]
+        decade = 10 * steps_a_year
+        effects.append(Effect("trend", "time", np.zeros(1, dtype=int), lambda time: (time[None] - first) / decade))
+    return effects
 
 
 def free_while_mixing(steps: int) -> Effect:
@@ -170,11 +181,13 @@ def fading_cells(mean_liberty: float) -> int:
 
 def fading(mean_liberty: float) -> Effect:
     """A random effect that dies away after release: a sum of exponentials, from quick to slow."""
-    times, last = _FADING_TIMES[:, None] * mean_liberty, fading_cells(mean_liberty)
+    times = _FADING_TIMES[:, None] * mean_liberty
+    last = fading_cells(mean_liberty)
 
     def basis(x: Array) -> Array:
         cell, offset = x
-        start, end = np.maximum(cell - offset, 0), np.maximum(cell + 1 - offset, 0.05)
+        start = np.maximum(cell - offset, 0)
+        end = np.maximum(cell + 1 - offset, 0.05)
         mean_in_cell = times * (np.exp(-start / times) - np.exp(-end / times)) / (end - start)
         return _FADING_SIZES[:, None] * (mean_in_cell - np.exp(-last / times)) * (cell < last)
 

@@ -1,21 +1,25 @@
 """F for each fleet, from the effects that shape it: their coefficients, their penalties, and what is reported."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from estimators.attrition.fishing import Axis, Effect, check_coefficients
 from estimators.fitting.derivatives import Expression, concatenate, stack
 from estimators.fitting.likelihoods import Penalty
-from estimators.fitting.model import Derived, Model
+from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
 from estimators.tags.layout import Situations, between
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
+from simtest.fish.estimands import Estimand
 
-_LOG_RANGE = (-20.0, 4.0)
-_BY_LENGTH = (0.7, 0.7)  # the mean and sd of its prior: most gear selects by length, but the data decide
+_LEAST_LOG_F = -20.0
+_MOST_LOG_F = 4.0
+_MOST_LOG_MULTIPLIER = 20.0
+_F_BY_LENGTH = Estimand("F_by_length")
+_BY_LENGTH_MEAN = 0.7  # of its prior: most gear selects by length, but the data decide
+_BY_LENGTH_SD = 0.7
 
 
 class FittedF:
@@ -23,28 +27,31 @@ class FittedF:
 
     def __init__(
         self,
-        model: Model,
+        draft: Draft,
         effects: list[Effect],
         fleets: list[str],
         start: Array,
         effort: Mapping[str, Callable[[Array], Array]],
         knows_lengths: bool,
     ) -> None:
-        self.effects, self.fleets, self.effort = [one for one in effects if len(one.labels)], fleets, effort
+        self.effects = [effect for effect in effects if len(effect.labels)]
+        self.fleets = fleets
+        self.effort = effort
         check_coefficients(sum(len(effect.labels) for effect in self.effects) * len(fleets))
+
         self.coefficients: dict[tuple[str, Axis], Expression] = {}
-        for g, fleet in enumerate(fleets):
+        for index, fleet in enumerate(fleets):
             for axis in self._axes:
-                slots = [slot for effect in self._on(axis) for slot in _slots(effect, fleet, start[:, g])]
-                self.coefficients[fleet, axis] = model.parameters.add_nuisance(slots)
+                slots = [slot for effect in self._on(axis) for slot in _slots(effect, fleet, start[:, index])]
+                self.coefficients[fleet, axis] = draft.add_nuisance(slots)
         for effect in self.effects:
-            self._add_penalty(model, effect)
+            self._add_penalty(draft, effect)
+
         self.by_length: Expression | None = None
         """How far F follows a fish's length (1) and not its age (0)."""
         if knows_lengths and "age" in self._axes:
-            mean, sd = _BY_LENGTH
-            self.by_length = model.parameters.add_nuisance([Slot(("F_by_length",), mean, 0.0, 1.0, 1.0)])
-            model.terms.append(Penalty("smoothing", (self.by_length - mean) / sd, is_knowledge=True))
+            self.by_length = draft.add_nuisance([Slot(_F_BY_LENGTH, _BY_LENGTH_MEAN, lower=0.0, upper=1.0, scale=1.0)])
+            draft.terms.append(Penalty("smoothing", (self.by_length - _BY_LENGTH_MEAN) / _BY_LENGTH_SD))
 
     @property
     def _axes(self) -> list[Axis]:
@@ -55,27 +62,31 @@ class FittedF:
 
     def _places(self, effect: Effect) -> Array:
         """Where an effect's coefficients lie among those of its axis."""
-        owner = np.concatenate([[other is effect] * len(other.labels) for other in self._on(effect.axis)])
-        return np.flatnonzero(owner)
+        is_own = [other is effect for other in self._on(effect.axis) for _ in other.labels]
+        return np.flatnonzero(is_own)
 
-    def _add_penalty(self, model: Model, effect: Effect) -> None:
-        vectors, places = [self.coefficients[fleet, effect.axis] for fleet in self.fleets], self._places(effect)
+    def _add_penalty(self, draft: Draft, effect: Effect) -> None:
+        vectors = [self.coefficients[fleet, effect.axis] for fleet in self.fleets]
+        places = self._places(effect)
         own = stack([vector[places] for vector in vectors])
         if effect.contrasts is None:
             slots = np.concatenate([vector.slots.start + places for vector in vectors])
-            model.terms.append(RandomEffect("variation_in_F", f"F_sd.{effect.name}", own, slots))
+            draft.terms.append(RandomEffect("variation_in_F", Estimand("F_sd", part=effect.name), own, slots))
         elif effect.contrasts.any():
-            model.terms.append(Penalty("smoothing", own @ effect.contrasts, effect.is_knowledge))
+            draft.terms.append(Penalty("smoothing", own @ effect.contrasts, effect.is_knowledge))
 
-    def log_effect(self, fleet: str, axis: Axis, points: Array) -> Any:
-        """The sum of the effects on one axis."""
+    def log_effect(self, fleet: str, axis: Axis, points: Array) -> Quantity:
+        """The sum of the effects on one axis. It is a plain 0 if there are none."""
         known = np.log(self.effort[fleet](points)) if axis == "time" and fleet in self.effort else 0
         if axis not in self._axes:
             return known
-        return self.coefficients[fleet, axis] @ np.concatenate([one.basis(points) for one in self._on(axis)]) + known
+        basis = np.concatenate([effect.basis(points) for effect in self._on(axis)])
+        return self.coefficients[fleet, axis] @ basis + known
 
     def in_situations(self, fish: Situations) -> dict[str, Expression]:
-        early, which = np.unique(fish.cell + 1j * fish.offset, return_inverse=True)
+        # Many situations share a cell and an offset. As complex numbers, the distinct pairs are quick to find.
+        pairs, pair = np.unique(fish.cell + 1j * fish.offset, return_inverse=True)
+        liberties = np.array([pairs.real, pairs.imag])
         F = {}
         for fleet in self.fleets:
             log_F = self._at(fleet, "age", fish.age)
@@ -83,43 +94,59 @@ class FittedF:
                 log_F += self.by_length * (self._at(fleet, "age", fish.looks) - log_F)
             log_F += self._at(fleet, "time", fish.time)
             if "liberty" in self._axes:
-                log_F += self.log_effect(fleet, "liberty", np.array([early.real, early.imag]))[which]
+                log_F += self.log_effect(fleet, "liberty", liberties)[pair]
             F[fleet] = np.exp(log_F)
         return F
 
-    def _at(self, fleet: str, axis: Axis, points: Array) -> Any:
+    def _at(self, fleet: str, axis: Axis, points: Array) -> Quantity:
         """The same as ``log_effect``, worked out only at whole steps, where every knot lies."""
         first = int(points.min())
-        at_whole_steps = self.log_effect(fleet, axis, np.arange(first, np.ceil(points.max()).astype(int) + 1))
-        return 0 if isinstance(at_whole_steps, int) else between(at_whole_steps, points - first)
+        last = int(np.ceil(points.max()))
+        at_whole_steps = self.log_effect(fleet, axis, np.arange(first, last + 1))
+        if isinstance(at_whole_steps, int):
+            return 0
+        return between(at_whole_steps, points - first)
 
-    def usual(self, ages: Array, times: Array) -> Any:
+    def usual(self, ages: Array, times: Array) -> Quantity:
         """The F of all fleets together on mixed fish of these ages, on average over these times."""
-        total: Any = np.zeros(len(ages))
+        total: Quantity = np.zeros(len(ages))
         for fleet in self.fleets:
-            in_time = np.exp(self.log_effect(fleet, "time", times) + np.zeros(len(times))).sum() / len(times)
-            total = total + np.exp(self.log_effect(fleet, "age", ages)) * in_time
+            in_time = np.exp(self.log_effect(fleet, "time", times) + np.zeros(len(times)))
+            total = total + np.exp(self.log_effect(fleet, "age", ages)) * (in_time.sum() / len(times))
         return total
 
     def reported(self, times: Array, unmixed: int, offset: float) -> list[Derived]:
         """F, and its multipliers, at the knots; or where they are random effects, at every step."""
-        names, logs = [], []
+        estimands = []
+        logs = []
         for fleet in self.fleets:
             for axis in self._axes:
-                effect = self._on(axis)[0]
-                name, labels = effect.name, effect.labels
-                if effect.contrasts is None and axis == "time":
-                    name, labels = "F_trend", times
-                elif effect.contrasts is None:
-                    name, labels = "F_mixing", np.arange(unmixed)
+                kind, labels = self._reported_on(axis, times, unmixed)
                 points = np.array([labels, np.full(len(labels), offset)]) if axis == "liberty" else labels
-                names += [f"{name}.{fleet}.{label}" for label in labels]
+                estimands += _estimands(kind, fleet, axis, labels)
                 logs.append(self.log_effect(fleet, axis, points))
-        reported = [Derived(names, np.exp(concatenate(logs)), (0, np.inf))]
-        return reported if self.by_length is None else [Derived(["F_by_length"], self.by_length, (-9, 9)), *reported]
+        reported = [Derived(estimands, np.exp(concatenate(logs)), (0, np.inf))]
+        if self.by_length is not None:
+            reported.insert(0, Derived([_F_BY_LENGTH], self.by_length, (-9, 9)))
+        return reported
+
+    def _reported_on(self, axis: Axis, times: Array, unmixed: int) -> tuple[str, Array]:
+        """The kind of estimand, and the points of the axis at which it is given."""
+        effect = self._on(axis)[0]
+        if effect.contrasts is not None:
+            return effect.name, effect.labels
+        if axis == "time":
+            return "F_trend", times
+        return "F_mixing", np.arange(unmixed)
+
+
+def _estimands(kind: str, fleet: str, axis: Axis, labels: Array) -> list[Estimand]:
+    """Each axis is a field of an estimand."""
+    return [Estimand(kind, fleet=fleet, **{axis: label}) for label in labels.tolist()]
 
 
 def _slots(effect: Effect, fleet: str, start: Array) -> list[Slot]:
-    low, high = _LOG_RANGE
-    first, highest = (np.log(start), high) if effect.name == "F" else (0.0, -low)
-    return [Slot((f"{effect.name}.{fleet}.{label}",), first, low, highest, 1.0) for label in effect.labels]
+    estimands = _estimands(effect.name, fleet, effect.axis, effect.labels)
+    if effect.name == "F":
+        return [Slot(estimand, np.log(start), _LEAST_LOG_F, _MOST_LOG_F, scale=1.0) for estimand in estimands]
+    return [Slot(estimand, 0.0, -_MOST_LOG_MULTIPLIER, _MOST_LOG_MULTIPLIER, scale=1.0) for estimand in estimands]

@@ -1,7 +1,6 @@
 """The likelihood of one tag type: its releases against the numbers that its recaptures imply."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,12 @@ from estimators.cohort.cohorts import Cohorts
 from estimators.cohort.equations import Raising
 from estimators.fitting.derivatives import Expression, Point, concatenate, data, stack
 from estimators.fitting.likelihoods import Normal, fitted_rows
-from estimators.fitting.model import Resampled, Row
+from estimators.fitting.term import Resampled
 from estimators.tags.data import UNSEXED
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, Row
+from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
+from simtest.fish.estimands import Estimand
 
 
 class Balance(Normal):
@@ -28,48 +29,61 @@ class Balance(Normal):
         tag_type: str,
         by_sex: list[Cohorts],
         fleets: list[str],
-        values: Mapping[str, Any],
+        values: Mapping[str, Quantity],
         death: Mapping[int, Raising],
         has_ages: bool,
         watched: Array,
     ) -> None:
-        self.tag_type, self.by_sex, self.death, self.has_ages, self.watched = tag_type, by_sex, death, has_ages, watched
-        self.tag_loss = Raising.undoing(values[f"chronic_loss.{tag_type}"] * np.ones(by_sex[0].shape[2]))
-        self.reporting = stack([_divisor(values.get(f"reporting.{tag_type}.{fleet}", 0)) for fleet in fleets])
+        def rate(kind: str, fleet: str | None = None) -> Quantity:
+            return values.get(Estimand(kind, tag=tag_type, fleet=fleet).name)
+
+        self.tag_type = tag_type
+        self.by_sex = by_sex
+        self.death = death
+        self.has_ages = has_ages
+        self.watched = watched
+        self.tag_loss = Raising.undoing(rate("chronic_loss") * np.ones(by_sex[0].shape[2]))
+        self.reporting = stack([_divisor(rate("reporting", fleet)) for fleet in fleets])
         self.terminal = values["terminal_exploitation"]
         self.none_left = not isinstance(self.terminal, Expression) and self.terminal == 1
 
-        self.released = np.concatenate([cohorts.released for cohorts in by_sex], axis=1)
-        losses = values[f"initial_loss.{tag_type}"], values[f"tagging_mortality.{tag_type}"]
+        released = np.concatenate([cohorts.released for cohorts in by_sex], axis=1)
         super().__init__(
             "tags",
-            observed=equations.kept_their_tags(data(self.released), *losses),
+            equations.kept_their_tags(data(released), rate("initial_loss"), rate("tagging_mortality")),
             expected=concatenate([self._at_release(cohorts) for cohorts in by_sex]),
-            scale=data(np.sqrt(np.where(self.released > 0, self.released, 1))),
-            sigma=values.get(f"sigma.{tag_type}"),
-            sigma_name=f"sigma.{tag_type}",
-            count=data((self.released > 0).sum(axis=1)),
+            scale=data(np.sqrt(np.where(released > 0, released, 1))),
+            sigma=rate("sigma"),
+            sigma_estimand=Estimand("sigma", tag=tag_type),
+            count=data((released > 0).sum(axis=1)),
         )
 
     def _at_release(self, cohorts: Cohorts) -> Expression:
-        rates = self.reporting, cohorts.ages, self.death[cohorts.sex], self.tag_loss
-        N = equations.at_release(cohorts.recaptures, *rates)
+        def raised(recaptures: Quantity) -> Expression:
+            return equations.at_release(
+                recaptures, self.reporting, cohorts.ages, self.death[cohorts.sex], self.tag_loss
+            )
+
+        N = raised(cohorts.recaptures)
         if self.none_left:
             return N
-        return equations.with_survivors(N, equations.at_release(cohorts.last_recaptures, *rates), self.terminal)
+        return equations.with_survivors(N, raised(cohorts.last_recaptures), self.terminal)
 
     @property
     def form(self) -> str:
         return f"cohorts of {self.tag_type}"
 
     def fitted(self, point: Point) -> list[Row]:
-        columns = np.array([point.value(self.observed)[0], point.value(self.expected)[0], self.standardised(point)])
+        observed = point.value(self.observed)[0]
+        expected = point.value(self.expected)[0]
+        residual = self.standardised(point)
+        axis = "release age" if self.has_ages else "release group"
         rows: list[Row] = []
         for cohorts in self.by_sex:
-            own = np.arange(len(cohorts.ages)) + len(rows)
+            own = len(rows) + np.arange(len(cohorts.ages))
             series = self.tag_type if cohorts.sex == UNSEXED else f"{self.tag_type}, {SEXES[cohorts.sex]}"
-            axis, x = ("release age", cohorts.ages) if self.has_ages else ("release group", own + 1)
-            rows += fitted_rows("releases", series, axis, x, *columns[:, own])
+            x = cohorts.ages if self.has_ages else own + 1
+            rows += fitted_rows("releases", series, axis, x, observed[own], expected[own], residual[own])
         return rows
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
@@ -80,7 +94,8 @@ class Balance(Normal):
 
     def _returns(self, point: Point) -> Returns:
         """For a model of one data set."""
-        reporting, parts = point.value(self.reporting)[0], []
+        reporting = point.value(self.reporting)[0]
+        parts = []
         for cohorts in self.by_sex:
             death = self.death[cohorts.sex]
             to_middle = point.value(death.to_middle * self.tag_loss.to_middle)[0, cohorts.caught_at]
@@ -96,18 +111,23 @@ class Balance(Normal):
         share = point.value(self.expected) / point.value(self.scale) ** 2
         variance = returns.count @ (returns.stands_for**2 / returns.released) - (share**2).sum()
         lack_of_fit = (point.value(self.residual) ** 2).sum()
-        return float(np.sqrt(max((variance + lack_of_fit) / max(point.value(self.count)[0], 1), 1e-6)))
+        cohorts = max(point.value(self.count)[0], 1)
+        return float(np.sqrt(max((variance + lack_of_fit) / cohorts, 1e-6)))
 
-    def warnings(self, point: Point) -> list[str]:
+    def warnings(self, point: Point) -> list[Note]:
         returns = self._returns(point)
         if not len(returns.count):
-            return [f"No tag ({self.tag_type}) was recaptured, so these releases cannot inform M."]
-        found = [*few_carry(self.tag_type, returns)]
+            text = f"No tag ({self.tag_type}) was recaptured, so these releases cannot inform M."
+            return [Note("warning", text, kind="no_recaptures")]
+        notes = [Note("warning", text, kind="few_carry") for text in few_carry(self.tag_type, returns)]
         if self.none_left:
-            found += still_at_large(self.tag_type, self.watched, returns)
-        return found
+            for text in still_at_large(self.tag_type, self.watched, returns):
+                notes.append(Note("warning", text, kind="still_at_large"))
+        return notes
 
 
-def _divisor(reporting: Any) -> Any:
+def _divisor(reporting: Quantity) -> Quantity:
     """A fleet with no reporting rate, or one of 0, has no recaptures to divide."""
-    return reporting if isinstance(reporting, Expression) else reporting or 1.0
+    if isinstance(reporting, Expression):
+        return reporting
+    return reporting or 1.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.methods.estimates import Estimates
+from estimators.fitting.results import Results
 
 _BEYOND_CHANCE = 3.0  # standard errors; high, since a fit makes several of these comparisons
 
@@ -39,14 +39,11 @@ class Shift:
         return f"{self.name} is {self.other:.3g} (SE {self.other_se:.2g}), and not {self.estimate:.3g}"
 
 
-def shifts(fitted: Estimates, other: Estimates, names: Iterable[str]) -> list[Shift]:
+def shifts(fitted: Results, other: Results, names: Iterable[str]) -> list[Shift]:
     """For those of ``names`` that both have with a standard error. The greatest comes first."""
-    found = []
-    for name in names:
-        if name in fitted.names and name in other.names:
-            ours, theirs = fitted.names.index(name), other.names.index(name)
-            shift = Shift(
-                name, fitted.estimate[0, ours], fitted.se[0, ours], other.estimate[0, theirs], other.se[0, theirs]
-            )
-            found += [shift] if shift.se > 0 and shift.other_se > 0 else []
+    found = [
+        Shift(name, fitted.estimate(name), fitted.se(name), other.estimate(name), other.se(name))
+        for name in names
+        if fitted.se(name) > 0 and other.se(name) > 0
+    ]
     return sorted(found, key=lambda shift: -shift.size)

@@ -27,7 +27,8 @@ class Estimator(Settings):
         raise NotImplementedError
 
     def estimate(self, batch: Batch) -> Estimates:
-        return self.with_covariance(batch)[0]
+        estimates, _ = self.with_covariance(batch)
+        return estimates
 
     def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
         raise SettingError(((), f"names a {self.type} estimator, which supplies no rates. Name another."))
@@ -37,15 +38,21 @@ class Estimator(Settings):
         return Fit(self.estimate(Batch([data])))
 
     def fit_batch(self, datasets: Sequence[Observations]) -> Estimates:
-        parts, order = [], list[int]()
+        parts = []
+        order: list[int] = []
         for batch in Batch.split(datasets, self.BATCH):
-            alike: dict[Hashable, list[int]] = {}
-            for row, shape in enumerate(self.shapes(batch)):
-                alike.setdefault(shape, []).append(row)
-            parts += [self.estimate(Batch([batch.members[row] for row in rows])) for rows in alike.values()]
-            order += [len(order) + row for rows in alike.values() for row in rows]
+            first = len(order)
+            for rows in self._rows_of_each_shape(batch):
+                parts.append(self.estimate(Batch([batch.members[row] for row in rows])))
+                order += [first + row for row in rows]
         whole = Estimates.stack(parts)
         return whole if order == sorted(order) else whole.take(np.argsort(order))
+
+    def _rows_of_each_shape(self, batch: Batch) -> list[list[int]]:
+        alike: dict[Hashable, list[int]] = {}
+        for row, shape in enumerate(self.shapes(batch)):
+            alike.setdefault(shape, []).append(row)
+        return list(alike.values())
 
     def shapes(self, batch: Batch) -> Sequence[Hashable]:
         """For each data set, whatever besides its design decides its model. Only equal ones are fitted together."""

@@ -1,42 +1,44 @@
-"""The base of every estimator that maximises a likelihood. A subclass only has to build its model."""
+"""The base of every estimator that maximises a likelihood.
 
-from collections.abc import Collection, Iterable, Iterator
-from typing import Annotated, Any, Literal, Self
+A subclass has to ``build`` its model. It may also settle some settings from the data (``for_data``), search over one
+(``search``), weigh its data in its own way (``optimum``), and ``review`` a single fit.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from estimators.fitting import diagnostics, intervals
+from estimators.fitting import diagnostics, profile_tables
 from estimators.fitting.estimator import Covariance, Estimator
-from estimators.fitting.model import Model
-from estimators.fitting.optimiser import Solution
+from estimators.fitting.model import Draft, Model
+from estimators.fitting.optimum import Optimum, first_fit, reweighed
 from estimators.fitting.priors import add_priors
-from estimators.fitting.solving import Solved, judge, optimise, reweigh
-from estimators.fitting.uncertainty import assess
-from simtest.arrays import Array
+from estimators.fitting.results import Results
+from estimators.fitting.searching import Search, scores_of
+from estimators.fitting.solving import IntervalOptions, Intervals, Solved, solve
+from simtest.arrays import TomlTable, TomlValue
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.notes import Note
 from simtest.files.settings import Count
 from simtest.fish.data.observations import Batch, Observations
-from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
-
-Intervals = Literal["wald", "wald_log", "profile", "bootstrap"]
-
-_DRAWN_AT_ONCE = 250  # bootstrap samples; another number would draw other samples from the same seed
+from simtest.methods.estimates import Estimates, Fit
 
 
-def _profile_table(value: Any) -> Any:
+def _profile_table(value: TomlValue) -> TomlValue:
     """A list of names stands for a table without values. Unquoted dotted names arrive as nested tables."""
     if isinstance(value, list):
         return {str(name): [] for name in value}
-    while isinstance(value, dict) and any(isinstance(item, dict) for item in value.values()):
-        pairs = [
-            (f"{key}.{inner}", leaf) if isinstance(item, dict) else (key, leaf)
-            for key, item in value.items()
-            for inner, leaf in (item.items() if isinstance(item, dict) else [("", item)])
-        ]
-        value = dict(pairs)
-    return value
+    if not isinstance(value, dict):
+        return value
+    flat: TomlTable = {}
+    for key, item in value.items():
+        if isinstance(item, dict):
+            flat |= {f"{key}.{inner}": leaf for inner, leaf in _profile_table(item).items()}
+        else:
+            flat[key] = item
+    return flat
 
 
 class LikelihoodEstimator(Estimator):
@@ -47,169 +49,139 @@ class LikelihoodEstimator(Estimator):
     seed: Count = 1
     profiles: Annotated[dict[str, list[float]], BeforeValidator(_profile_table)] = {}
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
-        """The model without its priors. ``release`` is passed on to ``Parameters``."""
+    # What a subclass supplies.
+
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
+        """The model without its priors. ``release`` is passed on to ``Parameters.of``."""
         raise NotImplementedError
 
-    def searched(self) -> tuple[str, dict[float, Self]] | None:
-        """A setting that is reported like a parameter, and the estimator for each of its candidate values."""
+    def for_data(self, data: Observations) -> tuple[Self, list[Note]]:
+        """The estimator with any settings that must first be taken from the data, such as a growth curve."""
+        return self, []
+
+    def search(self) -> Search[Self] | None:
         return None
 
-    def model(self, batch: Batch, release: Collection[str] = ()) -> Model:
-        model = self.build(batch, release)
-        add_priors(model, batch)
-        return model
-
-    def check(self, data: Observations) -> None:
-        model = self.model(Batch([data]))
-        if not model.names:
-            refuse([((), 'has nothing to estimate, since every rate is fixed. Set one to "estimate".')])
-        parameters = model.parameters
-        known = [*parameters.index, *parameters.fixed]
-        refuse(
-            (("profiles",), f"'{name}' is no parameter here. {suggest(name, known)}")
-            for name in self.profiles
-            if name not in known
-        )
-        for name, values in self.profiles.items():
-            released = self.build(Batch([data]), [name]).parameters
-            low, high = released.slots[released.index[name]].possible
-            if not all(low <= value <= high for value in values):
-                refuse([(("profiles", name), f"holds impossible values. Keep them from {low:g} to {high:g}.")])
-
-    def for_expected(self, data: Observations) -> Self:
-        """The estimator that predicts this one's standard errors from noise-free ``data``, as cheaply as it can."""
-        return self.model_copy(update={"intervals": "wald", "restarts": 0})
-
-    def optimum(self, batch: Batch) -> tuple[Model, Solution, list[Solution], Array | None]:
-        """The model with its final weights, its best fit, each attempt at that, and perhaps the information there."""
-        model = self.model(batch)
-        best, attempts = optimise(model, self.restarts, self.seed)
-        best, information = reweigh(model, best, self.overdispersion)
-        return model, best, attempts, information
-
-    def solve(self, batch: Batch, details: bool = False) -> Solved:
-        with np.errstate(all="ignore"):
-            model, best, attempts, information = self.optimum(batch)
-            model.derived += model.details if details else []
-            found = assess(model, best.theta, information)
-            solved = Solved(model, best, attempts, found, judge(model, best, found))
-            self._add_intervals(solved)
-        return solved
-
-    def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
-        solved = self.solve(batch)
-        leading = solved.found.slope.shape[1]
-
-        def covariance(columns: list[int]) -> Array:
-            slope = solved.found.slope[:, :, columns]
-            return slope.transpose(0, 2, 1) @ solved.found.covariance[:, :leading, :leading] @ slope
-
-        return solved.estimates, covariance
-
-    def estimate(self, batch: Batch) -> Estimates:
-        if not (search := self.searched()):
-            return self.solve(batch).estimates
-        name, candidates = search
-        scores = _scores(_try_each(candidates, batch), batch)
-        winner = scores.argmin(axis=0)
-        parts, order = [], []
-        for index, (value, candidate) in enumerate(candidates.items()):
-            if len(rows := np.flatnonzero(winner == index)):
-                estimates = candidate.solve(Batch([batch.members[row] for row in rows.tolist()])).estimates
-                parts.append(_with_setting(estimates, name, value, scores[:, rows]))
-                order += rows.tolist()
-        return Estimates.stack(parts).take(np.argsort(order))
-
-    def fit(self, data: Observations) -> Fit:
-        batch = Batch([data])
-        if not (search := self.searched()):
-            return self._fit(batch, 0)
-        name, candidates = search
-        trials = list(_try_each(candidates, batch))
-        values, scores = list(candidates), _scores(trials, batch)[:, 0]
-        value = values[scores.argmin()]
-        fit = candidates[value]._fit(batch, len(values) > 1)
-        fit.estimates = _with_setting(fit.estimates, name, value, scores[:, None])
-        if trials:
-            for tried, (model, best) in zip(values, trials, strict=True):
-                fit.tables["profiles"] += diagnostics.search_rows(name, tried, model, best)
-            text = f"The best {name} of those tried is {value:g}. Standard errors and intervals take it as known."
-            fit.notes.append(Note("note", text))
-            if value == max(values) or 0 < value == min(values):
-                fit.notes.append(Note("warning", f"The best {name} is at the end of the list. Try values beyond it."))
-        return fit
-
-    def _fit(self, batch: Batch, searched: int) -> Fit:
-        solved = self.solve(batch, details=True)
-        with np.errstate(all="ignore"):
-            fit = diagnostics.describe(solved, searched)
-            for name, values in self.profiles.items() if solved.best.converged[0] else ():
-                fit.tables["profiles"] += diagnostics.profile_rows(name, values, self.model(batch, [name]), solved)
-            if solved.estimates.status[0].min() < Status.not_converged:
-                self.review(batch, solved, fit)
-        return fit
+    def optimum(self, model: Model) -> Optimum:
+        """The best fit, under the final weights of the data."""
+        return reweighed(first_fit(model, self.restarts, self.seed), self.overdispersion)
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         """Add to a single fit, which has converged, what it assumed and whether that matters."""
 
-    def refit(self, batch: Batch, details: bool = False, **changes: Any) -> Estimates:
-        """Estimates and standard errors with other settings. There are none if those do not suit the data."""
-        other = self.model_copy(update={"intervals": "wald", "restarts": 0, **changes})
+    # What a study and an analysis call.
+
+    def check(self, data: Observations) -> None:
+        settled, _ = self.for_data(data)
+        settled.check_model(data)
+
+    def estimate(self, batch: Batch) -> Estimates:
+        settled, _ = self.for_data(batch.design)
+        search = settled.search()
+        if search:
+            return _estimate_by_search(search, batch)
+        return settled.solve(batch).estimates
+
+    def fit(self, data: Observations) -> Fit:
+        settled, notes = self.for_data(data)
+        search = settled.search()
+        fit = _fit_by_search(search, Batch([data])) if search else _fit_in_full(settled, Batch([data]))
+        fit.notes = [*notes, *fit.notes]
+        return fit
+
+    def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
+        solved = self.solve(batch)
+        return solved.estimates, solved.covariance
+
+    def for_expected(self, data: Observations) -> Self:
+        """The estimator that predicts this one's standard errors from noise-free ``data``, as cheaply as it can."""
+        return self.quick()
+
+    # The steps of those.
+
+    def quick(self, **changes: object) -> Self:
+        """With Wald intervals and no restarts, and with any other settings changed."""
+        return self.model_copy(update={"intervals": "wald", "restarts": 0, **changes})
+
+    def model(self, batch: Batch, release: Collection[str] = ()) -> Model:
+        draft = self.build(batch, release)
+        add_priors(draft, batch)
+        return draft.finished()
+
+    def solve(self, batch: Batch, details: bool = False) -> Solved:
+        options = IntervalOptions(self.intervals, self.level, self.bootstrap_samples, self.seed, self.BATCH)
+        with np.errstate(all="ignore"):
+            model = self.model(batch)
+            if details:
+                model = model.with_details()
+            return solve(self.optimum(model), options)
+
+    def refit(self, batch: Batch, details: bool = False, **changes: object) -> Results:
+        """One data set's results with other settings. There are none if those do not suit the data."""
         try:
-            return other.solve(batch, details).estimates
+            return self.quick(**changes).solve(batch, details).results
         except SettingError as error:
-            return Estimates.failed([str(error)])
+            return Results([], str(error))
 
-    def _add_intervals(self, solved: Solved) -> None:
-        model, result, z = solved.model, solved.estimates, normal_quantile(self.level)
-        own = slice(len(model.names))
-        estimate, se = result.estimate[:, own], result.se[:, own]
-        wanted = np.isfinite(se)
-        if self.intervals == "profile":
-            lower, upper = intervals.profile(model, solved.best, solved.found, wanted, z, 12 * self.BATCH)
-        elif self.intervals == "bootstrap":
-            lower, upper = np.full((2, *se.shape), np.nan)
-            for row in np.flatnonzero(wanted.any(axis=1)).tolist():
-                lower[row], upper[row] = intervals.bootstrap(
-                    model,
-                    solved.best,
-                    row,
-                    self.bootstrap_samples,
-                    self.level,
-                    self.seed,
-                    min(self.BATCH, _DRAWN_AT_ONCE),
-                )
-        else:
-            lower, upper = intervals.wald(
-                estimate, se, z, model.skewed | (self.intervals == "wald_log") & (model.possible[0] >= 0)
-            )
-        if model.is_large:  # Other models keep the plain Wald intervals of their papers.
-            lower, upper = np.clip([lower, upper], *model.possible)
-        given = wanted & np.isfinite(lower) & ~np.isnan(upper)
-        result.lower[:, own], result.upper[:, own] = (np.where(given, lower, np.nan), np.where(given, upper, np.nan))
-        for row in np.flatnonzero((wanted & ~given).any(axis=1)).tolist():
-            lacking = f"some estimands have no {self.intervals} interval"
-            result.message[row] = "; ".join(filter(None, [result.message[row], lacking]))
+    def check_model(self, data: Observations) -> None:
+        """That there is something to estimate, and that ``profiles`` names parameters and possible values."""
+        model = self.model(Batch([data]))
+        if not model.names:
+            raise SettingError(((), 'has nothing to estimate, since every rate is fixed. Set one to "estimate".'))
+        known = [*model.parameters.index, *model.parameters.fixed]
+        unknown = [name for name in self.profiles if name not in known]
+        refuse((("profiles",), f"'{name}' is no parameter here. {suggest(name, known)}") for name in unknown)
+        for name, values in self.profiles.items():
+            released = self.build(Batch([data]), [name]).parameters
+            low, high = released.slots[released.index[name]].possible
+            if not all(low <= value <= high for value in values):
+                problem = f"holds impossible values. Keep them from {low:g} to {high:g}."
+                raise SettingError((("profiles", name), problem))
 
 
-def _try_each(candidates: dict[float, Any], batch: Batch) -> Iterator[tuple[Model, Solution]]:
-    """Each candidate's model and its optimum. A lone candidate needs no trial."""
-    for one in candidates.values() if len(candidates) > 1 else ():
-        model = one.model(batch)
-        yield model, optimise(model, one.restarts, one.seed)[0]
+def _fit_in_full(estimator: LikelihoodEstimator, batch: Batch, searched: int = 0) -> Fit:
+    solved = estimator.solve(batch, details=True)
+    with np.errstate(all="ignore"):
+        fit = diagnostics.describe(solved, searched)
+        if solved.best.converged[0]:
+            for name, values in estimator.profiles.items():
+                released = estimator.model(batch, [name])
+                fit.tables["profiles"] += profile_tables.profile_rows(name, values, released, solved)
+        if not solved.has_failed:
+            estimator.review(batch, solved, fit)
+    return fit
 
 
-def _scores(trials: Iterable[tuple[Model, Solution]], batch: Batch) -> Array:
-    """The least objective under each candidate: (candidates, replicates)."""
-    return np.array([np.where(best.converged, best.value, np.inf) for _, best in trials] or [np.zeros(len(batch))])
+def _trials(search: Search[LikelihoodEstimator], batch: Batch) -> Iterator[Optimum]:
+    if len(search.candidates) == 1:
+        return
+    for candidate in search.candidates.values():
+        yield first_fit(candidate.model(batch), candidate.restarts, candidate.seed)
 
 
-def _with_setting(estimates: Estimates, name: str, value: float, scores: Array) -> Estimates:
-    """Report a searched setting as a first estimand, with no standard error. A tie leaves it undetermined."""
-    result = Estimates.failed(estimates.message, [name, *estimates.names])
-    result.put(np.arange(len(result)), estimates)
-    tied = (scores <= scores.min(axis=0) + 1e-6).sum(axis=0) > 1
-    result.status[:, 0] = np.maximum(estimates.status.min(axis=1), tied * Status.not_identified)
-    result.estimate[:, 0] = np.where(result.status[:, 0] <= Status.at_bound, value, np.nan)
-    return result
+def _estimate_by_search(search: Search[LikelihoodEstimator], batch: Batch) -> Estimates:
+    """Each data set is fitted in full by the candidate that suits it best."""
+    scores = scores_of(_trials(search, batch), len(batch))
+    winner = scores.argmin(axis=0)
+    parts = []
+    order: list[int] = []
+    for index, (value, candidate) in enumerate(search.candidates.items()):
+        rows = np.flatnonzero(winner == index).tolist()
+        if rows:
+            estimates = candidate.solve(Batch([batch.members[row] for row in rows])).estimates
+            parts.append(search.reported_with(estimates, value, scores[:, rows]))
+            order += rows
+    return Estimates.stack(parts).take(np.argsort(order))
+
+
+def _fit_by_search(search: Search[LikelihoodEstimator], batch: Batch) -> Fit:
+    trials = list(_trials(search, batch))
+    scores = scores_of(trials, 1)
+    best = list(search.candidates)[scores[:, 0].argmin()]
+    fit = _fit_in_full(search.candidates[best], batch, searched=1 if trials else 0)
+    fit.estimates = search.reported_with(fit.estimates, best, scores)
+    if trials:
+        for value, trial in zip(search.candidates, trials, strict=True):
+            fit.tables["profiles"] += profile_tables.rows_at(search.name, [value], trial.objective, trial.best)
+        fit.notes += search.notes(best)
+    return fit

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.fitting.derivatives import Expression, Operation, Point, as_expression, data, held, record, total
-from estimators.fitting.model import Resampled, Term
+from estimators.fitting.term import Resampled, Term
 from simtest.arrays import Array, Quantity, Row
+from simtest.fish.estimands import Estimand
 
 TINY = 1e-300
 _LEAST_SIGMA = 1e-5
@@ -77,7 +78,7 @@ def _best_variance(squares: Quantity, count: Quantity) -> Quantity:
 class Normal(Term):
     """``observed`` is normal about ``expected``, with the standard deviation σ × ``scale``.
 
-    Without a ``sigma``, σ takes its best value, and is reported under ``sigma_name``. ``count`` is the number of
+    Without a ``sigma``, σ takes its best value, and is reported under ``sigma_estimand``. ``count`` is the number of
     values that carry information, if some do not.
     """
 
@@ -88,14 +89,14 @@ class Normal(Term):
         expected: Quantity,
         scale: Quantity,
         sigma: Quantity,
-        sigma_name: str,
+        sigma_estimand: Estimand,
         count: Quantity = None,
     ) -> None:
         self.source = source
         self.observed = observed
         self.expected = expected
         self.scale = scale
-        self.sigma_name = sigma_name
+        self.sigma_estimand = sigma_estimand
         self.is_profiled = sigma is None
         self.residual = as_expression(observed - expected) / scale
         self.count = as_expression(self.residual.size if count is None else count)
@@ -113,16 +114,16 @@ class Normal(Term):
         if isinstance(scale, Expression) and scale.varies:
             self.scores.append(np.log(scale))
 
-    def spreads(self, point: Point) -> dict[str, Array]:
+    def spreads(self, point: Point) -> dict[Estimand, Array]:
         if not self.is_profiled:
             return {}
         sigma = point.value(self.sigma)
         exact_as_zero = np.where(sigma <= _LEAST_SIGMA * (1 + 1e-9), 0.0, sigma)
-        return {self.sigma_name: np.where(point.value(self.count) > 0, exact_as_zero, 1.0)}
+        return {self.sigma_estimand: np.where(point.value(self.count) > 0, exact_as_zero, 1.0)}
 
     def _sigma(self, point: Point) -> float:
         if self.is_profiled:
-            return self.spreads(point)[self.sigma_name][0]
+            return self.spreads(point)[self.sigma_estimand][0]
         return point.value(self.sigma)[0]
 
     def standardised(self, point: Point) -> Array:
@@ -185,7 +186,7 @@ class Multinomial(Term):
         _, expected = self.tables(point)
         probabilities = expected[0] / np.maximum(size, TINY)[:, None]
         drawn = redraw(size, probabilities, copies, rng, dispersion)
-        replaced = {}
+        replaced: Resampled = {}
         for count in self.counts:
             outcomes = count.size // len(size)
             own, drawn = np.split(drawn, [outcomes], axis=2)

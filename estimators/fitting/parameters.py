@@ -1,118 +1,192 @@
 """From named parameters, fixed, estimated or shared, to the vector that the optimiser moves."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression, parameter_vector, single_parameters
-from simtest.arrays import Array
-from simtest.files.errors import KeyPath, refuse, suggest
+from estimators.fitting.derivatives import single_parameters
+from estimators.fitting.optimiser import Box
+from simtest.arrays import Array, Quantity, TomlTable
+from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR, Step
-from simtest.fish.biology.parameters import Parameter
+from simtest.fish.biology.parameters import Parameter, Prior
+from simtest.fish.estimands import Estimand
 
-Declared = Mapping[str, tuple[KeyPath, Parameter]]
-"""Each parameter by name, with the key under which the user sets it."""
+
+@dataclass(frozen=True)
+class Declared:
+    """A parameter of a model: what it is, the key under which the user sets it, and what they set."""
+
+    estimand: Estimand
+    key: KeyPath
+    parameter: Parameter
+
+    @property
+    def name(self) -> str:
+        return self.estimand.name
+
+
+@dataclass(frozen=True)
+class Request:
+    """For a prior from another estimator: its ``table``, the estimand to take, and the key that asks for it."""
+
+    table: TomlTable
+    name: str
+    key: KeyPath
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One estimated quantity. It has several names if they share it."""
+    """One estimated quantity."""
 
-    names: tuple[str, ...]
-    start: Any
+    estimand: Estimand
+    start: float | Array
+    """An array has an item for each replicate."""
     lower: float
     upper: float
     scale: float
+    """The size of a large change."""
     possible: tuple[float, float] = (-np.inf, np.inf)
-    prior: tuple[float, float] | None = None
-    source: tuple[dict[str, Any], str, KeyPath] | None = None
-    """The table of the estimator that supplies the prior, the estimand to take, and the key that asks for it."""
+    prior: Prior | None = None
+    request: Request | None = None
+    shared_by: tuple[Estimand, ...] = ()
+    """Any other estimands that are this same quantity."""
+
+    @property
+    def name(self) -> str:
+        return self.estimand.name
+
+    @property
+    def estimands(self) -> tuple[Estimand, ...]:
+        return (self.estimand, *self.shared_by)
 
 
+@dataclass(frozen=True)
 class Parameters:
-    """The named slots come first. Nuisance slots, such as the coefficients of F, follow."""
+    """Each mapping is by name, as users and equations know the parameters."""
 
-    def __init__(self, declared: Declared, step: Step, release: Collection[str] = ()) -> None:
+    estimands: Mapping[str, Estimand]
+    values: Mapping[str, Quantity]
+    """For the equations: a number if the parameter is fixed, and otherwise an expression."""
+    fixed: Mapping[str, float]
+    index: Mapping[str, int]
+    """The slot of each that is estimated."""
+    slots: tuple[Slot, ...]
+    named: int
+    """So many slots come first, and have names in ``index``. Nuisance slots, such as the coefficients of F, follow."""
+
+    @staticmethod
+    def of(declarations: Iterable[Declared], step: Step, release: Collection[str] = ()) -> "Parameters":
         """``release`` names parameters that get a slot even if they are fixed, so that other values can be tried."""
-        self.fixed: dict[str, float] = {}
-        self.slots: list[Slot] = []
-        for names in _share(declared):
-            members = [declared[name][1] for name in names]
-            value = next((member.value for member in members if member.value is not None), None)
-            if value is not None and set(release).isdisjoint(names):
-                self.fixed |= dict.fromkeys(names, value)
+        declared = {one.name: one for one in declarations}
+        fixed: dict[str, float] = {}
+        slots: list[Slot] = []
+        for group in _sharing_groups(declared):
+            names = [one.name for one in group]
+            given = [one.parameter.value for one in group if one.parameter.value is not None]
+            if given and set(release).isdisjoint(names):
+                fixed |= dict.fromkeys(names, given[0])
             else:
-                self.slots.append(_slot(names, declared, step, value))
-        self.named = len(self.slots)
-        position = {name: index for index, slot in enumerate(self.slots) for name in slot.names}
-        self.index = {name: position[name] for name in declared if name in position}
-        estimated = single_parameters(self.named)
-        self.values: dict[str, Any] = self.fixed | {name: estimated[index] for name, index in self.index.items()}
-        """Each name's value in the equations: a number if it is fixed, and otherwise an expression."""
+                slots.append(_slot(group, step, given[0] if given else None))
 
-    def add_nuisance(self, slots: list[Slot]) -> Expression:
-        """Returns them as a vector."""
-        self.slots += slots
-        return parameter_vector(range(len(self.slots) - len(slots), len(self.slots)))
+        place = {estimand.name: index for index, slot in enumerate(slots) for estimand in slot.estimands}
+        index = {name: place[name] for name in declared if name in place}
+        estimated = single_parameters(len(slots))
+        return Parameters(
+            estimands={name: one.estimand for name, one in declared.items()},
+            values=fixed | {name: estimated[slot] for name, slot in index.items()},
+            fixed=fixed,
+            index=index,
+            slots=tuple(slots),
+            named=len(slots),
+        )
 
-    def column(self, attribute: str, replicates: int) -> Array:
-        """An attribute of every slot: (replicates, slots)."""
+    def starts(self, replicates: int) -> Array:
+        """(replicates, slots)"""
         table = np.empty((replicates, len(self.slots)))
         for index, slot in enumerate(self.slots):
-            table[:, index] = getattr(slot, attribute)
+            table[:, index] = slot.start
         return table
 
-
-def _share(declared: Declared) -> list[tuple[str, ...]]:
-    """Group the names that are one parameter. ``share`` is a label in common, or another parameter's name."""
-    groups: dict[str, list[str]] = {}
-    for name in declared:
-        trail = [name]
-        while trail[-1] in declared and (target := declared[trail[-1]][1].share) and target not in trail:
-            trail.append(target)
-        end = trail[-1]
-        circular = end in declared and declared[end][1].share
-        groups.setdefault(min(trail[trail.index(circular) :]) if circular else end, []).append(name)
-    labels = {one.share for _, one in declared.values() if one.share}
-    refuse(
-        (
-            (*declared[names[0]][0], "share"),
-            f"nothing else shares '{label}'. {suggest(label, {*declared, *labels} - {label, names[0]})}",
-        )
-        for label, names in groups.items()
-        if len(names) == 1 and label not in declared
-    )
-    return [tuple(names) for names in groups.values()]
+    def box(self, replicates: int) -> Box:
+        lower = np.array([[slot.lower for slot in self.slots]], dtype=float)
+        upper = np.array([[slot.upper for slot in self.slots]], dtype=float)
+        scale = np.array([slot.scale for slot in self.slots], dtype=float)
+        return Box(lower.repeat(replicates, axis=0), upper.repeat(replicates, axis=0), scale)
 
 
-def _slot(names: tuple[str, ...], declared: Declared, step: Step, start: float | None) -> Slot:
-    members = [declared[name][1] for name in names]
+def _sharing_groups(declared: Mapping[str, Declared]) -> list[list[Declared]]:
+    """Group those that are one parameter. ``share`` is a label in common, or another parameter's name."""
+    groups: dict[str, list[Declared]] = {}
+    for name, one in declared.items():
+        groups.setdefault(_label(name, declared), []).append(one)
+
+    known = {*declared, *(one.parameter.share for one in declared.values() if one.parameter.share)}
+    problems = []
+    for label, (first, *others) in groups.items():
+        if not others and label not in declared:
+            hint = suggest(label, known - {label, first.name})
+            problems.append(((*first.key, "share"), f"nothing else shares '{label}'. {hint}"))
+    refuse(problems)
+    return list(groups.values())
+
+
+def _label(name: str, declared: Mapping[str, Declared]) -> str:
+    """Where the trail of ``share`` from this parameter ends. A circle is known by its first name."""
+    trail = [name]
+    while trail[-1] in declared:
+        target = declared[trail[-1]].parameter.share
+        if not target:
+            break
+        if target in trail:
+            return min(trail[trail.index(target) :])
+        trail.append(target)
+    return trail[-1]
+
+
+def _slot(group: list[Declared], step: Step, given: float | None) -> Slot:
+    """``given`` is the value of a fixed parameter that has been released."""
+    members = [one.parameter for one in group]
     kind = type(members[0])
     per_step = STEPS_A_YEAR[step] if kind.PER_YEAR else 1
+
     bounds = [member.bounds for member in members if member.bounds] or [list(member.BOUNDS) for member in members]
-    lower, upper = max(low for low, _ in bounds), min(high for _, high in bounds)
+    lower = max(low for low, _ in bounds)
+    upper = min(high for _, high in bounds)
     starts = {member.start for member in members if member.start is not None}
-    priors = {(member.prior.mean, member.prior.sd) for member in members if member.prior}
-    sources = [
-        (member.source, member.estimand or name, (*declared[name][0], "from"))
-        for name, member in zip(names, members, strict=True)
-        if member.source
-    ]
-    if lower >= upper or len(starts) > 1 or len(priors) + len(sources) > 1:
-        conflict = f"is shared by {', '.join(names)}, whose start, bounds or prior disagree. Set them in one place."
-        refuse([(declared[names[-1]][0], conflict)])
-    prior = next(iter(priors), None)
-    if start is None:
-        start = next(iter(starts), prior[0] if prior else kind.START / per_step)
+    priors = {member.prior for member in members if member.prior}
+    requests = _requests(group)
+    if lower >= upper or len(starts) > 1 or len(priors) + len(requests) > 1:
+        names = ", ".join(one.name for one in group)
+        conflict = f"is shared by {names}, whose start, bounds or prior disagree. Set them in one place."
+        raise SettingError((group[-1].key, conflict))
+
+    prior = priors.pop() if priors else None
+    if given is not None:
+        start = given
+    elif starts:
+        start = starts.pop()
+    elif prior:
+        start = prior.mean
+    else:
+        start = kind.START / per_step
     return Slot(
-        names,
-        float(np.clip(start, lower, upper)),
-        lower,
-        upper,
-        kind.SCALE / per_step,
-        kind.POSSIBLE,
-        prior,
-        next(iter(sources), None),
+        group[0].estimand,
+        start=float(np.clip(start, lower, upper)),
+        lower=lower,
+        upper=upper,
+        scale=kind.SCALE / per_step,
+        possible=kind.POSSIBLE,
+        prior=prior,
+        request=requests[0] if requests else None,
+        shared_by=tuple(one.estimand for one in group[1:]),
     )
+
+
+def _requests(group: list[Declared]) -> list[Request]:
+    return [
+        Request(one.parameter.source, one.parameter.estimand or one.name, (*one.key, "from"))
+        for one in group
+        if one.parameter.source
+    ]

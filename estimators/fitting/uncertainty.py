@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.fitting.model import Model
+from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Box, outer
 from simtest.arrays import Array
 
@@ -31,12 +31,11 @@ class Uncertainty:
     is_minimum: Array
 
 
-def assess(model: Model, theta: Array, information: Array | None = None) -> Uncertainty:
+def assess(objective: Objective, theta: Array, information: Array | None = None) -> Uncertainty:
     """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions."""
-    box = model.box(len(theta))
-    if model.variation and not model.is_large:
-        information = None
-    here = model.evaluate(theta, np.arange(len(theta)), information is None)
+    model = objective.model
+    box = objective.box(len(theta))
+    here = objective.evaluate(theta, np.arange(len(theta)), information is None)
     if information is None:
         information = np.asarray(here.information)
     information = _finite_or_identity(information)
@@ -46,28 +45,27 @@ def assess(model: Model, theta: Array, information: Array | None = None) -> Unce
     unit = 1 / np.sqrt(np.maximum(precision, 1e-6 / box.scale**2))
     flat = _flat_directions(information * outer(unit))
 
-    if model.variation or model.is_large:
+    if objective.variation or model.policy.expected_information_always:
         # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
         hessian = information
     else:
-        hessian = _observed_hessian(model, theta, here.gradient, unit, box)
+        hessian = _observed_hessian(objective, theta, here.gradient, unit, box)
     at_bound = np.asarray(((theta <= box.lower) | (theta >= box.upper)).any(axis=1))
-    inverse = _invert(hessian, information, flat, unit, misleads=at_bound & model.expected_at_bound)
+    inverse = _invert(hessian, information, flat, unit, misleads=at_bound & model.policy.expected_information_at_bound)
 
-    point = model.point(theta)
-    slope = point.jacobian(model.estimands, model.parameters.named)
+    point = objective.point(theta)
+    slope = point.jacobian(model.values, model.parameters.named)
     se = np.sqrt(np.maximum(_variances(slope, inverse.covariance), 0))
 
     lowest, highest = model.possible
     undetermined = se > highest - lowest
-    undetermined |= [name in model.withheld for name in model.names]
-    undetermined |= _uninformed(model, theta, information, flat, slope, unit)
-    model.pass_on(undetermined)
+    undetermined |= model.among(model.withheld)
+    undetermined |= _uninformed(objective, theta, information, flat, slope, unit)
     return Uncertainty(
-        estimate=np.array(point.value(model.estimands)),
+        estimate=np.array(point.value(model.values)),
         slope=slope,
         se=se,
-        undetermined=undetermined,
+        undetermined=model.with_dependants(undetermined),
         covariance=inverse.covariance,
         hessian=inverse.hessian,
         information=information,
@@ -108,19 +106,19 @@ def _variances(slope: Array, covariance: Array) -> Array:
     return (slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1)
 
 
-def _observed_hessian(model: Model, theta: Array, gradient: Array, unit: Array, box: Box) -> Array:
+def _observed_hessian(objective: Objective, theta: Array, gradient: Array, unit: Array, box: Box) -> Array:
     """Differences of the exact gradient. A small batch takes the steps of several parameters in one pass."""
     replicates, size = theta.shape
     step = _NUDGE * np.minimum(unit, box.scale)
     moved = theta + np.where(theta + step > box.upper, -step, step)
     hessian = np.empty((replicates, size, size))
-    together = max(1, min(model.at_once(), _MOST_NUDGED) // replicates)
+    together = max(1, min(objective.at_once(), _MOST_NUDGED) // replicates)
     for first in range(0, size, together):
         which = np.arange(first, min(first + together, size))
         is_nudged = np.eye(size, dtype=bool)[which, None]
         nudged = np.where(is_nudged, moved, theta)  # (which, replicates, parameters)
         rows = np.tile(np.arange(replicates), len(which))
-        there = model.evaluate(nudged.reshape(-1, size), rows, False)
+        there = objective.evaluate(nudged.reshape(-1, size), rows, False)
         change = there.gradient.reshape(nudged.shape) - gradient
         hessian[:, which] = change.transpose(1, 0, 2) / (moved - theta)[:, which, None]
     # Each cross term is found twice. Rounding matters least in the step that is the larger share of a standard error.
@@ -128,17 +126,19 @@ def _observed_hessian(model: Model, theta: Array, gradient: Array, unit: Array, 
     return (trust * hessian + (trust * hessian).mT) / (trust + trust.mT)
 
 
-def _uninformed(model: Model, theta: Array, information: Array, flat: Array, slope: Array, unit: Array) -> Array:
+def _uninformed(
+    objective: Objective, theta: Array, information: Array, flat: Array, slope: Array, unit: Array
+) -> Array:
     """Which estimands change along a direction on which the data and the priors say nothing."""
     scaling = outer(unit)
     smoothing: Array | float = 0.0
-    penalties = [term for term in model.terms if not term.is_knowledge]
+    penalties = [term for term in objective.model.terms if not term.is_knowledge]
     if penalties:
-        smoothing = model.information(theta, penalties)
+        smoothing = objective.information(theta, penalties)
         flat = _flat_directions((information - smoothing) * scaling)
     uninformed = _changes_along(flat, slope, unit)
 
-    if wary := model.trusting_less():
+    if wary := objective.trusting_less():
         trusted = _finite_or_identity(wary.information(theta))
         flat = _flat_directions((trusted - smoothing) * scaling)
         lost = _changes_along(flat, slope, unit) & ~uninformed

@@ -13,15 +13,16 @@ from pydantic import Field
 
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
 from estimators.fitting.likelihoods import Shares, in_proportion
-from estimators.fitting.model import Derived, Model
-from estimators.fitting.parameters import Parameters
+from estimators.fitting.model import Derived, Draft
+from estimators.fitting.parameters import Declared, Parameters
 from estimators.tags.data import TagData, check_named
 from simtest.arrays import Array
-from simtest.files.errors import KeyPath, SettingError, refuse
+from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
-from simtest.fish.biology.parameters import Parameter, Probability, Ratio
+from simtest.fish.biology.parameters import Probability, Ratio
 from simtest.fish.data.observations import Batch, distinct, fold, positions, tally
 from simtest.fish.data.tags import unique_rows
+from simtest.fish.estimands import Estimand
 
 
 class CatchRatio(LikelihoodEstimator):
@@ -31,7 +32,7 @@ class CatchRatio(LikelihoodEstimator):
     mixing_steps: Annotated[int, Field(ge=0)]
     reference_reporting: dict[str, Probability] = {}
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
         releases, catch, notes = (self.table(batch.design, "releases"), self.table(batch.design, "catch"), list[Note]())
         if "number" not in catch or np.isnan(catch["number"]).any():
             raise SettingError((("type",), "catch_ratio needs every catch as a `number` of fish. Add those."))
@@ -61,30 +62,34 @@ class CatchRatio(LikelihoodEstimator):
 
         exposure = by_cell(positions(catch["fleet"], fleets), stratum[:rows], batch.stack("catch", "number"))
         fleet = positions(np.array(data.fleets, dtype=object), fleets)[data.fleet]
-        declared: dict[str, tuple[KeyPath, Parameter]] = {}
+        declared: list[Declared] = []
         for name in data.types:
-            declared |= {self._ratio(name, other): (("reference",), Ratio.free()) for other in others}
+            declared += [Declared(self._ratio(name, other), ("reference",), Ratio.free()) for other in others]
             if name in self.reference_reporting:
                 given = self.reference_reporting[name]
-                declared[f"reporting.{name}.{self.reference}"] = (("reference_reporting", name), given)
-        model = Model(len(batch), Parameters(declared, batch.design.step, release), [], notes=notes)
-        values, used = model.parameters.values, 0.0
+                declared.append(
+                    Declared(
+                        Estimand("reporting", tag=name, fleet=self.reference), ("reference_reporting", name), given
+                    )
+                )
+        draft = Draft(len(batch), Parameters.of(declared, batch.design.step, release), notes=notes)
+        values, used = draft.parameters.values, 0.0
         for index, name in enumerate(data.types):
             own = (data.type[data.group] == index) & (data.liberty >= self.mixing_steps) & (fleet >= 0)
             returns = by_cell(fleet[own], stratum[rows:][own], data.recaptured[:, own]) * (exposure > 0)
             used += returns[0].sum()
-            ratios = [values[self._ratio(name, other)] for other in others]
+            ratios = [values[self._ratio(name, other).name] for other in others]
             shares, axis = in_proportion([*ratios, 1.0], exposure), axes[0] if axes else "all"
-            model.terms.append(Shares("catch_ratio", returns, shares, f"{name}, {others[0]}", axis, x))
+            draft.terms.append(Shares("catch_ratio", returns, shares, f"{name}, {others[0]}", axis, x))
             if name in self.reference_reporting:
-                base = values[f"reporting.{name}.{self.reference}"]
-                model.derived += [
-                    Derived([f"reporting.{name}.{other}"], ratio * base, Ratio.POSSIBLE, profiled=True)
+                base = values[Estimand("reporting", tag=name, fleet=self.reference).name]
+                draft.derived += [
+                    Derived([Estimand("reporting", tag=name, fleet=other)], ratio * base, Ratio.POSSIBLE, profiled=True)
                     for other, ratio in zip(others, ratios, strict=True)
                 ]
         text = f"Used {used:,.10g} of {data.recaptured[0].sum():,.10g} recaptures"
         notes.append(Note("note", f"{text}: those after mixing, with a catch to compare."))
-        return model
+        return draft
 
-    def _ratio(self, tag_type: str, fleet: str) -> str:
-        return f"relative_reporting.{tag_type}.{fleet}.{self.reference}"
+    def _ratio(self, tag_type: str, fleet: str) -> Estimand:
+        return Estimand("relative_reporting", tag=tag_type, fleet=fleet, part=self.reference)

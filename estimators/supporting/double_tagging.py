@@ -13,8 +13,8 @@ import numpy as np
 from estimators.fitting.derivatives import Point, data
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
 from estimators.fitting.likelihoods import TINY, Shares
-from estimators.fitting.model import Model
-from estimators.fitting.parameters import Parameters
+from estimators.fitting.model import Draft, Policy
+from estimators.fitting.parameters import Declared, Parameters
 from estimators.fitting.solving import Solved
 from estimators.tags.data import check_named
 from simtest.arrays import Array
@@ -22,6 +22,7 @@ from simtest.files.notes import Note
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare
 from simtest.fish.data.observations import Batch, distinct, positions, tally
+from simtest.fish.estimands import Estimand
 from simtest.methods.estimates import Fit
 
 _ENOUGH_FISH = 3
@@ -49,19 +50,20 @@ class DoubleTagging(LikelihoodEstimator):
     timing: Literal["declining", "middle"] = "declining"
     overdispersion: bool = True
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
         table = self.table(batch.design, "double_tags")
         check_named("tags", list(self.tags), table["tag_type"], "a double tag")
         tags = self.tags or {name: Loss() for name in distinct(table["tag_type"])}
         counts = np.stack([batch.stack("double_tags", "both"), batch.stack("double_tags", "one")], axis=1)
         tag_type = positions(table["tag_type"], list(tags))
-        declared = {
-            f"{rate}.{name}": (("tags", name, rate), value) for name, loss in tags.items() for rate, value in loss
-        }
-        model = Model(
-            len(batch), Parameters(declared, batch.design.step, release), [], expected_at_bound=True, few_cells=True
-        )
-        rates = model.parameters.values
+        declared = [
+            Declared(Estimand(rate, tag=name), ("tags", name, rate), value)
+            for name, loss in tags.items()
+            for rate, value in loss
+        ]
+        policy = Policy(expected_information_at_bound=True, dispersion_from_few_cells=True)
+        draft = Draft(len(batch), Parameters.of(declared, batch.design.step, release), policy=policy)
+        rates = draft.parameters.values
         for index, name in enumerate(tags):
             own = tag_type == index
             liberty = table["liberty"][own]
@@ -69,8 +71,8 @@ class DoubleTagging(LikelihoodEstimator):
             t = liberty[:, None] + in_step
             kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * t)
             both, one = (kept / (2 - kept)) @ data(share), (2 * (1 - kept) / (2 - kept)) @ data(share)
-            model.terms.append(_Pairs("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
-        return model
+            draft.terms.append(_Pairs("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
+        return draft
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         (freedom,) = (

@@ -15,15 +15,16 @@ import numpy as np
 from estimators.fitting.derivatives import Point, data
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
 from estimators.fitting.likelihoods import Normal, fitted_rows
-from estimators.fitting.model import Derived, Model, Row
-from estimators.fitting.parameters import Parameters
+from estimators.fitting.model import Derived, Draft
+from estimators.fitting.parameters import Declared, Parameters
 from estimators.fitting.solving import Solved
-from simtest.arrays import Array
+from simtest.arrays import Array, Row
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import Growth
 from simtest.fish.biology.parameters import Exponent, Length, Parameter, Rate, Spread
 from simtest.fish.data.observations import Batch
+from simtest.fish.estimands import Estimand
 from simtest.methods.estimates import Fit
 
 _LEAST_FISH = 10
@@ -48,12 +49,11 @@ class _Increments(Normal):
         observed, expected, residual = (np.bincount(step, column) / count for column in columns)
         return fitted_rows("growth", "", "liberty", steps, observed, expected, residual * np.sqrt(count))
 
-    def warnings(self, point: Point) -> list[str]:
+    def warnings(self, point: Point) -> list[Note]:
         if not (far := int((np.abs(self.standardised(point)) > 5).sum())):
             return []
-        return [
-            f"{far:,} fish grew over 5 standard deviations more or less than fitted. Check their lengths and dates."
-        ]
+        text = f"{far:,} fish grew over 5 standard deviations more or less than fitted. Check their lengths and dates."
+        return [Note("warning", text, kind="growth_outliers")]
 
 
 class GrowthFit(LikelihoodEstimator):
@@ -69,7 +69,7 @@ class GrowthFit(LikelihoodEstimator):
     def own_parameters(self) -> dict[str, Parameter]:
         return {name: one for name, one in self if isinstance(one, Parameter)}
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
         table = self.table(batch.design, "recapture_lengths")
         length, elapsed = table["length"], table["elapsed"]
         if len(length) < _LEAST_FISH:
@@ -81,7 +81,9 @@ class GrowthFit(LikelihoodEstimator):
             given["Linf"] = Length.parse(
                 {"start": min(1.1 * float(np.quantile(table["recapture_length"], 0.99)), 1000.0)}
             )
-        parameters = Parameters({name: ((name,), one) for name, one in given.items()}, batch.design.step, release)
+        parameters = Parameters.of(
+            [Declared(Estimand(name), (name,), one) for name, one in given.items()], batch.design.step, release
+        )
         p = parameters.values
 
         longer, variance = length - length.mean(), length.var() + 1e-9
@@ -91,13 +93,15 @@ class GrowthFit(LikelihoodEstimator):
         expected = true_length + (p["Linf"] + p["size_effect"] * longer - true_length) * grown
         sd = np.sqrt(np.square(p["Linf_sd"] * grown) + error_variance * (1 + np.square(1 - grown)))
 
-        term = _Increments("growth", data((table["recapture_length"] - length)[None]), expected - length, sd, 1.0, "")
+        term = _Increments(
+            "growth", data((table["recapture_length"] - length)[None]), expected - length, sd, 1.0, Estimand("sigma")
+        )
         term.elapsed = elapsed
         cv = np.sqrt(np.square(p["Linf_sd"]) + np.square(p["size_effect"]) * variance) / p["Linf"]
-        return Model(len(batch), parameters, [term], [Derived(["cv"], cv, (0, np.inf))])
+        return Draft(len(batch), parameters, [term], [Derived([Estimand("cv")], cv, (0, np.inf))])
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
-        values = solved.model.parameters.fixed | dict(
+        values = dict(solved.model.parameters.fixed) | dict(
             zip(solved.estimates.names, solved.estimates.estimate[0], strict=True)
         )
         if values["k"] > 0 and values["Linf"] > 0:

@@ -10,14 +10,15 @@ import numpy as np
 
 from estimators.fitting.likelihood_estimator import LikelihoodEstimator
 from estimators.fitting.likelihoods import Shares, in_proportion
-from estimators.fitting.model import Model
-from estimators.fitting.parameters import Parameters
+from estimators.fitting.model import Draft, Policy
+from estimators.fitting.parameters import Declared, Parameters
 from estimators.tags.data import TagData, check_named
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability
 from simtest.fish.data.observations import Batch, tally
 from simtest.fish.data.tags import unique_rows
+from simtest.fish.estimands import Estimand
 
 _TOGETHER = ("age", "length", "time", "region", "sex", "recovery_period")
 
@@ -29,7 +30,7 @@ class HighReward(LikelihoodEstimator):
     high_reward: str
     high_reward_reporting: Probability = Probability.fixed(1.0)
 
-    def build(self, batch: Batch, release: Collection[str]) -> Model:
+    def build(self, batch: Batch, release: Collection[str]) -> Draft:
         releases, notes = self.table(batch.design, "releases"), list[Note]()
         for key in ("standard", "high_reward"):
             check_named(key, [getattr(self, key)], releases["tag_type"], "a tag type")
@@ -48,10 +49,15 @@ class HighReward(LikelihoodEstimator):
         axis = next((key for key in ("age", "length", "time") if key in releases), None)
         x = (releases[axis][data.rows[first]] if axis else np.arange(size) + 1)[paired]
 
-        declared = {f"reporting.{self.standard}.{fleet}": (("standard",), Probability.free()) for fleet in data.fleets}
-        declared["high_reward_reporting"] = (("high_reward_reporting",), self.high_reward_reporting)
-        parameters = Parameters(declared, batch.design.step, release)
-        model = Model(len(batch), parameters, [], notes=notes, expected_at_bound=True)
+        declared = [
+            Declared(Estimand("reporting", tag=self.standard, fleet=fleet), ("standard",), Probability.free())
+            for fleet in data.fleets
+        ]
+        declared.append(
+            Declared(Estimand("high_reward_reporting"), ("high_reward_reporting",), self.high_reward_reporting)
+        )
+        parameters = Parameters.of(declared, batch.design.step, release)
+        draft = Draft(len(batch), parameters, notes=notes, policy=Policy(expected_information_at_bound=True))
         for index, fleet in enumerate(data.fleets):
             own = data.fleet == index
             returns = tally(cell[data.group[own]], data.recaptured[:, own], 2 * size).reshape(-1, 2, size)
@@ -60,5 +66,5 @@ class HighReward(LikelihoodEstimator):
                 parameters.values["high_reward_reporting"],
             ]
             shares, label = in_proportion(rates, released), f"release {axis or 'group'}"
-            model.terms.append(Shares("high_reward", returns[:, :, paired], shares, fleet, label, x))
-        return model
+            draft.terms.append(Shares("high_reward", returns[:, :, paired], shares, fleet, label, x))
+        return draft

@@ -6,13 +6,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.derivatives import Expression, stack
 from estimators.tags.layout import Block, Situations
 from estimators.tags.rates import Rates
+from simtest.arrays import Quantity
 from simtest.fish.biology.population import before
 
 _NEXT_TO_NOTHING = 1e-100  # keeps a logarithm finite where the search tries an enormous F
@@ -20,7 +20,7 @@ _NEXT_TO_NOTHING = 1e-100  # keeps a logarithm finite where the search tries an 
 
 @dataclass(frozen=True)
 class Step:
-    survives: Any
+    survives: Quantity
     """The chance of ending the step alive, at large and still tagged."""
     returned: Expression
     """The chance of being caught in the step and reported: (fleets, situations)."""
@@ -30,15 +30,16 @@ class Step:
 class Sex:
     """The ``share`` of the fish that is of one sex, its M, and its F by fleet."""
 
-    share: Any
-    M: Any
-    F: Mapping[str, Any]
+    share: Quantity
+    M: Quantity
+    F: Mapping[str, Quantity]
 
 
-def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Any, rates: Rates) -> Step:
+def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Quantity, rates: Rates) -> Step:
     """``unseen_F`` is that of fleets that return no tags."""
     other_losses = fish.tags * rates.of("chronic_loss", fish) + unseen_F
-    survives, caught = 0, dict.fromkeys(rates.fleets, 0)
+    survives = 0
+    caught = dict.fromkeys(rates.fleets, 0)
     for sex in sexes:
         Z = sex.M + other_losses + sum(sex.F.values())
         # Fish released on different days of a step survive it a little better than if all went on the mean day.
@@ -46,7 +47,8 @@ def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Any, rates: Rates
         survives += sex.share * np.exp(-Z * duration)
         time_at_risk = sex.share * -np.expm1(-Z * duration) / Z
         caught = {fleet: so_far + sex.F[fleet] * time_at_risk for fleet, so_far in caught.items()}
-    return Step(survives, stack([rates.reporting(fleet, fish.type, fish.time) * caught[fleet] for fleet in caught]))
+    returned = [rates.reporting(fleet, fish.type, fish.time) * caught[fleet] for fleet in caught]
+    return Step(survives, stack(returned))
 
 
 def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:

@@ -1,19 +1,20 @@
 """The rates of each tag type: as a user gives them, and as a tag model looks them up for each fish."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Any, Protocol, Self
+from typing import Annotated, Protocol, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from estimators.fitting.derivatives import Expression, stack
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, TomlValue
 from simtest.files.errors import SettingError
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability, Spread
 from simtest.fish.data.observations import fold
+from simtest.fish.estimands import Estimand
 
 EVERY_FLEET = "*"
 _PARAMETER_KEYS = {field.alias or name for name, field in Parameter.model_fields.items()}
@@ -34,7 +35,7 @@ class ReportingInTime(Settings):
         return self
 
 
-def _kind_of_reporting(value: Any) -> str:
+def _kind_of_reporting(value: object) -> str:
     by_time = isinstance(value, ReportingInTime) or (isinstance(value, dict) and "times" in value)
     return "(by time)" if by_time else "(steady)"
 
@@ -55,13 +56,13 @@ class TagRates(Settings):
     reporting: dict[str, Reporting]
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
-        given = value.get("reporting") if isinstance(value, dict) else None
-        if given is not None and (
-            not isinstance(given, dict) or set(given) <= _PARAMETER_KEYS or set(given) == {"times", "values"}
-        ):
-            return {**value, "reporting": {EVERY_FLEET: given}}
-        return value
+    def expand(cls, value: TomlValue) -> TomlValue:
+        """A rate that is not given by fleet is that of every fleet."""
+        if not isinstance(value, dict) or value.get("reporting") is None:
+            return value
+        given = value["reporting"]
+        is_one_rate = not isinstance(given, dict) or set(given) <= _PARAMETER_KEYS or set(given) == {"times", "values"}
+        return {**value, "reporting": {EVERY_FLEET: given}} if is_one_rate else value
 
     def reporting_by(self, fleet: str) -> Probability | ReportingInTime | None:
         own = [rate for key, rate in self.reporting.items() if fold(key) == fold(fleet)]
@@ -91,7 +92,7 @@ class Tagged(Protocol):
 class Rates:
     """``values`` holds every parameter by name, and ``settings`` the table of each tag type in the data."""
 
-    values: Mapping[str, Any]
+    values: Mapping[str, Quantity]
     settings: Mapping[str, TagRates]
     fleets: list[str]
 
@@ -101,20 +102,24 @@ class Rates:
 
     def of(self, rate: str, fish: Tagged) -> Expression:
         """A setting of the tag types, such as ``chronic_loss``, or else one of the estimator as a whole."""
-        by_type = [self.values[rate] if rate in self.values else self.values[f"{rate}.{name}"] for name in self.types]
+        if rate in self.values:
+            by_type = [self.values[rate] for _ in self.types]
+        else:
+            by_type = [self.values[Estimand(rate, tag=tag).name] for tag in self.types]
         return stack(by_type)[fish.type]
 
     def reporting(self, fleet: str, tag_type: Array, time: Array) -> Expression:
         """For tags of these types that the fleet catches at these times."""
         times, at = np.unique(time, return_inverse=True)
         by_type = []
-        for name, tag in self.settings.items():
-            label, given = f"reporting.{name}.{fleet}", tag.reporting_by(fleet)
+        for tag, settings in self.settings.items():
+            estimand = Estimand("reporting", tag=tag, fleet=fleet)
+            given = settings.reporting_by(fleet)
             if isinstance(given, ReportingInTime):
-                points = stack([self.values[f"{label}.{time}"] for time in given.times])
+                points = stack([self.values[replace(estimand, time=knot).name] for knot in given.times])
                 by_type.append(points @ lines(np.array(given.times), times))
             else:
-                by_type.append(self.values[label] * np.ones(len(times)))
+                by_type.append(self.values[estimand.name] * np.ones(len(times)))
         return stack(by_type)[tag_type, at]
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from estimators.fitting.derivatives import Expression, Point, data, total
 from estimators.fitting.likelihoods import TINY, Multinomial, Poisson, fitted_rows
-from estimators.fitting.model import Resampled, Row, Term
+from estimators.fitting.term import Resampled, Term
 from estimators.tags.groups import Groups
 from estimators.tags.rates import Rates
-from simtest.arrays import Array
+from simtest.arrays import Array, Row
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 
@@ -21,7 +21,7 @@ def is_poisson(groups: Groups, asked: str | None, notes: list[Note]) -> bool:
     if overfull.any() and asked == "multinomial":
         raise SettingError((("likelihood",), f'{problem} Use "poisson".'))
     if overfull.any() and asked is None:
-        notes.append(Note("note", f"Used the Poisson likelihood: {problem}"))
+        notes.append(Note("note", f"Used the Poisson likelihood: {problem}", kind="poisson"))
     return asked == "poisson" or bool(overfull.any())
 
 
@@ -34,18 +34,26 @@ class Recaptures(Term):
     source = "tags"
 
     def __init__(self, groups: Groups, rates: Rates, chances: list[tuple[slice, Expression]], poisson: bool) -> None:
-        self.groups, self.types, self.fleets = groups, rates.types, rates.fleets
-        self.released, self.counts, self.chances, self.poisson = groups.released, groups.counts, chances, poisson
+        self.groups = groups
+        self.released = groups.released
+        self.counts = groups.counts
+        self.types = rates.types
+        self.fleets = rates.fleets
+        self.chances = chances
+        self.poisson = poisson
         # A fleet's share of recaptures that lack a date is a factor of its own in the likelihood, with this estimate.
         undated = groups.undated.sum(axis=2)
-        self.lacking = (undated / np.maximum(undated + groups.counts.sum(axis=(2, 3)), TINY))[:, :, None, None]
+        dated = groups.counts.sum(axis=(2, 3))
+        self.lacking = (undated / np.maximum(undated + dated, TINY))[:, :, None, None]
         self.blocks = [term for block, chance in chances for term in self._likelihoods(block, chance)]
         self.value = total(block.value for block in self.blocks)
         self.scores = [score for block in self.blocks for score in block.scores]
 
     def _likelihoods(self, block: slice, chance: Expression) -> list[Term]:
-        released, by_fleet = self.released[:, block], chance.sum(axis=2)
-        counts, chances = [self.counts[:, :, block, : chance.shape[2]]], [chance]
+        released = self.released[:, block]
+        by_fleet = chance.sum(axis=2)
+        counts = [self.counts[:, :, block, : chance.shape[2]]]
+        chances = [chance]
         if self.lacking.any():
             counts.append(self.groups.undated[:, :, block, None])
             chances = [chance * data(1 - self.lacking), by_fleet[:, :, None] * data(self.lacking)]
@@ -84,32 +92,44 @@ class Recaptures(Term):
         results = []
         for row, expected in zip(point.rows, self.expected(point), strict=True):
             tables = [self.released[row], self.counts[row], expected]
-            results.append(self._chi_square(*(together @ table if is_pooled else table for table in tables)))
+            if is_pooled:
+                tables = [together @ table for table in tables]
+            results.append(self._chi_square(*tables))
         chi_squares, cells = np.array(results).T
         return chi_squares, cells
 
     def _chi_square(self, released: Array, observed: Array, expected: Array) -> tuple[float, int]:
         """Each group's late, sparse cells are pooled first, or a lone old return would swamp χ²."""
-        observed, expected = (table[:, :, ::-1].transpose(1, 0, 2) for table in (observed, expected))
+        # Arranged by group and then by fleet, with the latest cell first.
+        observed = observed[:, :, ::-1].transpose(1, 0, 2)
+        expected = expected[:, :, ::-1].transpose(1, 0, 2)
         pool = np.floor((np.cumsum(expected, axis=2) - expected) / _POOLED)
         starts = np.flatnonzero(np.diff(pool, axis=2, prepend=-1))
-        observed, expected = (np.add.reduceat(table.ravel(), starts) for table in (observed, expected))
+        observed = np.add.reduceat(observed.ravel(), starts)
+        expected = np.add.reduceat(expected.ravel(), starts)
+
         used = expected >= _POOLED / 2
-        observed, expected, group = observed[used], expected[used], starts[used] // pool[0].size
+        observed = observed[used]
+        expected = expected[used]
         chi_square = ((observed - expected) ** 2 / expected).sum()
         if not self.poisson:  # The fish that were never seen are a cell too.
-            gap, seen = (np.bincount(group, cells, len(released)) for cells in (observed - expected, expected))
+            group = starts[used] // pool[0].size
+            gap = np.bincount(group, observed - expected, len(released))
+            seen = np.bincount(group, expected, len(released))
             chi_square += (gap**2 / np.maximum(released - seen, TINY)).sum()
         return chi_square, used.sum()
 
     def fitted(self, point: Point) -> list[Row]:
         """Totals by time at liberty, for each tag type and fleet."""
-        expected, rows = self.expected(point)[0], list[Row]()
+        expected = self.expected(point)[0]
+        rows: list[Row] = []
         for index, name in enumerate(self.types):
             own = self.groups.type == index
             for g, fleet in enumerate(self.fleets):
-                observed, mean = self.counts[0, g, own].sum(axis=0), expected[g, own].sum(axis=0)
-                shown = np.arange(np.flatnonzero((observed > 0) | (mean > 0.05)).max(initial=-1) + 1)
+                observed = self.counts[0, g, own].sum(axis=0)
+                mean = expected[g, own].sum(axis=0)
+                last = np.flatnonzero((observed > 0) | (mean > 0.05)).max(initial=-1)
+                shown = np.arange(last + 1)
                 residual = (observed - mean) / np.sqrt(np.maximum(mean, TINY))
                 rows += fitted_rows(
                     "recaptures", f"{name}, {fleet}", "liberty", shown, observed[shown], mean[shown], residual[shown]

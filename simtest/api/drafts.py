@@ -13,7 +13,6 @@ from simtest.jobs.analysis.drafting import draft
 from simtest.jobs.analysis.fitting import Analysis
 from simtest.jobs.from_fit.next_design import NextDesign
 from simtest.jobs.from_fit.truth import Truth
-from simtest.jobs.from_fit.writing import write_tables
 
 
 def analysis(file: Source, folder: Path, step: str | None) -> dict[str, bytes]:
@@ -25,7 +24,8 @@ def analysis(file: Source, folder: Path, step: str | None) -> dict[str, bytes]:
         text, data = draft(Path(file), folder, step)
     except (InputError, SettingError) as error:
         remedy = "Mend the file; or give those keys in an analysis of your own, which `simtest init analysis` starts."
-        raise InputError(*(error.problems if isinstance(error, InputError) else [f"{file}: {error}"]), remedy) from None
+        problems = error.problems if isinstance(error, InputError) else [f"{file}: {error}"]
+        raise InputError(*problems, remedy) from None
     warn_of(data.notes)
     return {"analysis.toml": text.encode()}
 
@@ -37,5 +37,6 @@ def design(source: Source) -> dict[str, bytes]:
     plan = NextDesign(truth)
     warn_of([*truth.fit.notes, *truth.notes])
     with TemporaryDirectory(prefix="simtest-") as folder:
-        write_tables(plan.files, Path(folder))
-        return {"design.toml": plan.text().encode()} | {name: Path(folder, name).read_bytes() for name in plan.files}
+        plan.model.write_files(Path(folder))
+        data = {name: Path(folder, name).read_bytes() for name in plan.model.files}
+    return {"design.toml": plan.text().encode(), **data}

@@ -6,7 +6,7 @@ Estimators make these records and read their fields. Only the name is stored, an
 import re
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 
 class Unit(StrEnum):
@@ -44,7 +44,7 @@ class Estimand:
         """For a name from a stored result or from a user's estimator. One that we do not know is a kind of its own."""
         return _parse(name)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """As it is in the results, such as ``M_female.20`` or ``reporting.dart.longline``."""
         return self._pattern.format(**vars(self))

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Row
 from simtest.files.notes import Note
 from simtest.methods.follow_up import FollowUp
 
@@ -88,14 +87,16 @@ class Fit:
     """One data set's estimates, with the tables (rows by table name) and notes that a report shows."""
 
     estimates: Estimates
-    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    tables: dict[str, list[Row]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     follow_up: FollowUp | None = None
 
 
 def with_warning(message: str, warning: str) -> str:
     """A fit's message is its reason for failing, if it has one, and then what the estimator warned of."""
-    return f"{message} {_WARNING}{warning}".lstrip() if warning else message
+    if not warning:
+        return message
+    return f"{message} {_WARNING}{warning}".lstrip()
 
 
 def split_warning(message: str) -> tuple[str, str]:
@@ -103,14 +104,15 @@ def split_warning(message: str) -> tuple[str, str]:
     return reason.rstrip(), warning
 
 
-def incomparable(model: Any, estimator: Any) -> set[str]:
+def incomparable(model: object, estimator: object) -> set[str]:
     """The names that an operating model and an estimator both use, but for different things.
 
     Either may say what its parameters mean, with a method ``meanings``. Otherwise a name is taken at its word.
     """
     if not (hasattr(model, "meanings") and hasattr(estimator, "meanings")):
         return set()
-    true, fitted = model.meanings(), estimator.meanings()
+    true = model.meanings()
+    fitted = estimator.meanings()
     return {name for name in true.keys() & fitted.keys() if true[name] != fitted[name]}
 
 

@@ -143,23 +143,26 @@ def test_the_gradient_is_that_of_the_objective(early, at_start):
     """Near the optimum, and at a start whose stock cannot give the catch, so that the objective is huge."""
     data, _ = world(merge(TAGGED, {"start": "fished", "fleets": {"line": {"F": 0.05, "catch_in": "number"}}}), 1)
     keys = TAG_RATES | {"mixing_steps": 1, "early_recaptures": early, "start": "fished", "growth": ESTIMATED}
-    model, best, *_ = estimator(ASSESSMENT, **keys).optimum(Batch([data]))
-    scale = model.box(1).scale.ravel()
+    fitter = estimator(ASSESSMENT, **keys)
+    model = fitter.model(Batch([data]))
+    optimum = fitter.optimum(model)
+    objective = optimum.objective
+    scale = objective.box(1).scale.ravel()
     rows = np.zeros(1, dtype=int)
-    theta = model.parameters.column("start", 1) if at_start else best.theta
+    theta = model.parameters.starts(1) if at_start else optimum.best.theta
     theta = theta + 0.003 * scale * np.random.default_rng(1).normal(size=len(scale))
 
     def differences(function):
         return np.array([(function(theta + step) - function(theta - step))[0] / 2e-5 for step in 1e-5 * np.diag(scale)])
 
-    value, gradient, _ = model.evaluate(theta, rows, False)
-    slopes = differences(lambda moved: model.evaluate(moved, rows, False).value)
+    value, gradient, _ = objective.evaluate(theta, rows, False)
+    slopes = differences(lambda moved: objective.evaluate(moved, rows, False).value)
     rounding = 100 * np.spacing(value[0]) / 2e-5
     assert gradient[0] * scale == pytest.approx(slopes, rel=1e-4, abs=1e-4 + rounding)
 
-    S = model.builder.stock.S  # The sweep forwards has rules of its own.
-    jacobian = model.point(theta).jacobian(S, len(scale))[0]
-    slopes = differences(lambda moved: model.point(moved).value(S))
+    S = model.maker.stock.S  # The sweep forwards has rules of its own.
+    jacobian = objective.point(theta).jacobian(S, len(scale))[0]
+    slopes = differences(lambda moved: objective.point(moved).value(S))
     assert jacobian * scale[:, None] == pytest.approx(slopes, rel=1e-4, abs=0.01)
 
 

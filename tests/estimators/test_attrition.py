@@ -1,5 +1,3 @@
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,11 +142,10 @@ def test_a_new_term_in_Z_needs_only_its_setting_and_its_equation(monkeypatch):
     class WithEmigration(Attrition):
         emigration: LossRate
 
-    source = inspect.getsource(equations.one_step)
-    assert source.count("other_losses = ") == 1
-    edited = dict(vars(equations))
-    exec(source.replace("other_losses = ", 'other_losses = rates.of("emigration", fish) + '), edited)
-    monkeypatch.setattr(equations, "one_step", edited["one_step"])
+    def with_emigration(fish, sexes, unseen_F, rates, one_step=equations.one_step):
+        return one_step(fish, sexes, unseen_F + rates.of("emigration", fish), rates)
+
+    monkeypatch.setattr(equations, "one_step", with_emigration)
 
     table = ATTRITION | {"mortality": {"schedule": "constant", "M": 0.25}, "emigration": "estimate"}
     found = WithEmigration.parse(table).fit_batch([model(emigration=0.1).expected()])

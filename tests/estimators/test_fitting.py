@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from estimators.fitting import optimiser
+from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Box, Evaluation, minimise
 from estimators.fitting.uncertainty import assess
 from operating_models.tagging import Tagging
@@ -68,25 +69,28 @@ def check_derivatives(fitter, data):
     built = fitter.model(Batch([data]))
     rng = np.random.default_rng(0)
     rows = np.zeros(1, dtype=int)
-    theta = built.parameters.column("start", 1) * rng.uniform(0.8, 0.98, (1, len(built.parameters.slots)))
+    objective = Objective.of(built)
+    theta = built.parameters.starts(1) * rng.uniform(0.8, 0.98, (1, len(built.parameters.slots)))
 
     def differences(function, sizes=1e-6):
         steps = sizes * np.eye(theta.shape[1])
         return np.array([(function(theta + step) - function(theta - step))[0] / (2 * step.sum()) for step in steps])
 
-    gradient = built.evaluate(theta, rows, False).gradient[0]
-    assert gradient == pytest.approx(differences(lambda x: built.evaluate(x, rows, False).value), rel=1e-5, abs=1e-4)
-    slopes = built.point(theta).jacobian(built.estimands, built.parameters.named)[0]
+    gradient = objective.evaluate(theta, rows, False).gradient[0]
+    assert gradient == pytest.approx(
+        differences(lambda x: objective.evaluate(x, rows, False).value), rel=1e-5, abs=1e-4
+    )
+    slopes = objective.point(theta).jacobian(built.values, built.parameters.named)[0]
     assert slopes == pytest.approx(
-        differences(lambda x: built.point(x).value(built.estimands))[: len(slopes)], abs=1e-6
+        differences(lambda x: objective.point(x).value(built.values))[: len(slopes)], abs=1e-6
     )
 
-    theta = minimise(built.evaluate, theta, built.box(1)).theta
-    found = assess(built, theta)
+    theta = minimise(objective.evaluate, theta, objective.box(1)).theta
+    found = assess(objective, theta)
     assert found.is_minimum[0]
     # Along a nearly flat direction, a short step would measure only rounding.
     sizes = np.where(np.diag(found.information[0]) < 1e-3, 1e-3, 1e-6)
-    hessian = differences(lambda x: built.evaluate(x, rows, False).gradient, sizes)
+    hessian = differences(lambda x: objective.evaluate(x, rows, False).gradient, sizes)
     scale = np.sqrt(np.outer(np.diag(hessian), np.diag(hessian)))
     assert found.hessian[0] / scale == pytest.approx(hessian / scale, abs=1e-4)
 

@@ -55,9 +55,9 @@ def test_profile_ends_are_where_a_refit_has_risen_enough(kind):
     solved = fitter.solve(Batch(draws(source, 1)))
     for name, index in solved.model.parameters.index.items():
         for end in ends(solved.estimates, name):
-            box = solved.model.box(1)
+            box = solved.objective.box(1)
             box.lower[0, index] = box.upper[0, index] = end
-            rise = minimise(solved.model.evaluate, solved.best.theta, box).value[0] - solved.best.value[0]
+            rise = minimise(solved.objective.evaluate, solved.best.theta, box).value[0] - solved.best.value[0]
             assert rise == pytest.approx(HALF_CHI_SQUARE, abs=0.02) or (end == 0 and rise < HALF_CHI_SQUARE)
     assert ends(solved.estimates, "M_female.30") == pytest.approx(ends(solved.estimates, "MA_female"))
 
@@ -68,7 +68,7 @@ def test_recovered_intervals_at_age_are_near_true_profiles():
     (data,) = draws(model(tags={"dart": {"releases": {"numbers": 100}}}), 1)
     line = estimator(ATTRITION | {"mortality": {"schedule": "breakpoints", "ages": [1, 5]}})
     solved = line.solve(Batch([data]))
-    built = solved.model
+    built = solved.objective
     best = solved.best
     se = by_name(solved.estimates, "se")["M_male.3"]
 

@@ -5,23 +5,52 @@ passes expressions that record it, and gets the derivatives of M at age from the
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, TomlTable, TomlValue
 from simtest.files.errors import SettingError
 from simtest.files.settings import MAX_AGE, Age, OneOrMore, Positive, Settings, is_number
-from simtest.fish.biology.curves import expit
-from simtest.fish.biology.growth import SEXES
+from simtest.fish.biology.curves import Ogive, expit
+from simtest.fish.biology.growth import SEXES, Growth, Sex
 from simtest.fish.biology.parameters import MAX_M, Exponent, Length, Parameter, Rate, Slope
+from simtest.fish.estimands import Estimand
 
-Values = Mapping[str, Any]
+Values = Mapping[str, Quantity]
 """Parameter values by name: numbers, or arrays that broadcast against the ages."""
 
+BySex = tuple[Quantity, Quantity]
+"""Female and male M at each age."""
+
 _Knot = Annotated[float, Field(ge=0, le=MAX_AGE)]
+
+
+class MeanLengths(Protocol):
+    """What can stand in for a growth curve here. In an assessment the lengths may be expressions of its parameters."""
+
+    def of(self, sex: Sex) -> "MeanLengths": ...
+
+    def mean(self, ages: Array) -> Quantity: ...
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a schedule may ask of the fish. Each is there if the schedule's ``NEEDS`` names it."""
+
+    growth: Growth | None
+    maturity: Ogive | None
+
+    def length(self, sex: Sex, ages: Array) -> Quantity:
+        assert self.growth
+        return self.growth.of(sex).mean(ages)
+
+    def share_of_females_mature(self, ages: Array) -> Quantity:
+        assert self.maturity
+        return self.maturity.at_age(ages, self.growth.of("female") if self.growth else None)
 
 
 class Schedule(Settings):
@@ -31,6 +60,8 @@ class Schedule(Settings):
     """Which of ``growth`` and ``maturity`` the schedule uses."""
     SHAPE: ClassVar[tuple[str, ...]] = ()
     """The settings that say at which ages or lengths its parameters apply."""
+    BY_SEX: ClassVar[str] = "M"
+    """The level that each sex may have its own value of, as ``M_female`` and ``M_male``."""
 
     times: OneOrMore[int] | None = None
     """When each period with its own level of M begins. The first also holds before that."""
@@ -41,18 +72,48 @@ class Schedule(Settings):
             raise SettingError((("times",), "must rise from each item to the next. Sort them."))
         return self
 
+    def estimands(self) -> dict[Estimand, Parameter]:
+        """The parameters, by what each is."""
+        by_key = {level.name: level for level in self._by_sex}
+        return {
+            by_key.get(key, Estimand(key)): value
+            for key, value in self
+            if isinstance(value, Parameter) and key not in self.unused
+        }
+
     def parameters(self) -> dict[str, Parameter]:
-        """The parameters, by the names under which they are reported."""
-        return {name: value for name, value in self if isinstance(value, Parameter)}
+        """The same, by the names under which they are reported."""
+        return {estimand.name: parameter for estimand, parameter in self.estimands().items()}
 
-    def meanings(self) -> dict[str, Any]:
-        """For each parameter, all that its meaning depends on: M_ref, say, is M at the length ``L_ref``."""
+    @staticmethod
+    def key_of(estimand: Estimand) -> str:
+        """The setting that holds a parameter. Those at each of several ages are in one list."""
+        return replace(estimand, age=None).name
+
+    @property
+    def levels(self) -> list[Estimand]:
+        """The parameters that are rates."""
+        return [estimand for estimand, parameter in self.estimands().items() if isinstance(parameter, Rate)]
+
+    @property
+    def unused(self) -> set[str]:
+        """The keys of any parameters that play no part, given the other settings."""
+        return set()
+
+    @property
+    def _by_sex(self) -> list[Estimand]:
+        return [Estimand(self.BY_SEX, sex=sex) for sex in SEXES]
+
+    def meanings(self) -> dict[str, TomlTable]:
+        """For each parameter, all that its meaning depends on: M_ref, say, is M at the length ``L_ref``.
+
+        M of one sex at an age means the same under any schedule.
+        """
         shape = self.model_dump(include={"schedule", *self.SHAPE})
-        at_age = ("M_female.", "M_male.")  # These names mean M at that age under any schedule.
-        return {name: shape for name in self.parameters() if not name.startswith(at_age)}
+        return {one.name: shape for one in self.estimands() if one.sex is None or one.age is None}
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
-        """Female and male M at ``ages``."""
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
+        """``p`` has the value of each parameter."""
         raise NotImplementedError
 
     @property
@@ -60,18 +121,24 @@ class Schedule(Settings):
         return True
 
     @property
+    def is_constant(self) -> bool:
+        """Whether M is the same at every age."""
+        return False
+
+    @property
     def last_change(self) -> float:
         """The last age at which the schedule itself says that M changes."""
         return 0
 
 
-def _lines(ages: Array, knots: list[float], values: list[Any]) -> Any:
+def _lines(ages: Array, knots: list[float], values: list[Quantity]) -> Quantity:
     """Straight lines through (knot, value), flat beyond. Where two knots coincide, the later value holds."""
     total = values[0] + 0.0 * ages
     for (start, end), (before, after) in zip(pairwise(knots), pairwise(values), strict=True):
-        if after is not before:
-            progress = np.clip((ages - start) / (end - start), 0, 1) if end > start else 1.0 * (ages >= end)
-            total = total + (after - before) * progress
+        if after is before:
+            continue
+        progress = np.clip((ages - start) / (end - start), 0, 1) if end > start else 1.0 * (ages >= end)
+        total = total + (after - before) * progress
     return total
 
 
@@ -79,6 +146,7 @@ class BrokenStick(Schedule):
     """Maunder et al. (2010): M falls from ``M0`` to ``Mc``, then moves to each sex's adult level."""
 
     SHAPE = ("juvenile_end", "maturing_start", "maturing_end")
+    BY_SEX = "MA"
 
     schedule: Literal["broken_stick"]
     M0: Rate = Rate.free()
@@ -99,9 +167,10 @@ class BrokenStick(Schedule):
     def last_change(self) -> float:
         return self.maturing_end
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
         knots = [0, self.juvenile_end, self.maturing_start, self.maturing_end]
-        female, male = (_lines(ages, knots, [p["M0"], p["Mc"], p["Mc"], p[f"MA_{sex}"]]) for sex in SEXES)
+        female = _lines(ages, knots, [p["M0"], p["Mc"], p["Mc"], p["MA_female"]])
+        male = _lines(ages, knots, [p["M0"], p["Mc"], p["Mc"], p["MA_male"]])
         return female, male
 
 
@@ -122,14 +191,15 @@ class HarleyMaunder(Schedule):
     def last_change(self) -> float:
         return self.juvenile_end
 
-    def parameters(self) -> dict[str, Parameter]:
-        unused = "M0" if self.juvenile_end == 0 else None
-        return {name: value for name, value in super().parameters().items() if name != unused}
+    @property
+    def unused(self) -> set[str]:
+        return {"M0"} if self.juvenile_end == 0 else set()
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
         male = _lines(ages, [0, self.juvenile_end], [p.get("M0", p["M1"]), p["M1"]])
-        mature = maturity.at_age(ages - self.lag[0], growth and growth.of("female"))
-        return male + (p["M2"] - p["M1"]) * (mature * (ages > self.juvenile_end)), male
+        mature = fish.share_of_females_mature(ages - self.lag[0])
+        female = male + (p["M2"] - p["M1"]) * (mature * (ages > self.juvenile_end))
+        return female, male
 
 
 class _OptionallyBySex(Schedule):
@@ -138,27 +208,31 @@ class _OptionallyBySex(Schedule):
     by_sex: bool = False
 
     @property
-    def _level(self) -> str:
-        return next(name for name in type(self).model_fields if name.endswith("_female")).removesuffix("_female")
+    def differs_by_sex(self) -> bool:
+        return self.by_sex or any(level.name in self.model_fields_set for level in self._by_sex)
 
     @property
-    def differs_by_sex(self) -> bool:
-        return self.by_sex or any(f"{self._level}_{sex}" in self.model_fields_set for sex in SEXES)
+    def _levels(self) -> list[Estimand]:
+        """The female and the male level, which may be one."""
+        return self._by_sex if self.differs_by_sex else [Estimand(self.BY_SEX), Estimand(self.BY_SEX)]
 
     @property
     def _names(self) -> list[str]:
-        """The names of the female and the male level."""
-        return [f"{self._level}_{sex}" if self.differs_by_sex else self._level for sex in SEXES]
+        return [level.name for level in self._levels]
+
+    @property
+    def unused(self) -> set[str]:
+        return {self.BY_SEX} if self.differs_by_sex else {level.name for level in self._by_sex}
+
+    def levels_by_sex(self, p: Values) -> BySex:
+        female, male = self._names
+        return p[female], p[male]
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.differs_by_sex and self._level in self.model_fields_set:
-            raise SettingError(((self._level,), f"is for both sexes. Give {' and '.join(self._names)} instead."))
+        if self.differs_by_sex and self.BY_SEX in self.model_fields_set:
+            raise SettingError(((self.BY_SEX,), f"is for both sexes. Give {' and '.join(self._names)} instead."))
         return self
-
-    def parameters(self) -> dict[str, Parameter]:
-        unused = {self._level, *(f"{self._level}_{sex}" for sex in SEXES)} - set(self._names)
-        return {name: value for name, value in super().parameters().items() if name not in unused}
 
 
 class Constant(_OptionallyBySex):
@@ -169,9 +243,13 @@ class Constant(_OptionallyBySex):
     M_female: Rate = Rate.free()
     M_male: Rate = Rate.free()
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
-        female, male = (p[name] + 0.0 * ages for name in self._names)
-        return female, male
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
+        female, male = self.levels_by_sex(p)
+        return female + 0.0 * ages, male + 0.0 * ages
+
+    @property
+    def is_constant(self) -> bool:
+        return True
 
 
 class Breakpoints(_OptionallyBySex):
@@ -186,14 +264,16 @@ class Breakpoints(_OptionallyBySex):
     M_male: list[Rate] | None = None
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
+    def expand(cls, value: TomlValue) -> TomlValue:
         """Take ``values`` for ``M``, as in any other curve, and one parameter for a list of the same."""
-        if not isinstance(value, dict) or not isinstance(ages := value.get("ages"), list):
+        if not isinstance(value, dict) or not isinstance(value.get("ages"), list):
             return value
-        table = {"M" if key == "values" and "M" not in value else key: item for key, item in value.items()}
+        table = dict(value)
+        if "values" in table and "M" not in table:
+            table["M"] = table.pop("values")
         for key in ("M", "M_female", "M_male"):
             if is_number(table.get(key)) or isinstance(table.get(key), str | dict):
-                table[key] = [table[key]] * len(ages)
+                table[key] = [table[key]] * len(table["ages"])
         return table
 
     @model_validator(mode="after")
@@ -201,7 +281,8 @@ class Breakpoints(_OptionallyBySex):
         if any(b <= a for a, b in pairwise(self.ages)):
             raise SettingError((("ages",), "must rise from each item to the next. Sort them."))
         for name in self._names:
-            if (given := getattr(self, name)) is not None and len(given) != len(self.ages):
+            given = getattr(self, name)
+            if given is not None and len(given) != len(self.ages):
                 raise SettingError(((name,), f"has {len(given)} items for {len(self.ages)} ages. Match them."))
         return self
 
@@ -209,22 +290,28 @@ class Breakpoints(_OptionallyBySex):
     def last_change(self) -> float:
         return self.ages[-1]
 
-    def parameters(self) -> dict[str, Parameter]:
-        return {
-            f"{name}.{age}": parameter
-            for name in self._names
-            for age, parameter in zip(self.ages, getattr(self, name) or [Rate.free()] * len(self.ages), strict=True)
-        }
+    def estimands(self) -> dict[Estimand, Parameter]:
+        found = {}
+        for level in self._levels:
+            given = getattr(self, level.name) or [Rate.free()] * len(self.ages)
+            for age, parameter in zip(self.ages, given, strict=True):
+                found[replace(level, age=age)] = parameter
+        return found
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
-        def one_sex(name: str) -> Any:
-            knots, values = [float(age) for age in self.ages], [p[f"{name}.{age}"] for age in self.ages]
-            if self.schedule == "at_age":
-                knots, values = [k for k in knots for _ in "ab"][1:], [v for v in values for _ in "ab"][:-1]
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
+        def one_sex(level: Estimand) -> Quantity:
+            knots = [float(age) for age in self.ages]
+            values = [p[replace(level, age=age).name] for age in self.ages]
+            if self.schedule == "at_age":  # Each value runs flat to the next knot, and jumps there.
+                return _lines(ages, _each_twice(knots)[1:], _each_twice(values)[:-1])
             return _lines(ages, knots, values)
 
-        female, male = map(one_sex, self._names)
-        return female, male
+        female, male = self._levels
+        return one_sex(female), one_sex(male)
+
+
+def _each_twice(items: list[Quantity]) -> list[Quantity]:
+    return [item for item in items for _ in range(2)]
 
 
 class Lorenzen(_OptionallyBySex):
@@ -232,6 +319,7 @@ class Lorenzen(_OptionallyBySex):
 
     NEEDS = ("growth",)
     SHAPE = ("L_ref",)
+    BY_SEX = "M_ref"
 
     schedule: Literal["lorenzen"]
     M_ref: Rate = Rate.free()
@@ -240,12 +328,12 @@ class Lorenzen(_OptionallyBySex):
     L_ref: Positive
     power: Exponent = Exponent.fixed(-1.0)
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
-        female, male = (
-            np.minimum(p[name] * np.exp(p["power"] * np.log(growth.of(sex).mean(ages) / self.L_ref)), MAX_M)
-            for sex, name in zip(SEXES, self._names, strict=True)
-        )
-        return female, male
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
+        def one_sex(length: Quantity, M_ref: Quantity) -> Quantity:
+            return np.minimum(M_ref * np.exp(p["power"] * np.log(length / self.L_ref)), MAX_M)
+
+        female, male = self.levels_by_sex(p)
+        return one_sex(fish.length("female", ages), female), one_sex(fish.length("male", ages), male)
 
 
 class Maunder(_OptionallyBySex):
@@ -253,6 +341,7 @@ class Maunder(_OptionallyBySex):
 
     NEEDS = ("growth",)
     SHAPE = ("L_mature",)
+    BY_SEX = "M_mature"
 
     schedule: Literal["maunder"]
     M_juvenile: Rate = Rate.free()
@@ -271,16 +360,14 @@ class Maunder(_OptionallyBySex):
             raise SettingError((("slope",), remedy))
         return self
 
-    def rates(self, p: Values, ages: Array, growth: Any, maturity: Any) -> tuple[Any, Any]:
-        def one_sex(length: Array, mature_M: Any) -> Any:
+    def rates(self, p: Values, ages: Array, fish: Traits) -> BySex:
+        def one_sex(length: Quantity, mature_M: Quantity) -> Quantity:
             juvenile = p["M_juvenile"] * np.exp(p["power"] * np.log(length / self.L_mature))
             mature = expit(p["slope"] * (length - p["L50"]))
             return np.minimum(juvenile + (mature_M - juvenile) * mature, MAX_M)
 
-        female, male = (
-            one_sex(growth.of(sex).mean(ages), p[name]) for sex, name in zip(SEXES, self._names, strict=True)
-        )
-        return female, male
+        female, male = self.levels_by_sex(p)
+        return one_sex(fish.length("female", ages), female), one_sex(fish.length("male", ages), male)
 
 
 AnySchedule = Annotated[

@@ -12,7 +12,7 @@ from simtest.files.errors import KeyPath, SettingError, refuse
 from simtest.files.settings import MAX_AGE, Settings
 from simtest.fish.biology.curves import Ogive, expit
 from simtest.fish.biology.growth import Growth
-from simtest.fish.biology.mortality import AnySchedule, HarleyMaunder, Values
+from simtest.fish.biology.mortality import AnySchedule, HarleyMaunder, Traits, Values
 from simtest.fish.biology.parameters import Fraction, Parameter
 
 AT_AGE = ("M_female", "M_male", "M_combined")
@@ -94,12 +94,12 @@ class Biology(Settings):
         return {**self.mortality.parameters(), "female_fraction": self.female_fraction}
 
     def population(self, values: Values, oldest: int) -> Population:
-        female, male = self.mortality.rates(values, np.arange(oldest + 1.0), self.growth, self.maturity)
+        female, male = self.mortality.rates(values, np.arange(oldest + 1.0), Traits(self.growth, self.maturity))
         return Population(female, male, values["female_fraction"])
 
     def sex_difference(self, values: Values) -> Quantity:
         """Female less male M in the oldest fish: what a sex ratio measures."""
-        female, male = self.mortality.rates(values, np.array([float(MAX_AGE)]), self.growth, self.maturity)
+        female, male = self.mortality.rates(values, np.array([float(MAX_AGE)]), Traits(self.growth, self.maturity))
         return female - male
 
 

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 
 from simtest.arrays import Array
 from simtest.fish.data.observations import Observations, distinct, positions, times_in
-from simtest.methods.follow_up import World
+from simtest.fish.world import World
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 
@@ -27,13 +27,13 @@ def compare(data: Observations, world: World, model: Recipe, seed: int, jobs: in
     """Counts by class, with the middle 95% of the simulated ones, and a p-value for each way of counting."""
     pooled_from = data.tables.get("releases", {}).get("pooled_from")
     counter = _Counter(
-        tags=list(world.table.get("tags", ())),
-        fleets=list(world.table.get("fleets", ())),
-        first_liberty=world.first_liberty,
+        tags=list(world.tagging.types) if world.tagging else [],
+        fleets=list(world.fleets),
+        first_liberty=world.tagging.first_liberty if world.tagging else 0,
         pooled_from=np.inf if pooled_from is None else pooled_from.min(),
-        has_sex_ratios="sex_ratio_samples" in world.table,
+        has_sex_ratios=world.sexed is not None,
     )
-    if world.table["type"] == "individual":  # Single fish are slow to simulate, so fewer are shared among workers.
+    if world.dates:  # Single fish are slow to simulate, so fewer are shared among workers.
         tasks = [delayed(_simulated)(model, seed, range(first, 100, 4), counter) for first in range(1, 5)]
         simulated = list(chain.from_iterable(Parallel(jobs or -1)(tasks)))
     else:

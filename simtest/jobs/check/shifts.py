@@ -8,7 +8,7 @@ import pandas as pd
 
 from simtest.arrays import Row
 from simtest.jobs.from_fit.departures import AS_FITTED, Departure
-from simtest.jobs.from_fit.truth import in_steps
+from simtest.jobs.from_fit.world_table import in_steps
 from simtest.monte_carlo.plan import EXPECTED, Scenario, Study
 from simtest.monte_carlo.resuming import run_study
 from simtest.monte_carlo.store import Store

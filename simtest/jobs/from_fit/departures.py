@@ -1,128 +1,164 @@
 """Plausible ways in which the truth may depart from a fit. Each is a scenario, and only those that suit the data."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+from simtest.arrays import TomlTable, TomlValue
 from simtest.files import toml_text
-from simtest.files.settings import STEPS_A_YEAR
-from simtest.methods.follow_up import World
+from simtest.fish.biology.growth import SEXES, Growth
+from simtest.fish.biology.parameters import MAX_M
+from simtest.fish.estimands import Estimand
+from simtest.fish.world import Fading, Points, TagType, Varying, World
+from simtest.jobs.from_fit import world_table
 
 AS_FITTED = "as_fitted"
 
 
 @dataclass(frozen=True)
 class Departure:
-    """``assumption`` is what it breaks. It is empty if the truth differs only in what was to be estimated."""
-
     name: str
     assumption: str
+    """What it breaks. It is empty if the truth differs only in what was to be estimated."""
     words: str
-    changes: dict[str, Any]
+    world: World
 
-    def as_toml(self) -> str:
-        changes = {"operating_model": toml_text.rounded(self.changes)} if self.changes else {}
-        return toml_text.section(("scenarios", self.name), changes, f"{self.words[0].upper()}{self.words[1:]}.")
+    def as_toml(self, fitted: World) -> str:
+        changes = world_table.changes(fitted, self.world)
+        table = {"operating_model": changes} if changes else {}
+        return toml_text.section(("scenarios", self.name), table, f"{self.words[0].upper()}{self.words[1:]}.")
 
 
-def departures(world: World, table: dict[str, Any]) -> list[Departure]:
-    """``table`` is the operating model as it is written."""
-    found = [Departure(AS_FITTED, "", "every assumption holds, and M is as fitted", {})]
+def departures(world: World) -> list[Departure]:
+    """The fit itself comes first. A departure that would change nothing is left out."""
+    found = [Departure(AS_FITTED, "", "every assumption holds, and M is as fitted", world)]
     for source in (_of_tags, _of_fishing, _of_growth, _of_mortality):
-        found += source(world, table)
+        found += [departure for departure in source(world) if world_table.changes(world, departure.world)]
     return found
 
 
-def _times(value: Any, factor: float, most: float = float("inf")) -> Any:
-    """A number, a list of them, or a curve through points."""
-    if isinstance(value, dict):
-        return value | {"values": _times(value["values"], factor, most)}
-    return [min(one * factor, most) for one in value] if isinstance(value, list) else min(value * factor, most)
-
-
-def _of_tags(world: World, table: dict[str, Any]) -> Iterator[Departure]:
-    tags, steps = table.get("tags", {}), STEPS_A_YEAR[table["step"]]
-
-    def each(name: str, assumption: str, words: str, **rules: Callable[[Any], Any]) -> Iterator[Departure]:
-        changes = {tag: {key: rule(rates[key]) for key, rule in rules.items()} for tag, rates in tags.items()}
-        if any(tags[tag] | changes[tag] != tags[tag] for tag in tags):
-            yield Departure(name, assumption, words, {"tags": changes})
-
-    def by_fleet(factor: float) -> Callable[[Any], Any]:
-        return lambda rates: {fleet: _times(rate, factor, 1.0) for fleet, rate in rates.items()}
-
-    def a_tenth_more(share: float) -> float:
-        return 1 - 0.9 * (1 - share)
-
-    reporting, loss = "the reporting rates", "the rates of tag loss"
-    yield from each("reporting_lower", reporting, "reporting is 20% lower", reporting=by_fleet(0.8))
-    yield from each("reporting_higher", reporting, "reporting is up to 20% higher", reporting=by_fleet(1.2))
-    yield from each("more_initial_loss", loss, "a further 10% of tags are lost at once", initial_loss=a_tenth_more)
-    words = "later tag loss is higher by 0.05 a year"
-    yield from each("more_chronic_loss", loss, words, chronic_loss=lambda rate: rate + 0.05 / steps)
-    halved = dict.fromkeys(("initial_loss", "chronic_loss"), lambda rate: rate / 2)
-    yield from each("less_tag_loss", loss, "tag loss is half as great", **halved)
-    words = "a further 10% of the fish are killed by tagging"
-    yield from each("tagging_mortality", "the survival of tagged fish", words, tagging_mortality=a_tenth_more)
-    if tags:
-        words = "F on newly tagged fish is twice that on the rest, and this fades over about a year"
-        mixing = {"type": "decay", "timescale": steps, "initial": 2.0}
-        yield Departure("slower_mixing", "the mixing of tagged fish", words, {"mixing": mixing})
-
-
-def _of_fishing(world: World, table: dict[str, Any]) -> Iterator[Departure]:
-    first, step = world.old_age, table["step"]
-    last = table["max_age"] if table["type"] == "population" else first + max(first, 3 * STEPS_A_YEAR[step])
-    span = f"from age {first} to age {last} ({step}s)" if first else f"as fish age by {last} {step}s"
-    if "tags" in table or table["type"] == "population":
-        for name, change, factor in (("F_falls_with_age", "falls by half", 0.5), ("F_rises_with_age", "doubles", 2.0)):
-            both = dict.fromkeys(("female", "male"), {"ages": [first, last], "values": [1.0, factor]})  # noqa: RUF024
-            yield Departure(name, "the shape of F at old ages", f"F {change} {span}", {"vulnerability": both})
-    if "sex_ratio_samples" in table:
-        words = f"females become 20% harder to catch {span}"
-        female = {"female": {"ages": [first, last], "values": [1.0, 0.8]}}
-        yield Departure("females_caught_less", "equal catchability of the sexes", words, {"vulnerability": female})
-    if creeping := {
-        name: {"index": {"creep": 0.01}} for name, one in table.get("fleets", {}).items() if "index" in one
-    }:
-        words = "the catchability of each index rises by 1% a year"
-        yield Departure("catchability_creeps", "steady catchability", words, {"fleets": creeping})
-
-
-def _of_growth(world: World, table: dict[str, Any]) -> Iterator[Departure]:
-    growth = table.get("growth")
-    by_length = table["type"] == "population" or "lengths" in table.get("sex_ratio_samples", {})
-    measured = world.releases is not None and "age" not in world.releases and "length" in world.releases
-    if not growth or not (by_length or measured):
+def _of_tags(world: World) -> Iterator[Departure]:
+    tagging = world.tagging
+    if not tagging:
         return
-    for name, factor in (("slower", 0.8), ("faster", 1.2)):
-        changes = {"k": growth["k"] * factor} if "k" in growth else {"ages": _times(growth["ages"], 1 / factor)}
-        changes |= {sex: {"k": growth[sex]["k"] * factor} for sex in ("female", "male") if "k" in growth.get(sex, {})}
-        yield Departure(f"{name}_growth", "the growth curve", f"fish grow 20% {name}", {"growth": changes})
-    if by_length:
-        female = growth | growth.get("female", {})
-        size = next(key for key in ("Linf", "length2", "lengths") if key in female)
-        shorter = {"growth": {"female": {size: _times(female[size], 0.95)}}}
-        yield Departure("smaller_females", "the growth of each sex", "females grow to be 5% shorter", shorter)
+
+    def with_each(change: Callable[[TagType], TagType]) -> World:
+        types = {name: change(rates) for name, rates in tagging.types.items()}
+        return replace(world, tagging=replace(tagging, types=types))
+
+    reporting = "the reporting rates"
+    lower = with_each(lambda rates: _with_reporting_times(0.8, rates))
+    yield Departure("reporting_lower", reporting, "reporting is 20% lower", lower)
+    higher = with_each(lambda rates: _with_reporting_times(1.2, rates))
+    yield Departure("reporting_higher", reporting, "reporting is up to 20% higher", higher)
+
+    loss = "the rates of tag loss"
+    at_once = with_each(lambda rates: replace(rates, initial_loss=_a_tenth_more(rates.initial_loss)))
+    yield Departure("more_initial_loss", loss, "a further 10% of tags are lost at once", at_once)
+    later = with_each(lambda rates: replace(rates, chronic_loss=rates.chronic_loss + 0.05 / world.steps_a_year))
+    yield Departure("more_chronic_loss", loss, "later tag loss is higher by 0.05 a year", later)
+    yield Departure("less_tag_loss", loss, "tag loss is half as great", with_each(_with_half_the_loss))
+
+    killed = with_each(lambda rates: replace(rates, tagging_mortality=_a_tenth_more(rates.tagging_mortality)))
+    words = "a further 10% of the fish are killed by tagging"
+    yield Departure("tagging_mortality", "the survival of tagged fish", words, killed)
+
+    slow = replace(world, tagging=replace(tagging, fading=Fading(timescale=world.steps_a_year, initial=2.0)))
+    words = "F on newly tagged fish is twice that on the rest, and this fades over about a year"
+    yield Departure("slower_mixing", "the mixing of tagged fish", words, slow)
 
 
-def _of_mortality(world: World, table: dict[str, Any]) -> Iterator[Departure]:
-    mortality = table["mortality"]
+def _with_reporting_times(factor: float, rates: TagType) -> TagType:
+    def scaled(rate: Varying) -> Varying:
+        if isinstance(rate, Points):
+            return replace(rate, values=[min(value * factor, 1.0) for value in rate.values])
+        return min(rate * factor, 1.0)
 
-    def scaled(factor: float, estimated: bool) -> dict[str, Any]:
-        changes: dict[str, Any] = {}
-        for key, value in ((key, value) for key, value in mortality.items() if key.startswith("M")):
-            if isinstance(value, list):
-                chosen = [(f"{key}.{age}" in world.estimated) == estimated for age in mortality["ages"]]
-                changes[key] = [_times(one, factor if own else 1, 5) for one, own in zip(value, chosen, strict=True)]
-            elif (key in world.estimated) == estimated:
-                changes[key] = _times(value, factor, 5)
-        return {key: value for key, value in changes.items() if value != mortality[key]}
+    return replace(rates, reporting={fleet: scaled(rate) for fleet, rate in rates.reporting.items()})
+
+
+def _with_half_the_loss(rates: TagType) -> TagType:
+    return replace(rates, initial_loss=rates.initial_loss / 2, chronic_loss=rates.chronic_loss / 2)
+
+
+def _a_tenth_more(share: float) -> float:
+    return 1 - 0.9 * (1 - share)
+
+
+def _of_fishing(world: World) -> Iterator[Departure]:
+    first = world.old_age
+    last = first + max(first, 3 * world.steps_a_year)
+    if world.whole_stock and world.max_age:
+        last = world.max_age
+    span = f"from age {first} to age {last} ({world.step}s)" if first else f"as fish age by {last} {world.step}s"
+
+    def with_old_fish_caught(times_as_readily: float, sexes: tuple[str, ...]) -> World:
+        curve = Points("ages", [first, last], [1.0, times_as_readily])
+        return replace(world, vulnerability=dict.fromkeys(sexes, curve))
+
+    if world.tagging or world.whole_stock:
+        shape = "the shape of F at old ages"
+        yield Departure("F_falls_with_age", shape, f"F falls by half {span}", with_old_fish_caught(0.5, SEXES))
+        yield Departure("F_rises_with_age", shape, f"F doubles {span}", with_old_fish_caught(2.0, SEXES))
+    if world.sexed:
+        words = f"females become 20% harder to catch {span}"
+        shy = with_old_fish_caught(0.8, ("female",))
+        yield Departure("females_caught_less", "equal catchability of the sexes", words, shy)
+
+    fleets = dict(world.fleets)
+    for name, fleet in world.fleets.items():
+        if fleet.index:
+            fleets[name] = replace(fleet, index=replace(fleet.index, creep=0.01))
+    words = "the catchability of each index rises by 1% a year"
+    yield Departure("catchability_creeps", "steady catchability", words, replace(world, fleets=fleets))
+
+
+def _of_growth(world: World) -> Iterator[Departure]:
+    if not world.growth:
+        return
+    sexed_by_length = world.sexed is not None and world.sexed.classes.axis == "lengths"
+    sampled_by_length = world.whole_stock is not None or sexed_by_length
+    releases = world.tagging.releases if world.tagging else {}
+    tagged_by_length = "length" in releases and "age" not in releases
+    if sampled_by_length or tagged_by_length:
+        for name, factor in (("slower", 0.8), ("faster", 1.2)):
+            changed = replace(world, growth=_with_pace(factor, world.growth))
+            yield Departure(f"{name}_growth", "the growth curve", f"fish grow 20% {name}", changed)
+    if sampled_by_length:
+        changed = replace(world, growth=_with_female_size(0.95, world.growth))
+        yield Departure("smaller_females", "the growth of each sex", "females grow to be 5% shorter", changed)
+
+
+def _times(factor: float, value: TomlValue) -> TomlValue:
+    return [item * factor for item in value] if isinstance(value, list) else value * factor
+
+
+def _with_pace(factor: float, growth: Growth) -> Growth:
+    changes: TomlTable = {"k": growth.k * factor} if growth.k else {"ages": _times(1 / factor, growth.ages)}
+    for sex in SEXES:
+        own = getattr(growth, sex) or {}
+        if "k" in own:
+            changes[sex] = own | {"k": own["k"] * factor}
+    return growth.model_copy(update=changes)
+
+
+def _with_female_size(factor: float, growth: Growth) -> Growth:
+    female = growth.of("female")
+    key = next(key for key in ("Linf", "length2", "lengths") if getattr(female, key))
+    own = (growth.female or {}) | {key: _times(factor, getattr(female, key))}
+    return growth.model_copy(update={"female": own})
+
+
+def _of_mortality(world: World) -> Iterator[Departure]:
+    mortality = world.mortality
+    estimated = mortality.estimated
+    fixed = frozenset(mortality.schedule.levels) - estimated
+
+    def with_M_times(factor: float, levels: frozenset[Estimand]) -> World:
+        scaled = {level: min(mortality.values[level] * factor, MAX_M) for level in levels}
+        return replace(world, mortality=replace(mortality, values={**mortality.values, **scaled}))
 
     for name, factor in (("lower", 0.8), ("higher", 1.2)):
-        if changes := scaled(factor, False):
-            words = f"the M that was fixed is really 20% {name}"
-            yield Departure(f"fixed_M_{name}", "the M that was fixed", words, {"mortality": changes})
-    for name, words, factor in (("M_lower", "two thirds of", 2 / 3), ("M_higher", "one and a half times", 1.5)):
-        if changes := scaled(factor, True):
-            yield Departure(name, "", f"M is {words} the fitted value", {"mortality": changes})
+        words = f"the M that was fixed is really 20% {name}"
+        yield Departure(f"fixed_M_{name}", "the M that was fixed", words, with_M_times(factor, fixed))
+    yield Departure("M_lower", "", "M is two thirds of the fitted value", with_M_times(2 / 3, estimated))
+    yield Departure("M_higher", "", "M is one and a half times the fitted value", with_M_times(1.5, estimated))
