@@ -72,7 +72,9 @@ class Assembly:
             self.draft.withheld -= set(OF_ADVICE)
             text = "The sexes were given one M, and the stock and its reference points rest on that. If females die"
             remedy = "Add sex ratios or sexed lengths, or fix one sex's M or give it a prior."
-            self.notes.append(Note("warning", f"{text} sooner, spawning potential is too high. {remedy}"))
+            self.notes.append(
+                Note("warning", f"{text} sooner, spawning potential is too high. {remedy}", kind="sexes_given_one_M")
+            )
         self.life = self.living.life(self.population, sexed or settings.uses_sex_ratios(data))
         self.curves: dict[str, tuple[bool, Any]] = {}
         """For each selectivity: whether it is by age, and its values at each age or in each of the stock's classes."""
@@ -136,7 +138,11 @@ class Assembly:
             if not any(gear.selectivity.curve for gear in self.fishery.gears if gear.curve == curve):
                 text = f"No lengths show the selectivity of {curve}, so it rests on the other data and on weak priors."
                 self.notes.append(
-                    Note("warning", f"{text} Give it a `curve`, or make it the `same_as` another fleet's.")
+                    Note(
+                        "warning",
+                        f"{text} Give it a `curve`, or make it the `same_as` another fleet's.",
+                        kind="selectivity_without_lengths",
+                    )
                 )
         x, available = living.middles, there.sum(axis=0)
         if by_age:
@@ -209,7 +215,11 @@ class Assembly:
         at_age = F @ self.selectivity[fishing]
         N = equations.steady_stock(self.life, at_age, self.draft.parameters.values["steepness"])
         text = "The stock was taken to be fished before the first catch, about as much as in the first two years."
-        self.notes.append(Note("note", f'{text} If the catches start with the fishery, set `start = "unfished"`.'))
+        self.notes.append(
+            Note(
+                "note", f'{text} If the catches start with the fishery, set `start = "unfished"`.', kind="fished_start"
+            )
+        )
         steady = self.R0 * F * (caught[fishing] @ equations.mean_numbers(N, self.life.M + at_age))
         misfit = np.log(steady) - np.log((first_catch * available)[fishing])
         self.draft.terms.append(Penalty("initial_catch", misfit / _INITIAL_CATCH_SD))
@@ -264,7 +274,13 @@ class Assembly:
         counts = np.array([[table["females"], table["males"]]], dtype=float) * table.get("weight", 1.0)
         axis = "age" if "age" in table else "length"
         self.draft.terms.append(Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis]))
-        self.notes.append(Note("note", "The sex ratios have no times, and are fitted to the stock's mean over all."))
+        self.notes.append(
+            Note(
+                "note",
+                "The sex ratios have no times, and are fitted to the stock's mean over all.",
+                kind="sex_ratios_without_times",
+            )
+        )
 
     def _female_at(self, log_odds: Any, age: Array, step: Array) -> Any:
         """The share female at any ages, from the stock's log odds by (step, age), flattened.

@@ -53,11 +53,14 @@ class Assessment(AssessmentSettings):
         values = {name: float(found.estimate(name)) for name in growth.parameters}
         if not np.isfinite(list(values.values())).all():
             text = "The other data do not determine growth, so the ages of tagged fish come from its starting values."
-            return settled, [*notes, Note("warning", f"{text} Fix the curve, or give it priors.")]
+            return settled, [
+                *notes,
+                Note("warning", f"{text} Fix the curve, or give it priors.", kind="tag_ages_from_starting_growth"),
+            ]
         settled = settled.model_copy(update={"growth": growth.with_values(values)})
         settled._estimated_growth = growth.starting_from(values)
         text = "The ages of tagged fish come from the growth curve of a fit without tags, and take it as known."
-        return settled, [*notes, Note("note", text)]
+        return settled, [*notes, Note("note", text, kind="tag_ages_from_growth_without_tags")]
 
     def check(self, data: Observations) -> None:
         settled = self._with_starts(data)[0]
@@ -92,7 +95,9 @@ class Assessment(AssessmentSettings):
             text = (
                 f"The catch of {fleet} at time {time} needs an F of {F:.2g}, which takes most of the fish it selects."
             )
-            fit.notes.append(Note("warning", f"{text} The size of the stock may rest on that one catch. Check it."))
+            fit.notes.append(
+                Note("warning", f"{text} The size of the stock may rest on that one catch. Check it.", kind="high_F")
+            )
         fit.notes += self._M_without_support(model)
         informed = (
             model.made_by(Assembly)
@@ -104,7 +109,13 @@ class Assessment(AssessmentSettings):
                 f"The data account for only {informed:.0%} of the variance of recruitment, but each deviation has the"
             )
             remedy = 'Set `recruitment.bias_adjustment = "estimate"`.'
-            fit.notes.append(Note("warning", f"{text} full bias adjustment. So S0 and MSY are too high. {remedy}"))
+            fit.notes.append(
+                Note(
+                    "warning",
+                    f"{text} full bias adjustment. So S0 and MSY are too high. {remedy}",
+                    kind="full_bias_adjustment",
+                )
+            )
         fit.tables["correlations"] = diagnostics.correlation_rows(solved)
         fit.tables["status"] = outlook.status_rows(solved)
         fit.tables["projection"] = outlook.projection_rows(solved, self.projection, self.level, self.seed)
@@ -118,7 +129,7 @@ class Assessment(AssessmentSettings):
         text = (
             "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval."
         )
-        return [Note("warning", f"{text} Run `simtest check`.")]
+        return [Note("warning", f"{text} Run `simtest check`.", kind="M_without_support")]
 
 
 def _highest_F(model: Model, point: Point) -> tuple[str, int, float]:

@@ -104,7 +104,9 @@ class Fishery:
         if not inside.all():
             fleets, times = some(distinct(table["fleet"][~inside])), some(np.unique(table["time"][~inside]))
             text = f"Left out the {name} of {fleets} at the time(s) {times}, which the model's catches do not cover."
-            self.notes.append(Note("warning" if self.settings.last_time is None else "note", text))
+            self.notes.append(
+                Note("warning" if self.settings.last_time is None else "note", text, kind="rows_beyond_catches")
+            )
         return {key: column[inside] for key, column in table.items()} if inside.any() else {}
 
     def _catches(self, table: Table) -> tuple[dict[str, Array], dict[str, bool]]:
@@ -127,13 +129,17 @@ class Fishery:
             raise SettingError((("type",), "assessment needs a catch, and every one is 0. Check the data."))
         if not listed.all():
             text = f"No fleet has a row of catch at the time(s) {some(self.times[~listed])}, so it was taken to be 0."
-            self.notes.append(Note("warning", text))
+            self.notes.append(Note("warning", text, kind="times_without_catch"))
         return catches, in_weight
 
     def _check_spike(self, fleet: str, catch: Array) -> None:
         if (catch > 0).sum() >= 5 and catch.max() > 10 * (second := np.sort(catch)[-2]):
             text = f"The catch of {fleet} at time {self.times[catch.argmax()]} is {catch.max() / second:,.0f} times its"
-            self.notes.append(Note("warning", f"{text} next greatest. Check its unit: the stock is made to fit it."))
+            self.notes.append(
+                Note(
+                    "warning", f"{text} next greatest. Check its unit: the stock is made to fit it.", kind="catch_spike"
+                )
+            )
 
     def _indices(self, table: Table) -> Iterator[Index]:
         for fleet in distinct(table.get("fleet", np.zeros(0))):
@@ -143,9 +149,21 @@ class Fishery:
                 raise SettingError((("type",), f"the index of {fleet} has several units. Make it two fleets."))
             unit = units[0] or ("weight" if self.in_weight.get(fleet, True) else "number")
             if not units[0]:
-                self.notes.append(Note("note", f"The index of {fleet} has no `unit`, and was taken to be of {unit}."))
+                self.notes.append(
+                    Note(
+                        "note",
+                        f"The index of {fleet} has no `unit`, and was taken to be of {unit}.",
+                        kind="index_without_unit",
+                    )
+                )
             if np.isnan(se).any():
-                self.notes.append(Note("note", f"Where the index of {fleet} has no `se`, it was given {_USUAL_SE}."))
+                self.notes.append(
+                    Note(
+                        "note",
+                        f"Where the index of {fleet} has no `se`, it was given {_USUAL_SE}.",
+                        kind="index_without_se",
+                    )
+                )
             yield Index(fleet, unit, own["time"] - self.times[0], own["index"], np.where(np.isnan(se), _USUAL_SE, se))
 
     def _from_effort(self, data: Observations, catches: dict[str, Array]) -> Iterator[Index]:
@@ -157,7 +175,7 @@ class Fishery:
             effort = np.bincount(table["time"][own] - self.times[0], table["effort"][own], len(self.times))
             if fold(fleet) not in indexed and (step := np.flatnonzero(effort * catches[fleet])).size > 1:
                 text = f"The index of {fleet} is its catch over its effort, in the {len(step)} steps that have both."
-                self.notes.append(Note("note", text))
+                self.notes.append(Note("note", text, kind="index_from_effort"))
                 unit = "weight" if self.in_weight[fleet] else "number"
                 yield Index(fleet, unit, step, catches[fleet][step] / effort[step], np.full(len(step), _USUAL_SE))
 
@@ -197,7 +215,13 @@ class Fishery:
             if (wide := np.flatnonzero(np.bincount(counted_in) > 1)).size:
                 text = f"The length class(es) of {fleet} from {some(np.round(every.edges[wide], 3))} cm were taken to"
                 remedy = "If some classes were only empty, list them with a number of 0."
-                self.notes.append(Note("note", f"{text} hold all fish up to its next class, or beyond. {remedy}"))
+                self.notes.append(
+                    Note(
+                        "note",
+                        f"{text} hold all fish up to its next class, or beyond. {remedy}",
+                        kind="wide_length_classes",
+                    )
+                )
         step = every.time - self.times[0]
         usable = (step >= 0) & (step < len(self.times)) & (every.size > 0) & every.counts.any(axis=(1, 2))
         for index, gear in enumerate(self.gears):

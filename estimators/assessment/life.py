@@ -90,7 +90,7 @@ class Living:
         used = reproduction.components(settings.spawning, dict.fromkeys(curves, ages))
         output = self._mean_of([curves[name] for name in used if name != "female"], at_start)
         counts = concatenate([(one if "female" in used else 1.0) * (ages > 0) for one in female])
-        self.notes.append(Note("note", f"Spawning potential is {' × '.join(used)}."))
+        self.notes.append(Note("note", f"Spawning potential is {' × '.join(used)}.", kind="spawning_potential"))
         return Life(
             ages=self.ages,
             M=concatenate([as_expression(one)[: self.ages] for one in M]),

@@ -67,5 +67,11 @@ def _covariate(observed: Observations, times: Array, notes: list[Note]) -> Array
         problem = f"needs one value for each of several times from {times[0]} to {times[-1]}."
         raise SettingError((("recruitment", "covariate"), f"{problem} Check its table."))
     text = f"The covariate has values in {len(time)} of {len(times)} steps, and its mean is used in the others."
-    notes.append(Note("note", f"{text} Its effect is that of one standard deviation, {value.std():.3g}."))
+    notes.append(
+        Note(
+            "note",
+            f"{text} Its effect is that of one standard deviation, {value.std():.3g}.",
+            kind="covariate_coverage",
+        )
+    )
     return np.bincount(time - times[0], (value - value.mean()) / value.std(), len(times))

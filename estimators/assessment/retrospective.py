@@ -26,7 +26,13 @@ def review(settings: AssessmentSettings, batch: Batch, solved: Solved, fit: Fit)
     for peel, last in enumerate(lasts[lasts > built.fishery.times.mean()].tolist(), 1):
         progress.begin(f"retrospective {peel} of {settings.retrospective}")
         if (found := _refit(settings, batch, solved, last)) is None:
-            fit.notes.append(Note("warning", f"The retrospective fit up to time {last} failed, and is left out."))
+            fit.notes.append(
+                Note(
+                    "warning",
+                    f"The retrospective fit up to time {last} failed, and is left out.",
+                    kind="retrospective_failed",
+                )
+            )
             continue
         for quantity, values in found.items():
             times = built.fishery.times[: len(values)] if len(values) > 1 else [last]
@@ -44,10 +50,14 @@ def review(settings: AssessmentSettings, batch: Batch, solved: Solved, fit: Fit)
         f" fits with fewer years, is {listed}."
     )
     if _USUAL_RHO[0] <= rho["S"] <= _USUAL_RHO[1]:
-        fit.notes.append(Note("note", text))
+        fit.notes.append(Note("note", text, kind="mohns_rho"))
     else:
         fit.notes.append(
-            Note("warning", f"{text} That of S is large: something that the model holds steady may change.")
+            Note(
+                "warning",
+                f"{text} That of S is large: something that the model holds steady may change.",
+                kind="large_mohns_rho",
+            )
         )
 
 

@@ -48,7 +48,9 @@ class TaggedFish:
                 f"Left out {outside:,.10g} fish released at the time(s)"
                 f" {some(np.unique(time[~inside]))}, beyond the catches."
             )
-            notes.append(Note("warning" if settings.last_time is None else "note", text))
+            notes.append(
+                Note("warning" if settings.last_time is None else "note", text, kind="releases_beyond_catches")
+            )
         cells = np.where(inside, times[-1] - time + 1, 0)
         tags = replace(tags, released=tags.released * inside).until(cells, "from beyond the model's times", notes)
         self.data = self._caught_while_fishing(tags, time)
@@ -67,7 +69,7 @@ class TaggedFish:
         if self.mixing:
             early, how = self.groups.counts[0, :, :, : self.mixing].sum(), settings.early_recaptures.replace("_", " ")
             text = f"Tags were taken to mix within {self.mixing} step(s) (`mixing_steps`). The {early:,.10g} recaptured"
-            notes.append(Note("note", f"{text} before then are not fitted, and were {how}."))
+            notes.append(Note("note", f"{text} before then are not fitted, and were {how}.", kind="mixing_steps"))
 
     def _caught_while_fishing(self, tags: TagData, time: Array) -> TagData:
         fishery = self.fishery
@@ -92,7 +94,13 @@ class TaggedFish:
             text = (
                 f"Left out {(now + then).sum():,.10g} recapture(s) by a fleet that had no catch then, such as {first}."
             )
-            self.notes.append(Note("warning", f"{text} They count as never seen, which raises M. Check both tables."))
+            self.notes.append(
+                Note(
+                    "warning",
+                    f"{text} They count as never seen, which raises M. Check both tables.",
+                    kind="recaptures_without_catch",
+                )
+            )
         return replace(
             tags, recaptured=tags.recaptured - now - then, next_step=None if tags.next_step is None else later - then
         )
