@@ -79,7 +79,7 @@ def add_date(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[
     year = np.where(has_year, spellings.full_year(year), 0)
     numbers = np.nan_to_num(np.column_stack([year, month, day])).astype(int)
     different, codes = np.unique(numbers, axis=0, return_inverse=True)
-    written: list[object] = [_written_date(*numbers, step=step) for numbers in different.tolist()]
+    written: list[object] = [_written_date(*date, step=step) for date in different.tolist()]
     sheet.columns.append(Cells(column.name, written, codes.ravel()))
 
     lacks_day = has_year & ~(day > 0)
