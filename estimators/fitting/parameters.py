@@ -151,9 +151,7 @@ def _slot(group: list[Declared], step: Step, given: float | None) -> Slot:
     kind = type(members[0])
     per_step = STEPS_A_YEAR[step] if kind.PER_YEAR else 1
 
-    bounds = [member.bounds for member in members if member.bounds] or [list(member.BOUNDS) for member in members]
-    lower = max(low for low, _ in bounds)
-    upper = min(high for _, high in bounds)
+    lower, upper = _common_bounds(members)
     starts = {member.start for member in members if member.start is not None}
     priors = {member.prior for member in members if member.prior}
     requests = _requests(group)
@@ -182,6 +180,13 @@ def _slot(group: list[Declared], step: Step, given: float | None) -> Slot:
         request=requests[0] if requests else None,
         shared_by=tuple(one.estimand for one in group[1:]),
     )
+
+
+def _common_bounds(members: list[Parameter]) -> tuple[float, float]:
+    """Within all that the user has given, or else within those of each kind of parameter."""
+    given = [member.bounds for member in members if member.bounds]
+    lows, highs = zip(*(given or [member.BOUNDS for member in members]), strict=True)
+    return max(lows), min(highs)
 
 
 def _requests(group: list[Declared]) -> list[Request]:

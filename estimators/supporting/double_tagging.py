@@ -69,20 +69,22 @@ class DoubleTagging(LikelihoodEstimator):
             liberty = table["liberty"][own]
             in_step, share = self._moments(liberty, counts[:, :, own].sum(axis=1))
             t = liberty[:, None] + in_step
-            kept = (1 - rates[f"initial_loss.{name}"]) * np.exp(-rates[f"chronic_loss.{name}"] * t)
-            both, one = (kept / (2 - kept)) @ data(share), (2 * (1 - kept) / (2 - kept)) @ data(share)
+            initial_loss = rates[Estimand("initial_loss", tag=name).name]
+            chronic_loss = rates[Estimand("chronic_loss", tag=name).name]
+            kept = (1 - initial_loss) * np.exp(-chronic_loss * t)
+            both = (kept / (2 - kept)) @ data(share)
+            one = (2 * (1 - kept) / (2 - kept)) @ data(share)
             draft.terms.append(_Pairs("double_tags", counts[:, :, own], [both, one], name, "liberty", liberty))
         return draft
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
-        (freedom,) = (
-            row["degrees_of_freedom"] for row in fit.tables["likelihood"] if row["component"] == "double_tags"
-        )
-        if self.overdispersion and freedom < 1.5:
+        (row,) = (row for row in fit.tables["likelihood"] if row["component"] == "double_tags")
+        if self.overdispersion and row["degrees_of_freedom"] < 1.5:
             text = (
                 "Returns span too few steps to show whether fish came back in schools. If they did, the intervals are"
+                " too narrow. Tally them in shorter steps."
             )
-            fit.notes.append(Note("warning", f"{text} too narrow. Tally them in shorter steps."))
+            fit.notes.append(Note("warning", text, kind="too_few_steps"))
 
     def _moments(self, liberty: Array, returns: Array) -> tuple[Array, Array]:
         """Some moments in a step, and the share of its returns that each stands for: (replicates, moments)."""

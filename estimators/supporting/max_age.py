@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import field_validator
 
 from estimators.fitting.estimator import Estimator
+from simtest.arrays import Array
 from simtest.files.errors import SettingError
 from simtest.files.settings import MAX_AGE, Positive, is_number
-from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Batch, Observations, positions
+from simtest.fish.estimands import Estimand
 from simtest.methods.estimates import Estimates, Status
 
 
@@ -26,33 +27,35 @@ class MaxAge(Estimator):
 
     def check(self, data: Observations) -> None:
         if not self.oldest and "age" not in getattr(data, "tables", {}).get("releases", {}):
-            raise SettingError(
-                (("oldest",), "is missing, and there are no releases of known age. Give the greatest age.")
-            )
+            problem = "is missing, and there are no releases of known age. Give the greatest age."
+            raise SettingError((("oldest",), problem))
 
     def estimate(self, batch: Batch) -> Estimates:
         self.check(batch.design)
-        tables = batch.design.tables
-        oldest = {sex: np.full(len(batch), age) for sex, age in self.oldest.items()}
-        if not oldest:
-            releases, recaptures = tables["releases"], tables["recaptures"]
-            age = releases["age"][positions(recaptures["group"], releases["group"])] + recaptures["liberty"] + 0.5
-            oldest["all"] = np.where(batch.stack("recaptures", "number") > 0, age, 0).max(axis=1, initial=0)
-        M = {
-            "M" if sex == "all" else f"M_{sex}": self.c / np.where(age > 0, age, np.nan) for sex, age in oldest.items()
-        }
+        M = {}
+        for sex, age in self._greatest_ages(batch).items():
+            M[Estimand("M", sex=sex)] = self.c / np.where(age > 0, age, np.nan)
+        for sex in ("female", "male", "combined"):
+            level = M.get(Estimand("M", sex=sex), M.get(Estimand("M")))
+            if level is not None:
+                M |= {Estimand("M", sex=sex, age=age): level for age in range(self._last_reported(batch.design) + 1)}
 
-        last = max(
-            (table["age"].max() for table in tables.values() if "age" in table),
-            default=max(self.oldest.values(), default=0),
-        )
-        for quantity in AT_AGE:
-            if (value := M.get(quantity, M.get("M"))) is not None:
-                M |= {f"{quantity}.{age}": value for age in range(min(int(last), MAX_AGE) + 1)}
         estimate = np.column_stack(list(M.values()))
-        result = Estimates.failed(["there were no recaptures" * bool(np.isnan(row[0])) for row in estimate], list(M))
-        result.estimate[:], result.status[:] = (
-            estimate,
-            np.where(np.isnan(estimate), Status.not_identified, Status.ok),
-        )
+        messages = ["there were no recaptures" if np.isnan(row[0]) else "" for row in estimate]
+        result = Estimates.failed(messages, [estimand.name for estimand in M])
+        result.estimate[:] = estimate
+        result.status[:] = np.where(np.isnan(estimate), Status.not_identified, Status.ok)
         return result
+
+    def _greatest_ages(self, batch: Batch) -> dict[str | None, Array]:
+        """For each replicate. It is by sex, or under None for all fish."""
+        if self.oldest:
+            return {None if sex == "all" else sex: np.full(len(batch), age) for sex, age in self.oldest.items()}
+        releases = batch.design.tables["releases"]
+        recaptures = batch.design.tables["recaptures"]
+        age = releases["age"][positions(recaptures["group"], releases["group"])] + recaptures["liberty"] + 0.5
+        return {None: np.where(batch.stack("recaptures", "number") > 0, age, 0).max(axis=1, initial=0)}
+
+    def _last_reported(self, data: Observations) -> int:
+        in_data = [table["age"].max() for table in data.tables.values() if "age" in table]
+        return min(int(max(in_data or self.oldest.values(), default=0)), MAX_AGE)

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,28 +11,52 @@ from estimators.fitting.estimator import Covariance, Estimator
 from estimators.fitting.intervals import percentiles, wald
 from estimators.fitting.likelihoods import fitted_rows, redraw
 from estimators.tags.data import check_named
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Row, Table
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.files.settings import Count, Positive
 from simtest.fish.biology.curves import expit
 from simtest.fish.data.observations import Batch, Observations, distinct, fold
+from simtest.fish.estimands import Estimand
 from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
 
 Covariate = Literal["length", "tag_type", "species", "fleet"]
 _EXTREME = 1e-6  # a fitted rate this near to 0 or 1 means that all tags of some kind came back, or none
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Regression:
-    """The model matrices of the seeded rows, and of the tag types and fleets for which a rate is wanted."""
+    """The model of one table of seeded tags. Its estimands are the rates, and then the coefficients."""
 
-    coefficients: list[str]
-    matrix: Array
-    rates: list[str]
-    wanted: Array
+    seeded: Array
+    rates: list[Estimand]
+    """One for each tag type and fleet."""
     members: Array
-    """Which rows belong to each rate."""
+    """Which rows of the table belong to each rate."""
+    coefficients: list[Estimand]
+    matrix: Array
+    """(rows of the table, coefficients)"""
+    contrasts: Array
+    """Each estimand on the logit scale, from the coefficients: (estimands, coefficients)."""
+
+    @property
+    def names(self) -> list[str]:
+        return [estimand.name for estimand in (*self.rates, *self.coefficients)]
+
+    @property
+    def is_rate(self) -> Array:
+        return np.arange(len(self.contrasts)) < len(self.rates)
+
+    def from_logits(self, logits: Array) -> Array:
+        return np.where(self.is_rate, expit(logits), logits)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    coefficients: Array
+    covariance: Array
+    dispersion: float
+    """By which the covariance has been multiplied."""
 
 
 class Seeding(Estimator):
@@ -52,134 +76,162 @@ class Seeding(Estimator):
     def check(self, data: Observations) -> None:
         self._regression(self.table(data, "seeded_tags"))
 
-    def _regression(self, table: Table) -> _Regression:
+    def _covariates_used(self, table: Table) -> list[str]:
         varying = [key for key in ("length", "tag_type", "species", "fleet") if len(set(table.get(key, ()))) > 1]
-        used = varying if self.covariates is None else self.covariates
-        asked = [*used, *(key for key in ("length", "species") if getattr(self, key))]
-        refuse(
-            (("covariates",), f"the seeded tags have no column '{key}'. Remove it here.")
-            for key in asked
-            if key not in table
-        )
-        used = [key for key in used if key in varying]
-        if "species" in used and not self.species:
-            raise SettingError(
-                (("species",), f"is missing. Say whose rate is wanted: {', '.join(distinct(table['species']))}.")
-            )
-        check_named("species", [self.species] if self.species else [], table.get("species", np.array([])), "a species")
+        listed = varying if self.covariates is None else self.covariates
+        needed = [*listed, *(key for key in ("length", "species") if getattr(self, key))]
+        lacking = [key for key in needed if key not in table]
+        refuse((("covariates",), f"the seeded tags have no column '{key}'. Remove it here.") for key in lacking)
 
+        used = [key for key in listed if key in varying]
+        if self.species:
+            check_named("species", [self.species], table["species"], "a species")
+        elif "species" in used:
+            species = ", ".join(distinct(table["species"]))
+            raise SettingError((("species",), f"is missing. Say whose rate is wanted: {species}."))
+        return used
+
+    def _reference_length(self, table: Table) -> float:
+        return self.length or np.average(table["length"], weights=table["seeded"] + 1e-300)
+
+    def _regression(self, table: Table) -> _Regression:
+        used = self._covariates_used(table)
+        seeded = table["seeded"]
         pairs = list(dict.fromkeys(zip(table["tag_type"], table["fleet"], strict=True)))
-        target = {
+        of_rates = {
             "tag_type": [tag for tag, _ in pairs],
             "fleet": [fleet for _, fleet in pairs],
             "species": [self.species] * len(pairs),
         }
-        members = np.array([(table["tag_type"] == t) & (table["fleet"] == f) for t, f in pairs], dtype=float)
-        columns = {"intercept": np.ones(len(table["seeded"]) + len(pairs))}
+
+        # Each column has an item for every row of the table, and then one for every rate that is wanted.
+        columns = {"intercept": np.ones(len(seeded) + len(pairs))}
         for key in used:
             if key == "length":
-                centre = self.length or np.average(table["length"], weights=table["seeded"] + 1e-300)
-                columns["length"] = np.concatenate([table["length"] - centre, np.zeros(len(pairs))])
-            else:
-                labels = np.array([fold(str(label)) for label in [*table[key], *target[key]]])
-                columns |= {f"{key}.{level}": 1.0 * (labels == fold(level)) for level in distinct(table[key])[1:]}
-        matrix, wanted = np.split(np.column_stack(list(columns.values())), [len(table["seeded"])])
-        if np.linalg.matrix_rank(matrix[table["seeded"] > 0]) < len(columns) and table["seeded"].any():
+                columns[key] = np.concatenate([table["length"] - self._reference_length(table), np.zeros(len(pairs))])
+                continue
+            labels = np.array([fold(str(label)) for label in [*table[key], *of_rates[key]]])
+            for level in distinct(table[key])[1:]:
+                columns[f"{key}.{level}"] = 1.0 * (labels == fold(level))
+        matrix, for_rates = np.split(np.column_stack(list(columns.values())), [len(seeded)])
+        if seeded.any() and np.linalg.matrix_rank(matrix[seeded > 0]) < len(columns):
             raise SettingError((("covariates",), f"the effects of {', '.join(used)} cannot be told apart. List fewer."))
+
+        members = [(table["tag_type"] == tag) & (table["fleet"] == fleet) for tag, fleet in pairs]
         return _Regression(
-            [f"logit.{name}" for name in columns], matrix, [f"reporting.{t}.{f}" for t, f in pairs], wanted, members
+            seeded,
+            rates=[Estimand("reporting", tag=tag, fleet=fleet) for tag, fleet in pairs],
+            members=np.array(members, dtype=float),
+            coefficients=[Estimand("logit", part=name) for name in columns],
+            matrix=matrix,
+            contrasts=np.concatenate([for_rates, np.eye(len(columns))]),
         )
 
-    def _glm(self, matrix: Array, returned: Array, seeded: Array) -> tuple[Array, Array, float]:
-        """Coefficients, their covariance, and the dispersion by which it has been multiplied."""
+    def _glm(self, model: _Regression, returned: Array) -> _Fitted:
         from statsmodels.genmod.families import Binomial
         from statsmodels.genmod.generalized_linear_model import GLM
 
-        counts = np.column_stack([returned, seeded - returned])[seeded > 0]
+        has_tags = model.seeded > 0
+        counts = np.column_stack([returned, model.seeded - returned])
+        dispersion = 1.0
         with warnings.catch_warnings(action="ignore"):
-            fit = GLM(counts, matrix[seeded > 0], family=Binomial()).fit(tol=1e-10)
-            dispersion = max(fit.pearson_chi2 / fit.df_resid, 1.0) if self.overdispersion and fit.df_resid else 1.0
-        return fit.params, fit.normalized_cov_params * dispersion, dispersion
+            fit = GLM(counts[has_tags], model.matrix[has_tags], family=Binomial()).fit(tol=1e-10)
+            if self.overdispersion and fit.df_resid:
+                dispersion = max(fit.pearson_chi2 / fit.df_resid, 1.0)
+        return _Fitted(fit.params, fit.normalized_cov_params * dispersion, dispersion)
 
     def with_covariance(self, batch: Batch) -> tuple[Estimates, Covariance]:
-        table, z = self.table(batch.design, "seeded_tags"), normal_quantile(self.level)
-        model = self._regression(table)
-        result = Estimates.failed([""] * len(batch), model.rates + model.coefficients)
-        covariances = np.full((len(batch), len(result.names), len(result.names)), np.nan)
-        is_rate = np.arange(len(result.names)) < len(model.rates)
-        linear = np.concatenate([model.wanted, np.eye(len(model.coefficients))])
-
-        def estimands(values: Array) -> Array:
-            return np.where(is_rate, expit(values), values)
-
+        model = self._regression(self.table(batch.design, "seeded_tags"))
+        result = Estimates.failed([""] * len(batch), model.names)
+        covariances = np.full((len(batch), len(model.names), len(model.names)), np.nan)
         for row, returned in enumerate(batch.stack("seeded_tags", "returned")):
-            if not table["seeded"].any():
-                result.status[row], result.message[row] = Status.not_identified, "no tags were seeded"
+            if not model.seeded.any():
+                result.status[row] = Status.not_identified
+                result.message[row] = "no tags were seeded"
                 continue
-            beta, covariance, dispersion = self._glm(model.matrix, returned, table["seeded"])
-            result.estimate[row] = estimate = estimands(linear @ beta)
-            fitted = expit(model.matrix @ beta)
-            if np.minimum(fitted, 1 - fitted)[table["seeded"] > 0].min() < _EXTREME:
-                result.status[row], result.estimate[row, ~is_rate] = (
-                    np.where(is_rate, Status.at_bound, Status.not_identified),
-                    np.nan,
-                )
-                result.message[row] = "at a bound: all seeded tags of some kind were returned, or none"
-                lower, upper = _wilson(model.members @ returned, model.members @ table["seeded"], z)
-                se = np.maximum(upper - estimate[is_rate], estimate[is_rate] - lower) / z
-                result.lower[row, is_rate], result.upper[row, is_rate], result.se[row, is_rate] = lower, upper, se
-                covariances[row, : len(se), : len(se)] = np.diag(se**2)
+            fitted = self._glm(model, returned)
+            estimate = model.from_logits(model.contrasts @ fitted.coefficients)
+            result.estimate[row] = estimate
+            rate = expit(model.matrix @ fitted.coefficients)[model.seeded > 0]
+            if np.minimum(rate, 1 - rate).min() < _EXTREME:
+                self._record_at_bound(model, returned, result, row)
+                rates = slice(len(model.rates))
+                covariances[row, rates, rates] = np.diag(result.se[row, rates] ** 2)
                 continue
-            slope = linear * np.where(is_rate, estimate * (1 - estimate), 1)[:, None]
-            covariances[row] = slope @ covariance @ slope.T
-            result.se[row], result.status[row] = np.sqrt(np.diagonal(covariances[row])), Status.ok
-            if self.intervals == "bootstrap":
-                rng = np.random.default_rng([self.seed, *np.rint(returned).astype(int)])
-                shares = np.column_stack([fitted, 1 - fitted])
-                copies = redraw(table["seeded"], shares, self.bootstrap_samples, rng, dispersion)[:, :, 0]
-                refits = [estimands(linear @ self._glm(model.matrix, copy, table["seeded"])[0]) for copy in copies]
-                ends: Any = percentiles(np.array(refits), self.level)
-            elif self.intervals == "wald_logit":
-                ends = map(estimands, wald(linear @ beta, np.sqrt(np.diagonal(linear @ covariance @ linear.T)), z))
-            else:
-                ends = wald(estimate, result.se[row], z, is_rate & (self.intervals == "wald_log"))
-            result.lower[row], result.upper[row] = ends
+            slope = model.contrasts * np.where(model.is_rate, estimate * (1 - estimate), 1)[:, None]
+            covariances[row] = slope @ fitted.covariance @ slope.T
+            result.se[row] = np.sqrt(np.diagonal(covariances[row]))
+            result.status[row] = Status.ok
+            result.lower[row], result.upper[row] = self._interval(model, fitted, returned, result.se[row])
         return result, lambda columns: covariances[:, columns][:, :, columns]
 
+    def _record_at_bound(self, model: _Regression, returned: Array, result: Estimates, row: int) -> None:
+        """The regression's standard errors are of no use here, so each rate gets the score interval of its own tags."""
+        z = normal_quantile(self.level)
+        is_rate = model.is_rate
+        rates = result.estimate[row, is_rate]
+        lower, upper = _wilson(model.members @ returned, model.members @ model.seeded, z)
+        result.lower[row, is_rate] = lower
+        result.upper[row, is_rate] = upper
+        result.se[row, is_rate] = np.maximum(upper - rates, rates - lower) / z
+        result.estimate[row, ~is_rate] = np.nan
+        result.status[row] = np.where(is_rate, Status.at_bound, Status.not_identified)
+        result.message[row] = "at a bound: all seeded tags of some kind were returned, or none"
+
+    def _interval(self, model: _Regression, fitted: _Fitted, returned: Array, se: Array) -> tuple[Array, Array]:
+        z = normal_quantile(self.level)
+        logits = model.contrasts @ fitted.coefficients
+        if self.intervals == "wald_logit":
+            logit_se = np.sqrt(np.diagonal(model.contrasts @ fitted.covariance @ model.contrasts.T))
+            lower, upper = wald(logits, logit_se, z)
+            return model.from_logits(lower), model.from_logits(upper)
+        if self.intervals == "bootstrap":
+            rng = np.random.default_rng([self.seed, *np.rint(returned).astype(int)])
+            rate = expit(model.matrix @ fitted.coefficients)
+            shares = np.column_stack([rate, 1 - rate])
+            copies = redraw(model.seeded, shares, self.bootstrap_samples, rng, fitted.dispersion)[:, :, 0]
+            refits = [model.from_logits(model.contrasts @ self._glm(model, copy).coefficients) for copy in copies]
+            return percentiles(np.array(refits), self.level)
+        return wald(model.from_logits(logits), se, z, log=model.is_rate & (self.intervals == "wald_log"))
+
     def fit(self, data: Observations) -> Fit:
-        table, estimates = data.tables["seeded_tags"], self.estimate(Batch([data]))
-        fit = Fit(
-            estimates, {"fitted": []}, [Note("warning", f"The fit has a problem, {m}.") for m in estimates.message if m]
-        )
-        if estimates.message[0]:
-            return fit
-        model, seeded = self._regression(table), table["seeded"]
-        p = expit(model.matrix @ estimates.estimate[0, len(model.rates) :])
-        kinds = np.array(
-            [
-                ", ".join(row)
-                for row in zip(*(table[k] for k in ("tag_type", "fleet", "species") if k in table), strict=True)
-            ]
-        )
-        for kind in distinct(kinds[seeded > 0]):
-            own = (kinds == kind) & (seeded > 0)
-            x, index = np.unique(table.get("length", 0 * seeded)[own], return_inverse=True)
-            n, observed, mean, variance = (
-                np.bincount(index, v[own]) for v in (seeded, table["returned"], seeded * p, seeded * p * (1 - p))
+        estimates = self.estimate(Batch([data]))
+        if problem := estimates.message[0]:
+            return Fit(
+                estimates, {"fitted": []}, [Note("warning", f"The fit has a problem, {problem}.", kind="at_bound")]
             )
-            axis = "length" if "length" in table else "all"
-            fit.tables["fitted"] += fitted_rows(
-                "seeded_tags", kind, axis, x, observed / n, mean / n, (observed - mean) / np.sqrt(variance)
-            )
-        if "logit.length" in model.coefficients:
-            length = self.length or np.average(table["length"], weights=seeded)
-            fit.notes.append(Note("note", f"Reporting changes with length. The rates are for fish of {length:.4g} cm."))
+        table = data.tables["seeded_tags"]
+        model = self._regression(table)
+        rate = expit(model.matrix @ estimates.estimate[0, ~model.is_rate])
+        fit = Fit(estimates, {"fitted": _fitted_rows(table, rate)})
+        if Estimand("logit", part="length") in model.coefficients:
+            text = f"Reporting changes with length. The rates are for fish of {self._reference_length(table):.4g} cm."
+            fit.notes.append(Note("note", text, kind="reporting_by_length"))
         return fit
+
+
+def _fitted_rows(table: Table, rate: Array) -> list[Row]:
+    """The share returned at each length, for each kind of tag, fleet and species."""
+    seeded = table["seeded"]
+    labels = [table[key] for key in ("tag_type", "fleet", "species") if key in table]
+    kinds = np.array([", ".join(row) for row in zip(*labels, strict=True)])
+    axis = "length" if "length" in table else "all"
+    rows = []
+    for kind in distinct(kinds[seeded > 0]):
+        own = (kinds == kind) & (seeded > 0)
+        x, place = np.unique(table.get("length", 0 * seeded)[own], return_inverse=True)
+        number = np.bincount(place, seeded[own])
+        observed = np.bincount(place, table["returned"][own])
+        expected = np.bincount(place, (seeded * rate)[own])
+        variance = np.bincount(place, (seeded * rate * (1 - rate))[own])
+        residual = (observed - expected) / np.sqrt(variance)
+        rows += fitted_rows("seeded_tags", kind, axis, x, observed / number, expected / number, residual)
+    return rows
 
 
 def _wilson(returned: Array, seeded: Array, z: float) -> tuple[Array, Array]:
     """The score interval, which still has width when the regression's standard error has none."""
     reach = z * np.sqrt(returned * (seeded - returned) / np.maximum(seeded, 1) + z**2 / 4)
-    return (returned + z**2 / 2 - reach) / (seeded + z**2), np.minimum(
-        (returned + z**2 / 2 + reach) / (seeded + z**2), 1
-    )
+    lower = (returned + z**2 / 2 - reach) / (seeded + z**2)
+    upper = (returned + z**2 / 2 + reach) / (seeded + z**2)
+    return lower, np.minimum(upper, 1)
