@@ -56,7 +56,7 @@ class Program(Estimator):
     def check(self, data: Observations) -> None:
         self._program()
         self._exported(data)
-        # A path that named a file was made absolute when the settings were read.
+        # The recipe has already made every name of an existing file into a full path.
         for name in self.files:
             if not Path(name).is_absolute() or not Path(name).is_file():
                 raise _no_such_file("files", name)

@@ -12,10 +12,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from estimators.fitting.derivatives import operations
 from estimators.fitting.derivatives.operations import Elementwise, Operation, Shape
 from estimators.fitting.derivatives.sparse import Sparse, SparseProduct
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 
 _SERIAL = count()
-_NEUTRAL = {np.add: 0, np.subtract: 0, np.multiply: 1, np.divide: 1}
+_NEUTRAL: dict[np.ufunc, int] = {np.add: 0, np.subtract: 0, np.multiply: 1, np.divide: 1}
 _MOST_SLOPES = 4096  # Beyond this, a product with all the slopes of a linear expression is no quicker than its steps.
 
 
@@ -29,13 +29,16 @@ class Expression(NDArrayOperatorsMixin):
     __slots__ = ("corners", "given", "inputs", "operation", "serial", "shape", "slots", "varies")
 
     def __init__(self, shape: Shape, operation: Operation | None = None, inputs: Sequence["Expression"] = ()) -> None:
-        self.shape, self.operation, self.inputs = shape, operation, tuple(inputs)
+        self.shape = shape
+        self.operation = operation
+        self.inputs = tuple(inputs)
         self.serial = next(_SERIAL)
+        """Its place in the order of recording."""
         self.given: Any = None
-        """For data: their values, with a leading replicate axis."""
+        """For data: their values, with a leading replicate axis. They are an array, or ``Sparse``."""
         self.varies: bool = any(one.varies for one in inputs)
         """Whether its value changes with the parameters."""
-        self.slots: range = span(one.slots for one in inputs)
+        self.slots: range = _span(one.slots for one in inputs)
         """The run of parameters in which it has derivatives."""
         self.corners: Array | None = None
         """If it is linear in a few parameters: its values where all are 0, and then where each in turn is 1."""
@@ -45,15 +48,17 @@ class Expression(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         raise TypeError("An Expression has no value to branch on.")
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        if method != "__call__" or kwargs or not (ufunc in operations.RULES or ufunc is np.matmul):
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Quantity, **options: object) -> Quantity:
+        """NumPy calls this for every operator and function that is applied to an expression."""
+        is_plain_call = method == "__call__" and not options
+        if not is_plain_call or (ufunc not in operations.RULES and ufunc is not np.matmul):
             return NotImplemented
         if ufunc in _NEUTRAL:
-            a, b = inputs
-            if isinstance(b, int | float) and b == _NEUTRAL[ufunc]:
-                return a
-            if isinstance(a, int | float) and a == _NEUTRAL[ufunc] and ufunc in (np.add, np.multiply):
-                return b
+            left, right = inputs
+            if _changes_nothing(ufunc, right):
+                return left
+            if ufunc in (np.add, np.multiply) and _changes_nothing(ufunc, left):
+                return right
         parts = [as_expression(one) for one in inputs]
         if ufunc is np.matmul:
             return _product(*parts)
@@ -62,14 +67,17 @@ class Expression(NDArrayOperatorsMixin):
         return record(Elementwise(ufunc, shapes, shape), shape, *parts)
 
     # `x += y` makes a new expression, as it does for numbers.
-    __iadd__, __isub__ = NDArrayOperatorsMixin.__add__, NDArrayOperatorsMixin.__sub__
-    __imul__, __itruediv__ = NDArrayOperatorsMixin.__mul__, NDArrayOperatorsMixin.__truediv__
+    __iadd__ = NDArrayOperatorsMixin.__add__
+    __isub__ = NDArrayOperatorsMixin.__sub__
+    __imul__ = NDArrayOperatorsMixin.__mul__
+    __itruediv__ = NDArrayOperatorsMixin.__truediv__
 
     @property
     def size(self) -> int:
         return prod(self.shape)
 
-    def _select(self, picked: Any) -> "Expression":
+    def _select(self, picked: Array) -> "Expression":
+        """The items at these positions of the flattened array."""
         picked = np.array(picked, order="C")
         if picked.shape == self.shape and np.array_equal(picked.ravel(), np.arange(self.size)):
             return self
@@ -95,16 +103,23 @@ class Expression(NDArrayOperatorsMixin):
         return record(operations.RunningTotal(self.shape), self.shape, self)
 
 
-def span(runs: Iterable[range]) -> range:
+def _changes_nothing(ufunc: np.ufunc, operand: Quantity) -> bool:
+    return isinstance(operand, int | float) and operand == _NEUTRAL[ufunc]
+
+
+def _span(runs: Iterable[range]) -> range:
     """The shortest run that holds all of ``runs``."""
     used = [run for run in runs if run]
-    return range(min(run.start for run in used), max(run.stop for run in used)) if used else range(0)
+    if not used:
+        return range(0)
+    return range(min(run.start for run in used), max(run.stop for run in used))
 
 
 def parameter_vector(slots: range, shape: Shape | None = None) -> Expression:
     """The parameters at these positions in the optimiser's vector."""
     leaf = Expression((len(slots),) if shape is None else shape)
-    leaf.varies, leaf.slots = True, slots
+    leaf.varies = True
+    leaf.slots = slots
     return leaf
 
 
@@ -118,12 +133,16 @@ def single_parameters(count: int) -> list[Expression]:
 
 def data(values: Array | Sparse) -> Expression:
     """Values that differ between data sets, which lie along the first axis. A sparse table takes only ``@ vector``."""
-    leaf = Expression(values.shape if isinstance(values, Sparse) else values.shape[1:])
-    leaf.given = values if isinstance(values, Sparse) else np.ascontiguousarray(values, dtype=float)
+    if isinstance(values, Sparse):
+        leaf = Expression(values.shape)
+        leaf.given = values
+    else:
+        leaf = Expression(values.shape[1:])
+        leaf.given = np.ascontiguousarray(values, dtype=float)
     return leaf
 
 
-def as_expression(value: Any) -> Expression:
+def as_expression(value: Quantity) -> Expression:
     """A number or a plain array is the same in every data set."""
     if isinstance(value, Expression):
         return value
@@ -132,7 +151,7 @@ def as_expression(value: Any) -> Expression:
     return constant
 
 
-def held(value: Any) -> Expression:
+def held(value: Quantity) -> Expression:
     """The same value, with derivatives of zero."""
     value = as_expression(value)
     copy = Expression(value.shape, Elementwise(np.positive, [value.shape], value.shape), [value])
@@ -140,21 +159,25 @@ def held(value: Any) -> Expression:
     return copy
 
 
-def record(operation: Operation, shape: Shape, *inputs: Any) -> Expression:
+def record(operation: Operation, shape: Shape, *inputs: Quantity) -> Expression:
     """Apply an operation. However many steps lead to a linear expression, it is replayed as one."""
     parts = [as_expression(one) for one in inputs]
     plain = Expression(shape, operation, parts)
     corners = [part.corners for part in parts if part.corners is not None]
-    if len(corners) < len(parts) or not operation.is_linear([part.varies for part in parts]):
-        return plain
-    if plain.size * len(plain.slots) > _MOST_SLOPES:
-        return plain
-    found = operation.value(*corners)
-    slopes = found[1:][plain.slots.start : plain.slots.stop] - found[0]
+    is_linear = len(corners) == len(parts) and operation.is_linear([part.varies for part in parts])
+    if is_linear and plain.size * len(plain.slots) <= _MOST_SLOPES:
+        return _linear(operation.value(*corners), shape, plain.slots)
+    return plain
+
+
+def _linear(corners: Array, shape: Shape, slots: range) -> Expression:
+    """The linear expression of these parameters that has these ``corners``."""
+    intercept = corners[0]
+    slopes = corners[1:][slots.start : slots.stop] - intercept
     if not slopes.any():
-        return as_expression(found[0])
-    linear = Expression(shape, operations.Linear(found[0], slopes), [parameter_vector(plain.slots)])
-    linear.corners = found
+        return as_expression(intercept)
+    linear = Expression(shape, operations.Linear(intercept, slopes), [parameter_vector(slots)])
+    linear.corners = corners
     return linear
 
 
@@ -163,14 +186,17 @@ def total(parts: Iterable[Expression]) -> Expression:
     return sum(others, start=first)
 
 
-def concatenate(parts: Sequence[Any]) -> Expression:
+def concatenate(parts: Sequence[Quantity]) -> Expression:
     """Join along the first axis. A single number counts as a vector of one."""
-    pieces = [piece if piece.shape else piece.reshape(1) for piece in map(as_expression, parts)]
+    expressions = [as_expression(part) for part in parts]
+    pieces = [piece if piece.shape else piece.reshape(1) for piece in expressions]
+    if len(pieces) == 1:
+        return pieces[0]
     operation = operations.Concatenate([piece.shape for piece in pieces])
-    return pieces[0] if len(pieces) == 1 else record(operation, operation.shape, *pieces)
+    return record(operation, operation.shape, *pieces)
 
 
-def stack(parts: Sequence[Any]) -> Expression:
+def stack(parts: Sequence[Quantity]) -> Expression:
     """Put arrays of one shape, or numbers, along a new first axis."""
     return concatenate([as_expression(part)[None] for part in parts])
 

@@ -13,60 +13,93 @@ No F can take more fish than there are, so the catch that is asked for shrinks a
 
 from dataclasses import dataclass, fields
 from math import prod
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgesv  # a fifth of the time of NumPy's solve, for a small system
 
 from estimators.fitting.derivatives.expression import Expression, as_expression, concatenate, record
 from estimators.fitting.derivatives.operations import Operation, Shape
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 
 HIGHEST_F = 5.0
-_SHARPNESS = 8
+_SHARPNESS = 8  # the power of F in the shortfall
+_LEAST_Z = 1e-9  # is added to M, since the catch equation divides by Z
+_NEWTON_STEPS = 60
+_LONGEST_STEP = 0.5  # in log F
 
 
 @dataclass
 class Inputs:
     """The ages of one sex are followed by those of the other, along an axis of *classes*."""
 
-    start: Any
+    start: Quantity
     """The survivors at the start of the first step: (classes,), with none at age 0."""
-    M: Any
-    output: Any
-    entry: Any
-    selectivity: Any
+    M: Quantity
+    output: Quantity
+    entry: Quantity
+    selectivity: Quantity
     """(gears, classes)"""
-    caught: Any
+    caught: Quantity
     """Selectivity times what one fish adds to the gear's catch: (gears, classes)."""
-    alpha: Any
-    beta: Any
-    strength: Any
+    alpha: Quantity
+    beta: Quantity
+    strength: Quantity
     """(steps,)"""
 
 
-def shortfall(F: Any) -> Any:
+_INPUTS = [field.name for field in fields(Inputs)]
+
+
+def shortfall(F: Quantity) -> Quantity:
     """The log of the catch over that which is really taken. It is next to nothing for any F that a fishery has."""
     return np.square(np.square(np.square(F / HIGHEST_F)))
 
 
 def follow(inputs: Inputs, catch: Array, ages: int) -> tuple[Expression, Expression]:
     """N (steps, classes) and F (steps, gears), given the ``catch`` (steps, gears)."""
-    parts = [as_expression(getattr(inputs, field.name)) for field in fields(Inputs)]
-    operation, classes = _Follow([part.shape for part in parts], catch, ages), parts[0].size
-    both = record(operation, (len(catch), classes + catch.shape[1]), concatenate([part.reshape(-1) for part in parts]))
-    return both[:, :classes], both[:, classes:]
+    parts = {name: as_expression(getattr(inputs, name)) for name in _INPUTS}
+    operation = _Follow({name: part.shape for name, part in parts.items()}, catch, ages)
+    vector = concatenate([part.reshape(-1) for part in parts.values()])
+    steps, gears = catch.shape
+    classes = operation.classes
+    N_and_F = record(operation, (steps, classes + gears), vector)
+    return N_and_F[:, :classes], N_and_F[:, classes:]
 
 
 class _Follow(Operation):
-    def __init__(self, shapes: list[Shape], catch: Array, ages: int) -> None:
-        self.shapes, self.ends = shapes, np.cumsum([prod(shape) for shape in shapes])[:-1]
-        self.log_catch, self.classes = np.log(np.maximum(catch, 1e-100)), shapes[0][0]
-        self.youngest, self.oldest = slice(0, None, ages), slice(ages - 1, None, ages)
+    """From all the ``Inputs`` in one vector, to a row for each step that holds N and then F."""
+
+    def __init__(self, shapes: dict[str, Shape], catch: Array, ages: int) -> None:
+        self.shapes = shapes
+        self.places: dict[str, slice] = {}
+        start = 0
+        for name, shape in shapes.items():
+            self.places[name] = slice(start, start + prod(shape))
+            start += prod(shape)
+        self.log_catch = np.log(np.maximum(catch, 1e-100))
+        (self.classes,) = shapes["start"]
+        self.youngest = slice(0, None, ages)
+        self.oldest = slice(ages - 1, None, ages)
+
+    def value(self, *inputs: Array) -> Array:
+        (vectors,) = inputs
+        return np.array([self._run(self._split(vector)) for vector in vectors])
+
+    def forward(self, which: int, change: Array, *values: Array) -> Array:
+        vectors, results = values
+        parameters, _, size = change.shape
+        change = np.broadcast_to(change, (parameters, len(vectors), size))
+        each = [self._forward(change[:, row], vectors[row], results[row]) for row in range(len(vectors))]
+        return np.stack(each, axis=1)
+
+    def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        vectors, results = (np.broadcast_to(value, (len(weight), *value.shape[1:])) for value in values)
+        return np.array([self._backward(weight[row], vectors[row], results[row]) for row in range(len(weight))])
 
     def _split(self, vector: Array) -> Inputs:
-        parts = zip(np.split(vector, self.ends, axis=-1), self.shapes, strict=True)
-        return Inputs(*(part.reshape((*vector.shape[:-1], *shape)) for part, shape in parts))
+        leading = vector.shape[:-1]
+        parts = {name: vector[..., self.places[name]].reshape(leading + shape) for name, shape in self.shapes.items()}
+        return Inputs(**parts)
 
     def _older(self, fish: Array) -> Array:
         older = np.empty_like(fish)
@@ -75,71 +108,86 @@ class _Follow(Operation):
         older[..., self.oldest] += fish[..., self.oldest]
         return older
 
-    def value(self, *inputs: Array) -> Array:
-        return np.array([self._run(self._split(vector)) for vector in inputs[0]])
-
     def _run(self, given: Inputs) -> Array:
-        found = np.full((len(self.log_catch), self.classes + len(given.selectivity)), np.nan)
-        survivors, M, alpha, beta = given.start, given.M + 1e-9, float(given.alpha), float(given.beta)
-        for t, log_catch in enumerate(self.log_catch):
+        """The result is NaN from the first step whose catch equation cannot be solved."""
+        steps, gears = self.log_catch.shape
+        result = np.full((steps, self.classes + gears), np.nan)
+        M = given.M + _LEAST_Z
+        alpha = float(given.alpha)
+        beta = float(given.beta)
+        survivors = given.start
+        for t in range(steps):
             S = survivors @ given.output
-            N = survivors + given.strength[t] * S / (alpha + beta * S) * given.entry
-            if (F := _solve_catch(log_catch, given.caught * N, M, given.selectivity)) is None:
+            R = given.strength[t] * S / (alpha + beta * S)
+            N = survivors + R * given.entry
+            F = _solve_catch(self.log_catch[t], given.caught * N, M, given.selectivity)
+            if F is None:
                 break
-            found[t, : self.classes], found[t, self.classes :] = N, F
+            result[t, : self.classes] = N
+            result[t, self.classes :] = F
             survivors = self._older(N * np.exp(-M - F @ given.selectivity))
-        return found
+        return result
 
-    def forward(self, which: int, change: Array, *values: Array) -> Array:
-        change = np.broadcast_to(change, (len(change), len(values[0]), change.shape[2]))
-        each = [self._forward(change[:, row], *at) for row, at in enumerate(zip(*values, strict=True))]
-        return each[0][:, None] if len(each) == 1 else np.stack(each, axis=1)
+    def _forward(self, change: Array, vector: Array, result: Array) -> Array:
+        """Each ``d`` holds the changes with every parameter."""
+        given = self._split(vector)
+        d = self._split(change)
+        at = _Slopes(given, N=result[:, : self.classes], F=result[:, self.classes :])
 
-    def _forward(self, change: Array, vector: Array, found: Array) -> Array:
-        """Each ``d`` holds the changes with every parameter. Most parameters act only through the recruits."""
-        given, d = self._split(vector), self._split(change)
-        at = _Slopes(given, found[:, : self.classes], found[:, self.classes :])
-        direct = np.flatnonzero(change[:, self.ends[0] : self.ends[5]].any(axis=1))
-        few = slice(0, direct.max(initial=0) + 1)
-        dR = (
-            d.strength.T * at.R_by_strength[:, None] + np.outer(at.R_by_alpha, d.alpha) + np.outer(at.R_by_beta, d.beta)
-        )
+        # First, for all steps at once, the changes that there would be if the survivors were held.
+        dR = d.strength.T * at.R_by_strength[:, None]
+        dR += np.outer(at.R_by_alpha, d.alpha)
+        dR += np.outer(at.R_by_beta, d.beta)
         dR += at.R_by_S[:, None] * (at.survivors @ d.output.T)
+        few = self._acting_directly(change)
         dZ = d.M[few] + (at.F @ d.selectivity[few]).transpose(1, 0, 2)  # (steps, parameters, classes), with F held
         dV = (dZ * at.mean_by_Z[:, None]) @ given.caught.T + (d.caught[few] @ at.mean.T).transpose(2, 0, 1)
-        dF_direct, lost = dV @ at.F_by_V.mT, dZ * at.alive[:, None]
+        dF_direct = dV @ at.F_by_V.mT
+        d_deaths = dZ * at.alive[:, None]
 
-        result, d_survivors = np.empty((len(found), len(change), found.shape[1])), d.start
-        for t in range(len(found)):
+        # Then what the survivors of each step pass on to the next.
+        steps, width = result.shape
+        d_result = np.empty((steps, len(change), width))
+        d_survivors = d.start
+        for t in range(steps):
+            d_recruits = dR[t] + at.R_by_S[t] * (d_survivors @ given.output)
             dN = d_survivors.copy()
-            recruits = dR[t] + at.R_by_S[t] * (d_survivors @ given.output)
-            dN[:, self.youngest] = np.outer(recruits, given.entry[self.youngest]) + at.R[t] * d.entry[:, self.youngest]
+            dN[:, self.youngest] = np.outer(d_recruits, given.entry[self.youngest])
+            dN[:, self.youngest] += at.R[t] * d.entry[:, self.youngest]
             dF = dN @ at.F_by_N[t].T
             dF[few] += dF_direct[t]
-            result[t, :, : self.classes], result[t, :, self.classes :] = dN, dF
+            d_result[t, :, : self.classes] = dN
+            d_result[t, :, self.classes :] = dF
             d_alive = dN * at.survival[t] - dF @ (given.selectivity * at.alive[t])
-            d_alive[few] -= lost[t]
+            d_alive[few] -= d_deaths[t]
             d_survivors = self._older(d_alive)
-        return np.ascontiguousarray(result.transpose(1, 0, 2))
+        return np.ascontiguousarray(d_result.transpose(1, 0, 2))
 
-    def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        vectors, found = (np.broadcast_to(value, (len(weight), *value.shape[1:])) for value in values)
-        return np.array([self._backward(*at) for at in zip(weight, vectors, found, strict=True)])
+    def _acting_directly(self, change: Array) -> slice:
+        """The leading parameters that change a rate at age. Most of the rest act only through the recruits."""
+        rates = slice(self.places["M"].start, self.places["caught"].stop)
+        acting = np.flatnonzero(change[:, rates].any(axis=1))
+        return slice(0, acting.max(initial=0) + 1)
 
-    def _backward(self, weight: Array, vector: Array, found: Array) -> Array:
+    def _backward(self, weight: Array, vector: Array, result: Array) -> Array:
         """Each ``w`` is the slope of the objective in a quantity."""
         given = self._split(vector)
-        at = _Slopes(given, found[:, : self.classes], found[:, self.classes :])
-        wN, wF, w_alive = weight[:, : self.classes].copy(), weight[:, self.classes :].copy(), np.empty(at.alive.shape)
+        at = _Slopes(given, N=result[:, : self.classes], F=result[:, self.classes :])
         next_class = np.arange(self.classes) + 1
         next_class[self.oldest] -= 1
+
+        wN = weight[:, : self.classes].copy()
+        wF = weight[:, self.classes :].copy()
+        w_alive = np.empty(at.alive.shape)
         w_survivors = np.zeros(self.classes)
-        for t in reversed(range(len(found))):
+        for t in reversed(range(len(result))):
             w_alive[t] = w_survivors[next_class]
             wF[t] -= given.selectivity @ (w_alive[t] * at.alive[t])
             wN[t] += w_alive[t] * at.survival[t] + wF[t] @ at.F_by_N[t]
             w_survivors = wN[t] + (wN[t] @ given.entry) * at.R_by_S[t] * given.output
-        wR, wV = wN @ given.entry, (wF[:, None] @ at.F_by_V)[:, 0]
+
+        wR = wN @ given.entry
+        wV = (wF[:, None] @ at.F_by_V)[:, 0]
         wZ = (wV @ given.caught) * at.mean_by_Z - w_alive * at.alive
         w = Inputs(
             start=w_survivors,
@@ -152,46 +200,73 @@ class _Follow(Operation):
             beta=wR @ at.R_by_beta,
             strength=wR * at.R_by_strength,
         )
-        return np.concatenate([np.ravel(getattr(w, field.name)) for field in fields(Inputs)])
+        return np.concatenate([np.ravel(getattr(w, name)) for name in _INPUTS])
 
 
 def _solve_catch(log_catch: Array, available: Array, M: Array, selectivity: Array) -> Array | None:
     """Newton's method in log F. ``available`` is what each gear would catch at an F of 1 if no fish died."""
-    F = np.exp(np.minimum(log_catch - np.log(available @ np.exp(-M / 2)), 1.0))
-    F = np.exp(np.minimum(log_catch - np.log(available @ np.exp(-(M + F @ selectivity) / 2)), 1.0))
-    for _ in range(60):
+
+    def from_mid_step(Z: Array) -> Array:
+        return np.exp(np.minimum(log_catch - np.log(available @ np.exp(-Z / 2)), 1.0))
+
+    F = from_mid_step(M)
+    F = from_mid_step(M + F @ selectivity)
+    for _ in range(_NEWTON_STEPS):
         Z = M + F @ selectivity
         lived = -np.expm1(-Z) / Z
-        V, short = available @ lived, (F / HIGHEST_F) ** _SHARPNESS
-        slopes = (available * ((1 - lived * (Z + 1)) / Z)) @ selectivity.T * F / V[:, None]
-        slopes.flat[:: len(F) + 1] += 1 + _SHARPNESS * short
-        *_, step, singular = dgesv(slopes, log_catch - np.log(F * V) - short)
-        if singular or not (size := np.abs(step).max()) < np.inf:
+        lived_by_Z = (1 - lived * (Z + 1)) / Z
+        V = available @ lived
+        short = (F / HIGHEST_F) ** _SHARPNESS
+        slopes = (available * lived_by_Z) @ selectivity.T * F / V[:, None]
+        slopes.flat[:: len(F) + 1] += 1 + _SHARPNESS * short  # on the diagonal
+        *_, step, is_singular = dgesv(slopes, log_catch - np.log(F * V) - short)
+        size = np.abs(step).max()
+        if is_singular or not np.isfinite(size):
             return None
-        F = F * np.exp(step if size < 0.5 else step * (0.5 / size))
+        if size > _LONGEST_STEP:
+            step = step * (_LONGEST_STEP / size)
+        F = F * np.exp(step)
         if size < 1e-5:  # The error that is left is the square of this.
             return F
     return None
 
 
 class _Slopes:
-    """The partial derivatives of each step's equations. ``F_by_V`` is by the implicit function theorem."""
+    """The partial derivatives of each step's equations: ``a_by_b`` is the slope of a in b.
+
+    Of the fish N, ``alive`` are left at the end of the step, and ``mean`` on average through it. V is the catch for
+    each unit of F.
+    """
 
     def __init__(self, given: Inputs, N: Array, F: Array) -> None:
-        self.F, self.survivors = F, N * (given.entry == 0)
+        self.F = F
+        self.survivors = N * (given.entry == 0)
+
         S = self.survivors @ given.output
         crowding = given.alpha + given.beta * S
         self.R_by_strength = S / crowding
         self.R = given.strength * self.R_by_strength
-        self.R_by_alpha, self.R_by_beta = -self.R / crowding, -self.R * S / crowding
+        self.R_by_alpha = -self.R / crowding
+        self.R_by_beta = -self.R * S / crowding
         self.R_by_S = given.strength * given.alpha / crowding**2
 
-        Z = given.M + 1e-9 + F @ given.selectivity
-        self.survival, lived = np.exp(-Z), -np.expm1(-Z) / Z
-        self.alive, self.mean, self.mean_by_Z = N * self.survival, N * lived, N * (self.survival - lived) / Z
+        Z = given.M + _LEAST_Z + F @ given.selectivity
+        lived = -np.expm1(-Z) / Z
+        self.survival = np.exp(-Z)
+        self.alive = N * self.survival
+        self.mean = N * lived
+        self.mean_by_Z = N * (self.survival - lived) / Z
+
+        # The catch is given, so the implicit function theorem says how F makes up for a change in V.
         V = self.mean @ given.caught.T
-        slopes = (given.caught * self.mean_by_Z[:, None]) @ given.selectivity.T * F[:, None] / V[:, :, None]
-        slopes += np.eye(F.shape[1]) * (1 + _SHARPNESS * shortfall(F))[:, None]
-        inverse = np.linalg.inv(slopes) if np.isfinite(slopes).all() else slopes * np.nan
-        self.F_by_V = -F[:, :, None] * inverse / V[:, None]
+        V_by_F = (given.caught * self.mean_by_Z[:, None]) @ given.selectivity.T
+        log_catch_by_log_F = V_by_F * F[:, None] / V[:, :, None]
+        log_catch_by_log_F += np.eye(F.shape[1]) * (1 + _SHARPNESS * shortfall(F))[:, None]
+        self.F_by_V = -F[:, :, None] * _inverse(log_catch_by_log_F) / V[:, None]
         self.F_by_N = (self.F_by_V @ given.caught) * lived[:, None]
+
+
+def _inverse(matrices: Array) -> Array:
+    if not np.isfinite(matrices).all():
+        return np.full(matrices.shape, np.nan)
+    return np.linalg.inv(matrices)

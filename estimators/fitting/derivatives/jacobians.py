@@ -6,19 +6,18 @@ run of parameters on which its array depends.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.derivatives.expression import Expression
-from estimators.fitting.derivatives.operations import Elementwise
-from simtest.arrays import Array
+from estimators.fitting.derivatives.operations import Elementwise, padded
+from simtest.arrays import Array, Quantity
 
 Change = Array
 """The derivatives of an expression: (its slots, replicates or 1, *its shape)."""
 
 
-def ancestors(outputs: Iterable[Expression], wanted: Callable[[Expression], Any]) -> list[Expression]:
+def ancestors(outputs: Iterable[Expression], wanted: Callable[[Expression], bool]) -> list[Expression]:
     """``outputs`` and all behind them that can be reached through ``wanted`` expressions, in order of recording."""
     found = {one for one in outputs if wanted(one)}
     waiting = list(found)
@@ -39,28 +38,12 @@ class Schedule:
 
     def __init__(self, outputs: tuple[Expression, ...]) -> None:
         self.outputs = set(outputs)
-        # Each output is finished before the next is begun, so that the Jacobians on the way to it can be let go.
-        order: dict[Expression, None] = {}
-
-        def is_new(one: Expression) -> bool:
-            return bool(one.slots) and one not in order
-
-        for output in outputs:
-            order.update(dict.fromkeys(ancestors([output], is_new)))
-        formed = self.outputs | {one for one in order if not _is_elementwise(one)}
-        for one in order:
-            formed.update(part for part in one.inputs if not _is_elementwise(one) or part.shape != one.shape)
-
-        self.runs: dict[Expression, list[Expression]] = {}
+        order = _output_by_output(outputs)
+        formed = self.outputs | _needing_jacobians(order)
+        self.runs = {one: _run_to(one, formed) for one in order if one in formed}
         """For each Jacobian to form, the expressions since the last ones that have theirs, latest first."""
-        last_user: dict[Expression, Expression] = {}
-        for one in (one for one in order if one in formed):
-            between = ancestors(one.inputs, lambda part: part.slots and part not in formed)
-            self.runs[one] = [one, *reversed(between)]
-            last_user |= {part: one for step in self.runs[one] for part in (one, *step.inputs)}
-        self.finished: dict[Expression, list[Expression]] = {one: [] for one in self.runs}
-        for part in self.runs:
-            self.finished[last_user[part]].append(part)
+        self.finished = _finished_with(self.runs)
+        """For each Jacobian to form, those that are not needed after it."""
 
     def sweep(self, values: Mapping[Expression, Array]) -> Iterator[tuple[Expression, Change]]:
         changes: dict[Expression, Change] = {}
@@ -77,12 +60,52 @@ class Schedule:
                 del changes[part]
 
 
-def _slopes(run: list[Expression], values: Mapping[Expression, Array]) -> dict[Expression, Any]:
+def _output_by_output(outputs: tuple[Expression, ...]) -> list[Expression]:
+    """Each output is finished before the next is begun, so that the Jacobians on the way to it can be let go."""
+    order: list[Expression] = []
+    seen: set[Expression] = set()
+    for output in outputs:
+        new = ancestors([output], lambda one: bool(one.slots) and one not in seen)
+        order += new
+        seen.update(new)
+    return order
+
+
+def _needing_jacobians(expressions: list[Expression]) -> set[Expression]:
+    """Those that a run of elementwise arithmetic cannot pass through: it ends at any other step, or a new shape."""
+    needing: set[Expression] = set()
+    for one in expressions:
+        if _is_elementwise(one):
+            needing.update(part for part in one.inputs if part.shape != one.shape)
+        else:
+            needing.update([one, *one.inputs])
+    return needing
+
+
+def _run_to(last: Expression, formed: set[Expression]) -> list[Expression]:
+    between = ancestors(last.inputs, lambda part: bool(part.slots) and part not in formed)
+    return [last, *reversed(between)]
+
+
+def _finished_with(runs: dict[Expression, list[Expression]]) -> dict[Expression, list[Expression]]:
+    last_user: dict[Expression, Expression] = {}
+    for one, run in runs.items():
+        last_user[one] = one
+        for step in run:
+            last_user.update(dict.fromkeys(step.inputs, one))
+    finished: dict[Expression, list[Expression]] = {one: [] for one in runs}
+    for one in runs:
+        finished[last_user[one]].append(one)
+    return finished
+
+
+def _slopes(run: list[Expression], values: Mapping[Expression, Array]) -> dict[Expression, Quantity]:
     """The slope of the run's result in each array that enters the run."""
-    slopes: dict[Expression, Any] = {run[0]: 1.0}
+    slopes: dict[Expression, Quantity] = {run[0]: 1.0}
     for one in run:
         assert isinstance(one.operation, Elementwise)
-        slope, known = slopes.pop(one), [values[part] for part in one.inputs]
+        slope = slopes.pop(one)
+        known = [values[part] for part in one.inputs]
         for which, part in enumerate(one.inputs):
             if part.slots:
                 more = one.operation.times_slope(which, slope, *known, values[one])
@@ -91,24 +114,28 @@ def _slopes(run: list[Expression], values: Mapping[Expression, Array]) -> dict[E
 
 
 def _own_rows(part: Expression, whole: Expression) -> slice:
+    """Where the parameters of ``part`` lie among those of ``whole``."""
     return slice(part.slots.start - whole.slots.start, part.slots.stop - whole.slots.start)
 
 
-def _combine(result: Expression, slopes: dict[Expression, Any], changes: Mapping[Expression, Change]) -> Change:
+def _combine(result: Expression, slopes: dict[Expression, Quantity], changes: Mapping[Expression, Change]) -> Change:
     """The sum of each slope times its array's Jacobian."""
-    replicates = max(max(changes[part].shape[1], len(np.atleast_1d(slope))) for part, slope in slopes.items())
+    replicates = 1
+    for part, slope in slopes.items():
+        replicates = max(replicates, changes[part].shape[1], len(np.atleast_1d(slope)))
+
+    def aligned(part: Expression) -> Change:
+        return changes[part].reshape(*changes[part].shape[:2], *padded(part.shape, len(result.shape)))
+
+    # The largest product is written straight into the total.
+    widest, *others = sorted(slopes, key=lambda part: -len(part.slots))
+    rows = _own_rows(widest, result)
     total = np.empty((len(result.slots), replicates, *result.shape))
-    widest_first = sorted(slopes, key=lambda part: -len(part.slots))
-    for place, part in enumerate(widest_first):
-        change, slope, rows = changes[part], slopes[part], _own_rows(part, result)
-        change = change.reshape(*change.shape[:2], *(1,) * (len(result.shape) - len(part.shape)), *part.shape)
-        if place == 0:
-            total[: rows.start], total[rows.stop :] = 0, 0
-            np.multiply(change, slope, out=total[rows])
-        elif isinstance(slope, float) and slope == 1:
-            total[rows] += change
-        else:
-            total[rows] += change * slope
+    total[: rows.start] = 0
+    total[rows.stop :] = 0
+    np.multiply(aligned(widest), slopes[widest], out=total[rows])
+    for part in others:
+        total[_own_rows(part, result)] += aligned(part) * slopes[part]
     return total
 
 
@@ -116,15 +143,17 @@ def _apply(result: Expression, values: Mapping[Expression, Array], changes: Mapp
     """An operation's own rule, for each input that has derivatives."""
     assert result.operation
     known = [values[part] for part in (*result.inputs, result)]
-    effects = {
-        which: result.operation.forward(which, changes[part], *known)
-        for which, part in enumerate(result.inputs)
-        if part.slots
-    }
-    first = next(iter(effects.values()))
-    if len(effects) == 1 and first.shape[2:] == result.shape:
+    effects: dict[int, Change] = {}
+    for which, part in enumerate(result.inputs):
+        if part.slots:
+            effects[which] = result.operation.forward(which, changes[part], *known)
+
+    first, *others = effects.values()
+    if not others and first.shape[2:] == result.shape:
         return first
-    total = np.zeros((len(result.slots), max(effect.shape[1] for effect in effects.values()), *result.shape))
+    replicates = max(effect.shape[1] for effect in effects.values())
+    total = np.zeros((len(result.slots), replicates, *result.shape))
     for which, effect in effects.items():
-        total[_own_rows(result.inputs[which], result)][result.operation.region(which)] += effect
+        rows = _own_rows(result.inputs[which], result)
+        total[rows][result.operation.region(which)] += effect
     return total

@@ -7,13 +7,14 @@ worked out by the same arithmetic whatever the size of the batch, so its last bi
 
 from collections.abc import Callable
 from math import prod
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 
 Shape = tuple[int, ...]
+Region = tuple[EllipsisType | slice, ...]
 
 
 class Operation:
@@ -30,9 +31,9 @@ class Operation:
         """The weight of the input, given that of the result."""
         raise NotImplementedError
 
-    def region(self, which: int) -> Any:
+    def region(self, which: int) -> Region:
         """The part of the result that an input affects."""
-        return ...
+        return (...,)
 
     def is_linear(self, varies: list[bool]) -> bool:
         """Whether the result is a straight line in those of the inputs that vary."""
@@ -51,22 +52,25 @@ class Linear(Operation):
     """``intercept`` plus the parameters times their ``slopes``."""
 
     def __init__(self, intercept: Array, slopes: Array) -> None:
-        self.intercept, self.slopes = intercept if intercept.any() else None, slopes
+        self.intercept = intercept
+        self.slopes = slopes
         self._matrix = slopes.reshape(len(slopes), -1)
 
     def value(self, *inputs: Array) -> Array:
-        product = (inputs[0][:, None] @ self._matrix).reshape(-1, *self.slopes.shape[1:])
-        return product if self.intercept is None else product + self.intercept
+        (theta,) = inputs
+        product = theta[:, None] @ self._matrix
+        return product.reshape(-1, *self.slopes.shape[1:]) + self.intercept
 
     def forward(self, which: int, change: Array, *values: Array) -> Array:
         return self.slopes[:, None]
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        return (self._matrix @ np.ascontiguousarray(weight).reshape(len(weight), -1, 1))[:, :, 0]
+        column = np.ascontiguousarray(weight).reshape(len(weight), -1, 1)
+        return (self._matrix @ column)[:, :, 0]
 
 
 # For each input of each function: d times the slope of the result y in that input.
-RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
+RULES: dict[np.ufunc, tuple[Callable[..., Quantity], ...]] = {
     np.add: (lambda d, a, b, y: d, lambda d, a, b, y: d),
     np.subtract: (lambda d, a, b, y: d, lambda d, a, b, y: -d),
     np.multiply: (lambda d, a, b, y: d * b, lambda d, a, b, y: d * a),
@@ -88,40 +92,54 @@ RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
 class Elementwise(Operation):
     """A function in ``RULES``, with NumPy's broadcasting."""
 
-    def __init__(self, function: Any, shapes: list[Shape], result: Shape) -> None:
-        self.function, self.rules, self.shapes = function, RULES[function], shapes
-        self.padded = [(1,) * (len(result) - len(shape)) + shape for shape in shapes]
-        self._spread = [tuple(1 + axis for axis, size in enumerate(result) if own[axis] < size) for own in self.padded]
+    def __init__(self, function: np.ufunc, shapes: list[Shape], result: Shape) -> None:
+        self.function = function
+        self.rules = RULES[function]
+        self.shapes = shapes
+        self._padded = [padded(shape, len(result)) for shape in shapes]
+        self._repeated = [_repeated_axes(shape, result) for shape in self._padded]
         self._short = [which for which, shape in enumerate(shapes) if len(shape) < len(result)]
 
-    def _aligned(self, values: tuple[Array, ...]) -> Any:
+    def _aligned(self, values: tuple[Array, ...]) -> list[Array]:
         """Put the axes that an input lacks after its replicate axis."""
-        if not self._short:
-            return values
         aligned = list(values)
         for which in self._short:
-            aligned[which] = values[which].reshape(len(values[which]), *self.padded[which])
+            aligned[which] = values[which].reshape(len(values[which]), *self._padded[which])
         return aligned
 
     def value(self, *inputs: Array) -> Array:
         return self.function(*self._aligned(inputs))
 
     def is_linear(self, varies: list[bool]) -> bool:
-        if self.function in (np.multiply, np.divide):
-            return not varies[1] or (self.function is np.multiply and not varies[0])
-        return self.function in (np.add, np.subtract, np.negative) or not any(varies)
+        if self.function in (np.add, np.subtract, np.negative):
+            return True
+        if self.function is np.multiply:
+            return not all(varies)
+        if self.function is np.divide:
+            return not varies[1]
+        return not any(varies)
 
-    def times_slope(self, which: int, factor: Array | float, *values: Array) -> Any:
+    def times_slope(self, which: int, factor: Array | float, *values: Array) -> Quantity:
         return self.rules[which](factor, *self._aligned(values))
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         weight = self.times_slope(which, weight, *values)
-        if self._spread[which]:
-            weight = add_up(weight, self._spread[which])
+        if self._repeated[which]:
+            weight = _add_up(weight, self._repeated[which])
         return weight.reshape(len(weight), *self.shapes[which])
 
 
-def add_up(array: Array, axes: tuple[int, ...]) -> Array:
+def padded(shape: Shape, axes: int) -> Shape:
+    """With as many leading axes of length 1 as broadcasting would give it."""
+    return (1,) * (axes - len(shape)) + shape
+
+
+def _repeated_axes(shape: Shape, result: Shape) -> tuple[int, ...]:
+    """Those along which broadcasting repeats an array to give ``result``, counting the replicate axis as 0."""
+    return tuple(1 + axis for axis, size in enumerate(result) if shape[axis] < size)
+
+
+def _add_up(array: Array, axes: tuple[int, ...]) -> Array:
     """NumPy's order of summing follows the layout in memory, so that is made the same every time."""
     array = np.ascontiguousarray(array)
     if axes == (array.ndim - 1,) or axes == (-1,):
@@ -131,11 +149,12 @@ def add_up(array: Array, axes: tuple[int, ...]) -> Array:
 
 class Sum(LinearOperation):
     def __init__(self, shape: Shape, axes: tuple[int, ...]) -> None:
-        self.shape, self.axes = shape, tuple(axis - len(shape) for axis in axes)
+        self.shape = shape
+        self._from_the_end = tuple(axis - len(shape) for axis in axes)
         self._kept = [1 if axis in axes else size for axis, size in enumerate(shape)]
 
     def value(self, *inputs: Array) -> Array:
-        return add_up(inputs[0], self.axes)
+        return _add_up(inputs[0], self._from_the_end)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         return np.broadcast_to(weight.reshape(len(weight), *self._kept), (len(weight), *self.shape))
@@ -145,46 +164,55 @@ class RunningTotal(LinearOperation):
     """The sum of all earlier items on the last axis. For many short rows, a product with a triangle is quickest."""
 
     def __init__(self, shape: Shape) -> None:
-        self._rows = (prod(shape[:-1]), shape[-1])
-        self._own, is_quicker = len(shape), self._rows[0] >= 8 and shape[-1] <= 128
+        self.shape = shape
+        is_quicker = prod(shape[:-1]) >= 8 and shape[-1] <= 128
         self._triangle = 1 - np.tri(shape[-1]) if is_quicker else None
 
     def _times(self, array: Array, matrix: Array) -> Array:
-        rows = np.ascontiguousarray(array).reshape(*array.shape[: -self._own], *self._rows)
+        leading = _leading(array, self.shape)
+        rows = np.ascontiguousarray(array).reshape(*leading, prod(self.shape[:-1]), self.shape[-1])
         return (rows @ matrix).reshape(array.shape)
 
     def value(self, *inputs: Array) -> Array:
+        (items,) = inputs
         if self._triangle is not None:
-            return self._times(inputs[0], self._triangle)
-        totals = np.zeros(inputs[0].shape)
-        np.cumsum(inputs[0][..., :-1], axis=-1, out=totals[..., 1:])
-        return totals
+            return self._times(items, self._triangle)
+        return _earlier(items)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        """An item counts in the total of every later one."""
         if self._triangle is not None:
             return self._times(weight, self._triangle.T)
-        later = np.zeros(weight.shape)
-        np.cumsum(weight[..., :0:-1], axis=-1, out=later[..., :-1][..., ::-1])
-        return later
+        return np.ascontiguousarray(_earlier(weight[..., ::-1])[..., ::-1])
+
+
+def _earlier(items: Array) -> Array:
+    totals = np.zeros(items.shape)
+    np.cumsum(items[..., :-1], axis=-1, out=totals[..., 1:])
+    return totals
+
+
+def _leading(array: Array, shape: Shape) -> Shape:
+    """The axes in front of an expression's own ``shape``: replicates, and for a change, parameters before those."""
+    return array.shape[: array.ndim - len(shape)]
 
 
 class Select(LinearOperation):
     """Any indexing or reshaping: ``picked`` holds the position in the flattened input of each item of the result."""
 
     def __init__(self, shape: Shape, picked: Array) -> None:
-        self.shape, self.size, self.picked = shape, prod(shape), picked
-        flat = picked.ravel()
-        first = int(flat[0]) if len(flat) else 0
-        is_run = np.array_equal(flat, np.arange(first, first + len(flat)))
-        self._run = slice(first, first + len(flat)) if is_run else None
-        self._in_batch = flat
+        self.shape = shape
+        self.size = prod(shape)
+        self.picked = picked
+        self._run = as_run(picked.ravel())
 
     def value(self, *inputs: Array) -> Array:
-        leading = inputs[0].shape[: inputs[0].ndim - len(self.shape)]
-        flat = inputs[0].reshape(*leading, self.size)
+        (array,) = inputs
+        leading = _leading(array, self.shape)
+        flat = array.reshape(*leading, self.size)
         if self._run:
             return flat[..., self._run].reshape(*leading, *self.picked.shape)
-        return flat.take(self.picked, axis=-1, mode="wrap")  # The positions are in range, and "wrap" checks least.
+        return flat.take(self.picked, axis=-1)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         replicates = len(weight)
@@ -194,26 +222,36 @@ class Select(LinearOperation):
             totals = np.zeros((replicates, self.size))
             totals[:, self._run] = weight.reshape(replicates, -1)
         else:
-            if len(self._in_batch) < weight.size:
-                self._in_batch = (self.picked.ravel() + self.size * np.arange(replicates)[:, None]).ravel()
-            totals = np.bincount(self._in_batch[: weight.size], weight.ravel(), replicates * self.size)
+            in_batch = self.picked.ravel() + self.size * np.arange(replicates)[:, None]
+            totals = np.bincount(in_batch.ravel(), weight.ravel(), replicates * self.size)
         return totals.reshape(replicates, *self.shape)
+
+
+def as_run(positions: Array) -> slice | None:
+    """Consecutive positions as a slice, which takes its items without copying them."""
+    if not len(positions):
+        return slice(0, 0)
+    if (positions[1:] - positions[:-1] == 1).all():
+        return slice(int(positions[0]), int(positions[-1]) + 1)
+    return None
 
 
 class Concatenate(LinearOperation):
     """Along the first of the inputs' own axes."""
 
     def __init__(self, shapes: list[Shape]) -> None:
-        self.axis = -len(shapes[0])
-        ends = np.cumsum([shape[0] for shape in shapes]).tolist()
-        rest = (slice(None),) * (len(shapes[0]) - 1)
-        self._regions: list[Any] = [
-            (..., slice(end - shape[0], end), *rest) for shape, end in zip(shapes, ends, strict=True)
-        ]
-        self.shape = (ends[-1], *shapes[0][1:])
+        other_axes = shapes[0][1:]
+        whole_of_them = [slice(None)] * len(other_axes)
+        self._regions: list[Region] = []
+        length = 0
+        for shape in shapes:
+            self._regions.append((..., slice(length, length + shape[0]), *whole_of_them))
+            length += shape[0]
+        self.shape = (length, *other_axes)
 
     def value(self, *inputs: Array) -> Array:
-        whole = np.empty((max(map(len, inputs)), *self.shape))
+        replicates = max(len(part) for part in inputs)
+        whole = np.empty((replicates, *self.shape))
         for region, part in zip(self._regions, inputs, strict=True):
             whole[region] = part
         return whole
@@ -224,7 +262,7 @@ class Concatenate(LinearOperation):
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         return weight[self._regions[which]]
 
-    def region(self, which: int) -> Any:
+    def region(self, which: int) -> Region:
         return self._regions[which]
 
 
@@ -232,34 +270,40 @@ class MatrixProduct(Operation):
     """``left @ right``. Each is a vector, a matrix or a stack of matrices, as in NumPy."""
 
     def __init__(self, left: Shape, right: Shape) -> None:
-        self.shapes = left, right
-        as_matrices = ((1, *left) if len(left) == 1 else left), ((*right, 1) if len(right) == 1 else right)
-        if as_matrices[0][-1] != as_matrices[1][-2]:
+        self.shapes = (left, right)
+        # A vector is a row on the left and a column on the right, and the result lacks that axis.
+        left_matrix = left if len(left) > 1 else (1, *left)
+        right_matrix = right if len(right) > 1 else (*right, 1)
+        rows = (left[-2],) if len(left) > 1 else ()
+        columns = (right[-1],) if len(right) > 1 else ()
+        if left_matrix[-1] != right_matrix[-2]:
             raise ValueError(f"Cannot multiply the shapes {left} and {right}.")
-        stacked = np.broadcast_shapes(as_matrices[0][:-2], as_matrices[1][:-2])
-        self._matrices = [(1,) * (len(stacked) + 2 - len(shape)) + shape for shape in as_matrices]
-        self._product = (*stacked, as_matrices[0][-2], as_matrices[1][-1])
-        self.shape = (*stacked, *left[-2:-1], *(right[-1:] if len(right) > 1 else ()))
+        stack = np.broadcast_shapes(left_matrix[:-2], right_matrix[:-2])
+        self.shape = (*stack, *rows, *columns)
+        self._product = (*stack, left_matrix[-2], right_matrix[-1])
+        self._matrices = [padded(shape, len(self._product)) for shape in (left_matrix, right_matrix)]
+        self._repeated = [_repeated_axes(shape, stack) for shape in self._matrices]
 
     def _as_matrices(self, which: int, array: Array) -> Array:
-        leading = array.shape[: array.ndim - len(self.shapes[which])]
+        leading = _leading(array, self.shapes[which])
         return np.ascontiguousarray(array).reshape(*leading, *self._matrices[which])
 
     def value(self, *inputs: Array) -> Array:
-        product = self._as_matrices(0, inputs[0]) @ self._as_matrices(1, inputs[1])
-        return product.reshape(*product.shape[: -len(self._product)], *self.shape)
+        left, right = inputs
+        product = self._as_matrices(0, left) @ self._as_matrices(1, right)
+        return product.reshape(*_leading(product, self._product), *self.shape)
 
     def forward(self, which: int, change: Array, *values: Array) -> Array:
-        return self.value(values[0], change) if which else self.value(change, values[1])
+        left, right, _ = values
+        return self.value(change, right) if which == 0 else self.value(left, change)
 
     def is_linear(self, varies: list[bool]) -> bool:
         return not all(varies)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        left, right, _ = values
         weight = np.ascontiguousarray(weight).reshape(len(weight), *self._product)
-        other = self._as_matrices(1 - which, values[1 - which]).mT
-        multiply = np.multiply if other.shape[-1 if which else -2] == 1 else np.matmul  # an outer product, or not
-        found = multiply(other, weight) if which else multiply(weight, other)
-        if spread := tuple(1 + axis for axis, size in enumerate(self._matrices[which]) if size < found.shape[1 + axis]):
-            found = add_up(found, spread)
+        found = weight @ self._as_matrices(1, right).mT if which == 0 else self._as_matrices(0, left).mT @ weight
+        if self._repeated[which]:
+            found = _add_up(found, self._repeated[which])
         return found.reshape(len(found), *self.shapes[which])

@@ -2,13 +2,13 @@
 
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.derivatives.expression import Expression, as_expression
 from estimators.fitting.derivatives.jacobians import Change, Schedule, ancestors
-from simtest.arrays import Array
+from estimators.fitting.derivatives.operations import as_run
+from simtest.arrays import Array, Quantity
 
 
 class Tape:
@@ -18,7 +18,8 @@ class Tape:
     """
 
     def __init__(self, replaced: Mapping[Expression, Array] | None = None, row: int | None = None) -> None:
-        self._replaced, self._row = dict(replaced or {}), row
+        self._replaced = dict(replaced or {})
+        self._row = row
         self._constants = dict(self._replaced)
         self._orders: dict[tuple[Expression, ...], list[Expression]] = {}
         self._schedules: dict[tuple[Expression, ...], Schedule] = {}
@@ -26,7 +27,8 @@ class Tape:
     def replacing(self, replaced: Mapping[Expression, Array], row: int | None = None) -> "Tape":
         kept = {leaf: _of_row(values, row) for leaf, values in self._replaced.items()}
         tape = Tape(kept | dict(replaced), row if self._row is None else self._row)
-        tape._orders, tape._schedules = self._orders, self._schedules
+        tape._orders = self._orders
+        tape._schedules = self._schedules
         return tape
 
     def constant(self, expression: Expression) -> Array:
@@ -55,7 +57,9 @@ class Tape:
 
 
 def _of_row(values: Array, row: int | None) -> Array:
-    return values if row is None or len(values) == 1 else values[row : row + 1]
+    if row is None or len(values) == 1:
+        return values
+    return values[row : row + 1]
 
 
 class _Values(dict[Expression, Array]):
@@ -63,48 +67,55 @@ class _Values(dict[Expression, Array]):
 
     def __init__(self, tape: Tape, rows: Array) -> None:
         self.tape = tape
-        self.rows = slice(rows[0], rows[-1] + 1) if len(rows) and (rows[1:] - rows[:-1] == 1).all() else rows
+        self.rows = as_run(rows) or rows
 
     def __missing__(self, expression: Expression) -> Array:
         whole = self.tape.constant(expression)
-        value = self[expression] = whole if len(whole) == 1 else whole[self.rows]
-        return value
+        self[expression] = whole if len(whole) == 1 else whole[self.rows]
+        return self[expression]
 
 
 class Point:
     """Parameter values ``theta`` (replicates, parameters), each row for the data set that ``rows`` names."""
 
     def __init__(self, tape: Tape, theta: Array, rows: Array) -> None:
-        self.tape, self.theta, self.rows = tape, theta, rows
+        self.tape = tape
+        self.theta = theta
+        self.rows = rows
         self._values = _Values(tape, rows)
-        # Where all start from the same values, what does not involve their data is worked out once.
-        self._distinct = theta[:1] if (theta[-1:] == theta[:1]).all() and (theta == theta[:1]).all() else theta
 
     def _work_out(self, outputs: tuple[Expression, ...]) -> list[Expression]:
-        values, order = self._values, self.tape.order(outputs)
+        """Find the values of ``outputs``, and give the steps that lead to them."""
+        values = self._values
+        order = self.tape.order(outputs)
         for one in order:
             if one in values:
                 continue
             if one.operation:
                 values[one] = one.operation.value(*[values[part] for part in one.inputs])
             else:
-                own = self._distinct[:, one.slots.start : one.slots.stop]
+                own = self.theta[:, one.slots.start : one.slots.stop]
                 values[one] = np.ascontiguousarray(own).reshape(len(own), *one.shape)
         return order
 
-    def value(self, quantity: Any) -> Array:
+    def value(self, quantity: Quantity) -> Array:
         """Of an expression or a plain number, with a leading replicate axis."""
         expression = as_expression(quantity)
         if expression.varies and expression not in self._values:
             self._work_out((expression,))
         value = self._values[expression]
-        return value if len(value) == len(self.rows) else np.broadcast_to(value, (len(self.rows), *expression.shape))
+        if len(value) == len(self.rows):
+            return value
+        return np.broadcast_to(value, (len(self.rows), *expression.shape))
 
     def gradient(self, weighted: Mapping[Expression, Array]) -> Array:
         """Of a sum of single numbers, each times its weight (replicates,): (replicates, parameters)."""
-        values, weights, gradient = self._values, dict(weighted), np.zeros(self.theta.shape)
+        values = self._values
+        weights = dict(weighted)
+        gradient = np.zeros(self.theta.shape)
         for one in reversed(self._work_out(tuple(weighted))):
-            if (weight := weights.pop(one, None)) is None or not one.slots:
+            weight = weights.pop(one, None)
+            if weight is None or not one.slots:
                 continue
             if not one.operation:
                 gradient[:, one.slots.start : one.slots.stop] += weight.reshape(len(weight), -1)
@@ -121,7 +132,7 @@ class Point:
         self._work_out(tuple(outputs))
         return self.tape.schedule(tuple(outputs)).sweep(self._values)
 
-    def jacobian(self, quantity: Any, parameters: int) -> Array:
+    def jacobian(self, quantity: Quantity, parameters: int) -> Array:
         """In at least so many of the leading parameters: (replicates, parameters, items of the quantity)."""
         expression = as_expression(quantity)
         jacobian = np.zeros((len(self.rows), max(parameters, expression.slots.stop), expression.size))
