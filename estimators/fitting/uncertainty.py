@@ -1,6 +1,5 @@
 """Standard errors from the observed Hessian, by the delta method, and what the data cannot determine."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -149,18 +148,13 @@ def _uninformed(
 
 def _changes_along(directions: Array, slope: Array, unit: Array) -> Array:
     """Whether each estimand does: (replicates, estimands)."""
-    if not directions.any():
-        return np.zeros((len(slope), slope.shape[2]), dtype=bool)
     scaled = slope * unit[:, : slope.shape[1], None]
     return _variances(scaled, directions) > _LEAK**2 * (scaled**2).sum(axis=1)
 
 
 def _flat_directions(scaled: Array) -> Array:
     """The projection on to the directions in which the likelihood does not change."""
-    with suppress(np.linalg.LinAlgError):  # Usually there are none, which this shows at a tenth of the cost.
-        np.linalg.cholesky(scaled - 100 * _NULL * np.eye(scaled.shape[1]))
-        return np.zeros(scaled.shape)
-    values, vectors = np.linalg.eigh(scaled)
+    values, vectors = np.linalg.eigh(_finite_or_identity(scaled))
     return (vectors * (values < _NULL)[:, None, :]) @ vectors.mT
 
 
