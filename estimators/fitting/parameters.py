@@ -1,6 +1,6 @@
 """From named parameters, fixed, estimated or shared, to the vector that the optimiser moves."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -184,7 +184,7 @@ def _slot(group: list[Declared], step: Step, given: float | None) -> Slot:
 
 def _common_bounds(members: list[Parameter]) -> tuple[float, float]:
     """Within all that the user has given, or else within those of each kind of parameter."""
-    given = [member.bounds for member in members if member.bounds]
+    given: list[Sequence[float]] = [member.bounds for member in members if member.bounds]
     lows, highs = zip(*(given or [member.BOUNDS for member in members]), strict=True)
     return max(lows), min(highs)
 

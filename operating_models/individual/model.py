@@ -20,7 +20,7 @@ from simtest.fish.biology.curves import Trend
 from simtest.fish.biology.population import Population
 from simtest.fish.data import dates
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.formats.fish import tally_tags
+from simtest.fish.data.formats.fish_tally import tally_tags
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import Observations
 from simtest.methods.random_streams import Streams
