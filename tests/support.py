@@ -187,6 +187,13 @@ def note_of(notes, kind):
     return matching[0]
 
 
+def warning_of(notes, kind):
+    """The text of the only note of this kind, which must be a warning."""
+    note = note_of(notes, kind)
+    assert note.level == "warning"
+    return note.text
+
+
 def numbers_in(text):
     """Those that stand on their own, and not the digits of a name such as M_female.20."""
     found = re.findall(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?", text.replace("−", "-"))

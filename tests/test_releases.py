@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import typer.main
@@ -88,7 +89,8 @@ ANALYSES = SECOND.folder / "analyses"
 def assert_same_estimates(then, now, keys, tolerance):
     both = then.merge(now, "left", keys, suffixes=("", "_now"))
     moved = (both["estimate_now"] - both["estimate"]).abs()
-    is_near = moved <= tolerance * both["se"].fillna(0) + 1e-6
+    rounding = 5e-7 * both["estimate"].abs()  # The fixtures keep seven figures.
+    is_near = moved <= tolerance * both["se"].fillna(0) + np.maximum(rounding, 1e-6)
     assert is_near.all(), both.loc[~is_near, [*keys, "estimate", "estimate_now"]]
     assert both["se_now"].to_numpy() == pytest.approx(both["se"].to_numpy(), rel=tolerance, abs=1e-9, nan_ok=True)
 

@@ -11,7 +11,7 @@ from operating_models.population import WholePopulation
 from simtest.files.merging import merge
 from simtest.fish.data.observations import Batch
 from simtest.methods.random_streams import Streams
-from tests.support import ASSESSMENT, DATA, STOCK, by_name, estimator, refusal, run
+from tests.support import ASSESSMENT, DATA, STOCK, by_name, estimator, notes_of, numbers_in, refusal, run, warning_of
 
 TAGGED = {
     "tags": {
@@ -46,8 +46,12 @@ def world(changes=None, replicate=0):
     return WholePopulation.parse(changed(STOCK, changes or {})).simulate(streams)
 
 
+def analysis(data, **changes):
+    return {"data": data, "estimators": {"a": changed(ASSESSMENT, changes)}}
+
+
 def fit(data, **changes):
-    return simtest.fit({"data": data, "estimators": {"a": changed(ASSESSMENT, changes)}}, progress=False)
+    return simtest.fit(analysis(data, **changes), progress=False)
 
 
 def values(results, column="estimate"):
@@ -242,7 +246,8 @@ def test_a_catch_in_numbers_may_have_zeros_for_its_weight():
 def test_indices_are_not_pooled_and_repeated_catches_are_reported():
     frames = world({"fleets": {"line": {"F": 0.05, "index": {"cv": 0.2}}}})[0].frames()
     assert "each have an index" in refusal(simtest.observations, "year", **frames, fleets={"all": ["trawl", "line"]})
-    assert "30 row(s) repeat" in str(edited("catch", lambda rows: pd.concat([rows, rows])).notes)
+    twice = edited("catch", lambda rows: pd.concat([rows, rows]))
+    assert numbers_in(warning_of(twice.notes, "repeated_catches")) == [30]
 
 
 def test_a_projection_from_sparse_data_starts_where_the_fit_ends():
@@ -260,7 +265,10 @@ def test_catch_alone_does_not_identify_M():
 def test_a_catch_that_no_stock_could_give_is_named():
     frames = world(TAGGED)[0].frames()
     frames["catch"].loc[frames["catch"]["time"] == 21, "weight"] *= 1000
-    assert "catch of trawl at time 21" in " ".join(fit(simtest.observations("year", **frames), **TAG_RATES).warnings)
+    notes = notes_of(analysis(simtest.observations("year", **frames), **TAG_RATES))
+    warning = warning_of(notes, "catch_spike")
+    assert "trawl" in warning
+    assert numbers_in(warning)[0] == 21
 
 
 def test_mistakes_in_the_settings_are_named():

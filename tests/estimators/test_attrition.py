@@ -7,7 +7,20 @@ from estimators.attrition import Attrition
 from estimators.tags import equations
 from simtest.fish.biology.parameters import LossRate
 from simtest.methods.estimates import Status
-from tests.support import ATTRITION, RATES, bigeye_scenario, by_name, coverage, draws, estimator, model, refusal, shared
+from tests.support import (
+    ATTRITION,
+    RATES,
+    bigeye_scenario,
+    by_name,
+    coverage,
+    draws,
+    estimator,
+    kinds,
+    model,
+    refusal,
+    shared,
+    warning_of,
+)
 
 
 def test_lake_trout_agrees_with_fishmethods():
@@ -106,7 +119,7 @@ def test_more_recaptures_than_releases_turn_it_to_poisson():
     overfull = simtest.observations("year", releases=releases, recaptures=data.recaptures)
     fit = estimator(ATTRITION).fit(overfull)
     assert fit.estimates.status[0, 0] == Status.ok
-    assert any("Poisson" in note.text for note in fit.notes)
+    assert "poisson" in kinds(fit.notes)
     assert 'Use "poisson"' in refusal(estimator(ATTRITION, likelihood="multinomial").check, overfull)
 
 
@@ -128,7 +141,7 @@ def test_a_fleet_that_never_reports_counts_as_M_with_a_warning():
     silent = {"dart": {"reporting": {"pirates": 0}}}
     fit = estimator(ATTRITION, tags=silent).fit(model(fleets={"pirates": {"F": 0.15}}, tags=silent).expected())
     assert by_name(fit.estimates)["M"] == pytest.approx(0.25 + 0.15, abs=1e-5)
-    assert any("pirates" in note.text and note.level == "warning" for note in fit.notes)
+    assert "pirates" in warning_of(fit.notes, "fleet_returned_nothing")
 
 
 def test_a_stated_se_keeps_its_weight_beside_estimates_without_one():

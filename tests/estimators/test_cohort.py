@@ -15,6 +15,7 @@ from tests.support import (
     by_name,
     draws,
     estimator,
+    kinds,
     measure,
     model,
     refusal,
@@ -173,16 +174,22 @@ def test_the_likelihood_is_almost_flat_in_the_longline_archival_rate():
 
 
 def test_warnings_come_when_they_should_and_not_otherwise():
-    def warnings(scenario):
+    def ten_fits(scenario):
         source, fitter = bigeye_scenario(scenario)
-        return [" ".join(note.text for note in fitter.fit(data).notes) for data in draws(source, 10)]
+        return [fitter.fit(data) for data in draws(source, 10)]
 
-    assert sum("A few recaptures carry" in said for said in warnings("baseline")) >= 7
-    assert sum("still at large" in said for said in warnings("short_recovery")) >= 7
-    favourable = warnings("favourable")
-    assert not any("still at large" in said for said in favourable)
-    assert sum("A few recaptures carry" in said for said in favourable) <= 2
-    assert sum("MA_female and MA_male are confounded" in said for said in favourable) >= 7
+    def warned_of(kind, fits):
+        return sum(kind in kinds(fit.notes, "warning") for fit in fits)
+
+    def confounds_the_sexes(fit):
+        return any(note.kind == "confounded" and "MA_female and MA_male" in note.text for note in fit.notes)
+
+    assert warned_of("few_carry", ten_fits("baseline")) >= 7
+    assert warned_of("still_at_large", ten_fits("short_recovery")) >= 7
+    favourable = ten_fits("favourable")
+    assert warned_of("still_at_large", favourable) == 0
+    assert warned_of("few_carry", favourable) <= 2
+    assert sum(map(confounds_the_sexes, favourable)) >= 7
 
 
 def test_rates_have_no_default():

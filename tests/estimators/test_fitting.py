@@ -25,6 +25,7 @@ from tests.support import (
     estimator,
     model,
     refusal,
+    warning_of,
 )
 
 SCHEDULES = {
@@ -194,7 +195,7 @@ def test_confounded_parameters_are_named_and_left_blank():
         assert statuses(fit)[name] == "not_identified"
     assert statuses(fit)["F.trawl.3"] == "ok"
     assert np.isnan(by_name(fit.estimates)["M"])
-    assert any("cannot determine M, chronic_loss.dart" in note.text for note in fit.notes)
+    assert "M, chronic_loss.dart" in warning_of(fit.notes, "not_identified")
 
 
 @pytest.mark.parametrize("table", [COHORT, ATTRITION], ids=["cohort", "attrition"])

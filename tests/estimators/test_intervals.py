@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import simtest
 from estimators.fitting.optimiser import minimise
 from simtest.fish.data.observations import Batch
-from tests.support import ATTRITION, COHORT, bigeye_scenario, by_name, draws, estimator, model, refusal
+from tests.support import ATTRITION, COHORT, bigeye_scenario, by_name, draws, estimator, kinds, model, refusal
 
 HALF_CHI_SQUARE = stats.chi2.ppf(0.95, 1) / 2
 ONE_AGE = {"type": "sex_ratio", "female_fraction": 0.5, "mortality": {"schedule": "constant", "M_male": 0.3}}
@@ -124,7 +124,7 @@ def test_restarts_escape_a_bad_start():
     assert by_name(stuck.estimates)["M"] == pytest.approx(0.9, abs=0.01)
     assert by_name(freed.estimates)["M"] == pytest.approx(0.25, abs=0.05)
     assert len(freed.tables["restarts"]) == 11
-    assert any("another optimum" in note.text for note in freed.notes)
+    assert "other_optima" in kinds(freed.notes, "warning")
 
 
 def test_aic_is_compared_only_within_one_likelihood():

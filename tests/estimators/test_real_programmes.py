@@ -12,7 +12,21 @@ import pytest
 import simtest
 from operating_models.tagging import Tagging
 from simtest.files.merging import merge
-from tests.support import ATTRITION, DATA, GROWTH, by_name, draws, estimator, model, refusal
+from tests.support import (
+    ATTRITION,
+    DATA,
+    GROWTH,
+    by_name,
+    draws,
+    estimator,
+    kinds,
+    model,
+    note_of,
+    notes_of,
+    numbers_in,
+    refusal,
+    warning_of,
+)
 
 PLAIN = {
     "type": "attrition",
@@ -43,30 +57,32 @@ def matrix(M=0.4, F=0.3, reporting=0.7, offset=0.0, released=100_000):
     return "matrix.csv"
 
 
+def analysis(data, **changes):
+    return {"data": {"step": "year"} | data, "estimators": {"a": merge(PLAIN, changes)}}
+
+
 def fit(data, **changes):
-    return simtest.fit({"data": {"step": "year"} | data, "estimators": {"a": merge(PLAIN, changes)}}, report=False)
+    return simtest.fit(analysis(data, **changes), report=False)
 
 
 def value(results, name="M"):
     return results.estimates.set_index("estimand")["estimate"][name]
 
 
-def warnings(results):
-    return " ".join(results.notes.query("level == 'warning'")["text"])
-
-
 @pytest.mark.parametrize("settings", [{}, {"fishing": {"by": "time"}}, {"fishing": {"by": "time"}, "mixing_steps": 1}])
 def test_fish_tagged_in_july_and_counted_by_calendar_year(settings):
     results = fit({"tags": {"file": matrix(offset=0.5), "step_offset": 0.5}}, **settings)
     assert value(results) == pytest.approx(0.4, rel=1e-3)
-    assert not warnings(results)
+    assert not results.warnings
 
 
 def test_a_release_that_seems_to_be_part_way_through_its_step_is_pointed_out():
-    results = fit({"tags": matrix(offset=0.5)})
-    assert value(results) < 0.37
-    assert "M is too low. Then give `step_offset`" in warnings(results)
-    assert not warnings(fit({"tags": matrix()}))
+    data = {"tags": matrix(offset=0.5)}
+    assert value(fit(data)) < 0.37
+    warning = warning_of(notes_of(analysis(data)), "part_of_a_step")
+    assert "too low" in warning
+    assert "`step_offset`" in warning
+    assert not fit({"tags": matrix()}).warnings
 
 
 def test_effort_that_varies_needs_no_setting():
@@ -127,9 +143,9 @@ def test_dated_fish_give_the_same_M_in_any_step(step, steps_a_year, liberty):
         rows += [(day, None)] * (count - caught)
     pd.DataFrame(rows, columns=["release_date", "recapture_date"]).to_csv("fish.csv", index_label="tag")
     data = {"step": step, "tags": {"file": "fish.csv", "liberty": liberty}, "end": dt.date(2006, 12, 31)}
-    results = fit(data)
-    assert value(results) * steps_a_year == pytest.approx(M, rel=0.01)
-    assert any(text.startswith("Per year, M is 0.") for text in results.notes["text"])
+    assert value(fit(data)) * steps_a_year == pytest.approx(M, rel=0.01)
+    in_years = note_of(notes_of(analysis(data)), "M_in_years")
+    assert numbers_in(in_years.text) == pytest.approx([M], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -161,11 +177,14 @@ def test_a_release_of_no_fish_changes_nothing():
         assert by_name(plain, column)["M"] == by_name(with_empty, column)["M"]
 
 
-def expected_fit(operating_model, **changes):
+def expected_analysis(operating_model, **changes):
     data = operating_model.expected()
     tables = {"releases": data.releases, "recaptures": data.recaptures}
-    analysis = {"data": {"step": data.step} | tables, "estimators": {"a": merge(ATTRITION, changes)}}
-    return simtest.fit(analysis, report=False)
+    return {"data": {"step": data.step} | tables, "estimators": {"a": merge(ATTRITION, changes)}}
+
+
+def expected_fit(operating_model, **changes):
+    return simtest.fit(expected_analysis(operating_model, **changes), report=False)
 
 
 @pytest.mark.parametrize("end", [23, 24])
@@ -182,19 +201,28 @@ def test_a_seasonal_fishery_of_any_length(end, settings):
     assert value(expected_fit(seasonal, **settings)) == pytest.approx(0.085, rel=0.01)
 
 
-def test_F_that_rises_after_the_ages_tagged():
-    rising = model(
+def F_rising_with_age(numbers):
+    return model(
         recovery_period=20,
         mortality={"M": 0.1},
         fleets={"trawl": {"F": {"ages": [1, 3, 5, 7, 10], "values": [0.002, 0.01, 0.04, 0.07, 0.09]}}},
-        tags={"dart": {"releases": {"ages": [1, 2], "numbers": [12000, 4000]}}},
+        tags={"dart": {"releases": {"ages": [1, 2], "numbers": numbers}}},
     )
+
+
+def test_F_that_rises_after_the_ages_tagged():
+    rising = F_rising_with_age([12_000, 4000])
     default = expected_fit(rising)
-    flat = expected_fit(rising, fishing={"old_ages": "flat"}, mixing_steps=0)
+    flat = expected_analysis(rising, fishing={"old_ages": "flat"}, mixing_steps=0)
     assert value(default) == pytest.approx(0.1, rel=0.05)
-    assert not warnings(default)
-    assert value(flat) < 0.08
-    assert "probably too low" in warnings(flat)
+    assert not default.warnings
+    assert value(simtest.fit(flat)) < 0.08
+    assert "too low" in warning_of(notes_of(flat), "slow_mixing")  # With so few ages tagged, the two look alike.
+
+
+def test_many_tags_show_that_F_should_not_be_held_flat():
+    flat = expected_analysis(F_rising_with_age([120_000, 40_000]), fishing={"old_ages": "flat"}, mixing_steps=0)
+    assert "too low" in warning_of(notes_of(flat), "F_at_age_too_stiff")
 
 
 def test_slow_mixing_is_allowed_for_or_warned_of():
@@ -205,8 +233,8 @@ def test_slow_mixing_is_allowed_for_or_warned_of():
     ignoring = expected_fit(unmixed, mixing_steps=0)
     assert value(default) == pytest.approx(0.25, rel=0.03)
     assert value(ignoring) > 1.05 * 0.25
-    assert "not to have mixed" in warnings(ignoring)
-    assert "probably too high" in warnings(ignoring)
+    notes = notes_of(expected_analysis(unmixed, mixing_steps=0))
+    assert "too high" in warning_of(notes, "slow_mixing")
     scan = ignoring.profiles.query("parameter == 'mixing_steps' and kind == 'estimate'")["value"]
     assert scan.iloc[0] == pytest.approx(value(ignoring), rel=0.01)
     assert scan.iloc[-1] == pytest.approx(0.25, rel=0.05)
@@ -229,9 +257,9 @@ def test_lengths_give_a_distribution_of_ages():
 
 
 def test_lengths_without_growth_are_fitted_with_a_warning():
-    results = expected_fit(model(growth=GROWTH, tags={"dart": {"releases": {"recorded_by": "length"}}}))
-    assert value(results) == pytest.approx(0.25, rel=1e-3)
-    assert "same for fish of every age and size" in warnings(results)
+    by_length = expected_analysis(model(growth=GROWTH, tags={"dart": {"releases": {"recorded_by": "length"}}}))
+    assert value(simtest.fit(by_length)) == pytest.approx(0.25, rel=1e-3)
+    assert "F_flat_in_age" in kinds(notes_of(by_length), "warning")
 
 
 FISHED_SAMPLE = {
@@ -259,11 +287,11 @@ def test_the_sex_ratio_fit_can_take_an_F_and_warns_without_one():
     table["mortality"] = {"schedule": "constant", "M_male": 0.25, "M_female": "estimate"}
     data = {"step": "year", "sex_ratio": fished_sample().sex_ratio, "length_bins": FISHED_SAMPLE["length_bins"]}
     told = simtest.fit({"data": data, "estimators": {"a": table | {"F": 0.4}}}, report=False)
-    untold = simtest.fit({"data": data, "estimators": {"a": table}}, report=False)
+    untold = {"data": data, "estimators": {"a": table}}
     assert value(told, "M_difference") == pytest.approx(0.1, rel=1e-3)
-    assert not warnings(told)
-    assert value(untold, "M_difference") < 0.09
-    assert "`F`" in warnings(untold)
+    assert not told.warnings
+    assert value(simtest.fit(untold), "M_difference") < 0.09
+    assert "`F`" in warning_of(notes_of(untold), "mix_of_ages")
 
 
 @pytest.mark.parametrize(
@@ -294,14 +322,14 @@ def partly_dated(share_in_year):
 def test_recaptures_with_no_date(end):
     results = fit(partly_dated(lambda year: 0.2) | end)
     assert value(results) == pytest.approx(0.4, rel=1e-3)
-    assert not warnings(results)
+    assert not results.warnings
 
 
 @pytest.mark.parametrize(("slope", "direction"), [(0.06, "high"), (-0.06, "low")])
 def test_a_trend_in_the_share_with_no_date_is_warned_of(slope, direction):
-    results = fit(partly_dated(lambda year: 0.25 + slope * (year - 2004.5)))
-    assert (value(results) - 0.4) * slope > 0
-    assert f"that share to be steady. So M is probably too {direction}" in warnings(results)
+    data = partly_dated(lambda year: 0.25 + slope * (year - 2004.5))
+    assert (value(fit(data)) - 0.4) * slope > 0
+    assert f"too {direction}" in warning_of(notes_of(analysis(data)), "trend_in_undated")
 
 
 def test_schools_are_not_taken_for_variation_in_effort():

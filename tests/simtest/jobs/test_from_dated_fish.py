@@ -10,7 +10,7 @@ import pytest
 import simtest
 from simtest.files.document import Document
 from simtest.jobs.design.file import Problem
-from tests.support import GROWTH, QUICK, SMALL
+from tests.support import GROWTH, QUICK, SMALL, kinds, notes_of
 
 ATTRITION = {
     "type": "attrition",
@@ -113,15 +113,15 @@ def test_a_workbook_with_a_sheet_of_releases_and_one_of_recaptures_is_drafted():
 
 
 @pytest.mark.parametrize(
-    ("column", "values", "words"),
-    [("Species", ["BET", "YFT"], "pooled all the species"), ("No. of tags", [1, 2], "had two tags")],
+    ("column", "values", "kind"),
+    [("Species", ["BET", "YFT"], "species_pooled"), ("No. of tags", [1, 2], "second_tags_ignored")],
 )
-def test_unused_columns_that_would_change_the_answer_are_warned_of(column, values, words):
+def test_unused_columns_that_would_change_the_answer_are_warned_of(column, values, kind):
     fish = database()
-    mixed = simtest.fit(analysis(fish.assign(**{column: values * 1500})))
-    assert any(words in warning for warning in mixed.warnings)
-    alike = simtest.fit(analysis(fish.assign(species="BET")))
-    assert not any(words in warning for warning in alike.warnings)
+    mixed = notes_of(analysis(fish.assign(**{column: values * 1500})))
+    assert kind in kinds(mixed, "warning")
+    alike = notes_of(analysis(fish.assign(species="BET")))
+    assert kind not in kinds(alike)
 
 
 @pytest.mark.parametrize(("t0", "is_warned"), [(0.0, True), (-0.5, False)])
@@ -132,4 +132,5 @@ def test_a_soaring_M_at_age_0_is_warned_of_where_measured_fish_may_be_so_young(t
     model = SMALL | {"growth": growth, "mortality": lorenzen | {"M_ref": 0.2}, "tags": tags}
     estimators = {"a": ATTRITION | {"growth": growth, "mortality": lorenzen}}
     simtest.simulate({"operating_model": model, "estimators": estimators}, "data", expected=True)
-    assert any("M at age 0 is" in warning for warning in simtest.fit("data/analysis.toml").warnings) == is_warned
+    warnings = kinds(notes_of("data/analysis.toml"), "warning")
+    assert ("M_soars_at_age_0" in warnings) == is_warned
