@@ -148,6 +148,8 @@ def _uninformed(
 
 def _changes_along(directions: Array, slope: Array, unit: Array) -> Array:
     """Whether each estimand does: (replicates, estimands)."""
+    if not directions.any():
+        return np.zeros((len(slope), slope.shape[2]), dtype=bool)
     scaled = slope * unit[:, : slope.shape[1], None]
     return _variances(scaled, directions) > _LEAK**2 * (scaled**2).sum(axis=1)
 

@@ -52,14 +52,14 @@ class Linear(Operation):
     """``intercept`` plus the parameters times their ``slopes``."""
 
     def __init__(self, intercept: Array, slopes: Array) -> None:
-        self.intercept = intercept
+        self.intercept = intercept if intercept.any() else None
         self.slopes = slopes
         self._matrix = slopes.reshape(len(slopes), -1)
 
     def value(self, *inputs: Array) -> Array:
         (theta,) = inputs
-        product = theta[:, None] @ self._matrix
-        return product.reshape(-1, *self.slopes.shape[1:]) + self.intercept
+        product = (theta[:, None] @ self._matrix).reshape(-1, *self.slopes.shape[1:])
+        return product if self.intercept is None else product + self.intercept
 
     def forward(self, which: int, change: Array, *values: Array) -> Array:
         return self.slopes[:, None]

@@ -83,6 +83,9 @@ class Point:
         self.theta = theta
         self.rows = rows
         self._values = _Values(tape, rows)
+        # Where all start from the same values, what does not involve their data is worked out once.
+        all_alike = (theta == theta[:1]).all()
+        self._distinct = theta[:1] if all_alike else theta
 
     def _work_out(self, outputs: tuple[Expression, ...]) -> list[Expression]:
         """Find the values of ``outputs``, and give the steps that lead to them."""
@@ -94,7 +97,7 @@ class Point:
             if one.operation:
                 values[one] = one.operation.value(*[values[part] for part in one.inputs])
             else:
-                own = self.theta[:, one.slots.start : one.slots.stop]
+                own = self._distinct[:, one.slots.start : one.slots.stop]
                 values[one] = np.ascontiguousarray(own).reshape(len(own), *one.shape)
         return order
 
