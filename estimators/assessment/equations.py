@@ -5,15 +5,15 @@ is a fleet in one of its blocks of time. Numbers are in thousands, weights in kg
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from estimators.fitting.derivatives import Expression, fished_stock
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 from simtest.fish.biology.population import before
 
 _ADDED = 1e-4  # to each proportion at length, so that no class is impossible
+_LEAST_Z = 1e-9  # added to Z wherever it divides
 
 
 @dataclass(frozen=True)
@@ -21,21 +21,48 @@ class Life:
     """By class, apart from ``ages``, which is their number."""
 
     ages: int
-    M: Any
-    entry: Any
+    M: Quantity
+    entry: Quantity
     """Each class's share of the recruits."""
-    output: Any
+    output: Quantity
     """Spawning potential, at the start of the age."""
-    weight_at_start: Any
-    weight: Any
+    weight_at_start: Quantity
+    weight: Quantity
     """In the middle of the age."""
-    at_length: Any
+    at_length: Quantity
     """The chance of each length class, in the middle of the age: (classes, lengths)."""
+
+    @property
+    def classes(self) -> int:
+        return self.M.size
+
+    @property
+    def has_sexes(self) -> bool:
+        return self.classes > self.ages
+
+    @property
+    def age(self) -> Array:
+        """Of each class."""
+        return np.arange(self.classes) % self.ages
+
+
+@dataclass(frozen=True)
+class Fishing:
+    """Of the gears that fish."""
+
+    selectivity: Expression
+    """(gears, classes)"""
+    caught: Expression
+    """Selectivity times what one fish adds to the gear's catch, which is its weight or 1: (gears, classes)."""
+    catch: Array
+    """(steps, gears)"""
 
 
 @dataclass(frozen=True)
 class Stock:
-    S0: Any
+    R0: Quantity
+    steepness: Quantity
+    S0: Quantity
     N: Expression
     """At the start of each step: (steps, classes)."""
     mean: Expression
@@ -45,59 +72,59 @@ class Stock:
     S: Expression
 
 
-def per_recruit(life: Life, F: Any = 0.0) -> Any:
+def per_recruit(life: Life, F: Quantity = 0.0) -> Quantity:
     """The numbers in each class, in equilibrium with this F."""
-    Z, entry = (life.M + F).reshape(-1, life.ages), life.entry.reshape(-1, life.ages)
+    Z = (life.M + F).reshape(-1, life.ages)
+    recruits = life.entry.reshape(-1, life.ages)[:, :1]
+    survivors = recruits * np.exp(-before(Z))
     is_oldest = np.arange(life.ages) == life.ages - 1
-    return (entry[:, :1] * np.exp(-before(Z)) * (1 + is_oldest / np.expm1(Z[:, -1:] + 1e-9))).reshape(-1)
+    with_plus_group = 1 + is_oldest / np.expm1(Z[:, -1:] + _LEAST_Z)
+    return (survivors * with_plus_group).reshape(-1)
 
 
-def steady_stock(life: Life, F: Any, steepness: Any) -> Any:
+def steady_stock(life: Life, F: Quantity, steepness: Quantity) -> Quantity:
     """The same for each unfished recruit, with the fewer recruits that the smaller stock has."""
     N = per_recruit(life, F)
-    recruits = (4 * steepness - (1 - steepness) * (per_recruit(life) @ life.output) / (N @ life.output)) / (
-        5 * steepness - 1
-    )
-    return N * (recruits + np.sqrt(np.square(recruits) + 1e-6)) / 2  # A trial F may collapse it, but never below 0.
+    S_unfished = per_recruit(life) @ life.output
+    S_fished = N @ life.output
+    recruits = (4 * steepness - (1 - steepness) * S_unfished / S_fished) / (5 * steepness - 1)
+    # A trial F may collapse the stock, but never below 0.
+    return N * (recruits + np.sqrt(np.square(recruits) + 1e-6)) / 2
 
 
-def mean_numbers(N: Any, Z: Any) -> Any:
+def mean_numbers(N: Quantity, Z: Quantity) -> Quantity:
     return N * -np.expm1(-Z) / Z
 
 
 def through_time(
-    life: Life, selectivity: Any, caught: Any, catch: Array, R0: Any, steepness: Any, deviations: Any, start: Any
+    life: Life, fishing: Fishing, R0: Quantity, steepness: Quantity, deviations: Quantity, start: Quantity
 ) -> Stock:
-    """``caught`` is what a fish of each class adds to each gear's ``catch``, and ``start`` is N for each recruit."""
+    """``start`` is N for each unfished recruit, and ``deviations`` are of log recruitment in each step."""
     S0 = R0 * (per_recruit(life) @ life.output)
     inputs = fished_stock.Inputs(
-        start=R0 * start * (np.arange(life.M.size) % life.ages > 0),
+        start=R0 * start * (life.age > 0),
         M=life.M,
         output=life.output,
         entry=life.entry,
-        selectivity=selectivity,
-        caught=caught,
+        selectivity=fishing.selectivity,
+        caught=fishing.caught,
         alpha=S0 * (1 - steepness) / (4 * steepness),
         beta=(5 * steepness - 1) / (4 * steepness),
         strength=R0 * np.exp(deviations),
     )
-    N, F = fished_stock.follow(inputs, catch, life.ages)
-    return Stock(S0, N, mean_numbers(N, life.M + 1e-9 + F @ selectivity), F, N @ life.output)
+    N, F = fished_stock.follow(inputs, fishing.catch, life.ages)
+    Z = life.M + _LEAST_Z + F @ fishing.selectivity
+    return Stock(R0, steepness, S0, N=N, mean=mean_numbers(N, Z), F=F, S=N @ life.output)
 
 
-def log_index(abundance: Any, observed: Any, se: Array) -> Any:
+def log_index(abundance: Quantity, observed: Quantity, se: Array) -> Quantity:
     """The expected log of an index. Its catchability takes its best value, which is a weighted mean."""
-    log_q = (observed - np.log(abundance)) @ (se**-2 / (se**-2).sum())
+    precision = se**-2
+    log_q = (observed - np.log(abundance)) @ (precision / precision.sum())
     return log_q + np.log(abundance)
 
 
-def proportions(numbers: Any) -> Any:
+def proportions(numbers: Quantity) -> Quantity:
     """Of each sample, in rows, whether observed or expected."""
     shares = numbers / numbers.sum(axis=1)[:, None]
     return (shares + _ADDED) / (1 + _ADDED * numbers.shape[1])
-
-
-def joined_by_sex(by_class: Any, ages: int) -> Any:
-    """From (classes, lengths) to (classes, 2 × lengths), so that a sample holds females and then males."""
-    sex = np.arange(2 * ages) // ages
-    return (by_class[:, None, :] * (sex[:, None] == np.arange(2))[:, :, None]).reshape(2 * ages, -1)

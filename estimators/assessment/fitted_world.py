@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.assessment.assembly import Assembly
-from estimators.fitting.derivatives import as_expression
+from estimators.assessment.recruitment import STEEPNESS
 from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
 from simtest.files.notes import Note
@@ -45,8 +45,8 @@ def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:
     return WholeStock(
         first_time=times[0],
         start=built.settings.start,
-        R0=float(fit.value_of(built.R0)),
-        steepness=fit.values["steepness"],
+        R0=float(fit.value_of(built.stock.R0)),
+        steepness=fit.values[STEEPNESS.name],
         recruitment=Points("times", times, np.exp(fit.value_of(built.deviations.in_time)).tolist()),
         curves=built.settings.spawning_curves,
         spawning=built.settings.spawning,
@@ -56,11 +56,10 @@ def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:
 
 def _fleet(fit: Fitted, built: Assembly, name: str, notes: list[Note]) -> Fleet:
     fishery = built.fishery
-    gears = fishery.gears_of(name)
     selectivity = _selectivity(fit, built, name, notes)
     fleet = Fleet(0.0, selectivity, index=_index(fit, built, name, notes), lengths=_lengths(fit, built, name))
-    has_catch = gears[0] < fishery.catch.shape[1]
-    if not has_catch:
+    gears = fishery.fishing_gears_of(name)
+    if not gears:
         return fleet
     F = fit.value_of(built.stock.F)[:, gears].sum(axis=1)
     in_weight = fishery.in_weight[fishery.gears[gears[0]].fleet]
@@ -69,18 +68,18 @@ def _fleet(fit: Fitted, built: Assembly, name: str, notes: list[Note]) -> Fleet:
 
 
 def _selectivity(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> Points:
-    gears = [built.fishery.gears[index] for index in built.fishery.gears_of(fleet)]
-    curves = [built.curves[gear.curve] for gear in gears]
-    fitted = [fit.value_of(as_expression(curve)) for _, curve in curves]
+    places = built.fishery.gears_of(fleet)
+    gears = [built.fishery.gears[place] for place in places]
+    selections = [built.gears.selections[place] for place in places]
+    fitted = [fit.value_of(selection.curve) for selection in selections]
     mean = np.average(fitted, axis=0, weights=[gear.when.sum() for gear in gears])
     if len(gears) > 1:
         text = f"The simulated selectivity of {fleet} is the mean of its blocks of time."
         notes.append(Note("warning", text, kind="simulated_selectivity_is_steady"))
     values = np.minimum(mean, 1).tolist()
-    is_by_age, _ = curves[0]
-    if is_by_age:
+    if selections[0].is_by_age:
         return Points("ages", list(range(built.life.ages)), values)
-    return Points("lengths", built.living.middles.tolist(), values)
+    return Points("lengths", built.grid.middles.tolist(), values)
 
 
 def _index(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> Index | None:

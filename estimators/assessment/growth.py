@@ -1,6 +1,7 @@
 """A growth curve whose keys may be estimated, and the lengths at age that follow from it."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -10,22 +11,26 @@ from pydantic import Discriminator, PlainValidator, Tag
 from estimators.fitting.derivatives import as_expression
 from estimators.fitting.parameters import Declared
 from estimators.mortality.fitted_growth import FittedGrowth, is_fitted
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, TomlTable, TomlValue
 from simtest.files.errors import SettingError, within
 from simtest.files.settings import is_number
 from simtest.fish.biology.growth import SEXES, Growth, Sex
 from simtest.fish.biology.parameters import Exponent, Length, Parameter
+from simtest.fish.data.observations import Observations
 from simtest.fish.estimands import Estimand
 
 
 class GrowthRate(Parameter):
     POSSIBLE = BOUNDS = (1e-4, 10.0)
-    START, SCALE, PER_YEAR = 0.3, 0.1, True
+    START = 0.3
+    SCALE = 0.1
+    PER_YEAR = True
 
 
 class Variation(Parameter):
     POSSIBLE = BOUNDS = (0.005, 1.0)
-    START, SCALE = 0.1, 0.03
+    START = 0.1
+    SCALE = 0.03
 
 
 class Size(Length):
@@ -33,12 +38,15 @@ class Size(Length):
 
 
 class SizeSpread(Length):
-    START, SCALE = 5.0, 2.0
+    START = 5.0
+    SCALE = 2.0
 
 
 class Origin(Parameter):
     POSSIBLE = BOUNDS = (-100.0, 100.0)
-    START, SCALE, PER_YEAR = -0.5, 0.5, False
+    START = -0.5
+    SCALE = 0.5
+    PER_YEAR = False
 
 
 class Bend(Exponent):
@@ -46,97 +54,166 @@ class Bend(Exponent):
 
 
 class SpreadSlope(Exponent):
-    START, SCALE = 0.0, 0.2
+    START = 0.0
+    SCALE = 0.2
 
 
-_KINDS: dict[str, type[Parameter]] = {"k": GrowthRate, "t0": Origin, "shape": Bend, "sd": SizeSpread}
-_KINDS |= dict.fromkeys(("Linf", "length1", "length2"), Size) | dict.fromkeys(("cv", "cv_old"), Variation)
-_KINDS["sd_slope"] = SpreadSlope
+_KINDS: dict[str, type[Parameter]] = {
+    "k": GrowthRate,
+    "t0": Origin,
+    "shape": Bend,
+    "sd": SizeSpread,
+    "Linf": Size,
+    "length1": Size,
+    "length2": Size,
+    "cv": Variation,
+    "cv_old": Variation,
+    "sd_slope": SpreadSlope,
+}
+"""The keys of a curve that can be estimated."""
+
+
+@dataclass(frozen=True)
+class LengthRange:
+    """About where a growth curve should start and end."""
+
+    shortest: float
+    longest: float
+
+    @classmethod
+    def of(cls, data: Observations) -> Self:
+        """From all but the few longest and shortest fish in the fleets' samples, or else from any table."""
+        table = data.tables.get("lengths")
+        if not table or not table["number"].any():
+            return cls._of_any_table(data)
+        ends = []
+        for fleet in set(table["fleet"][table["number"] > 0]):
+            own = table["fleet"] == fleet
+            number = table["number"][own]
+            ends.append(np.quantile(table["length"][own], [0.005, 0.99], weights=number, method="inverted_cdf"))
+        longest = np.max(ends)
+        if longest == table["length"].max():  # The last class is then a plus class, with many longer fish.
+            longest = longest * 1.3
+        return cls(0.8 * np.min(ends) + 1, longest)
+
+    @classmethod
+    def _of_any_table(cls, data: Observations) -> Self:
+        columns = [table["length"] for table in data.tables.values() if "length" in table]
+        if not columns:
+            return cls(15.0, 100.0)
+        lengths = np.concatenate(columns)
+        return cls(lengths.min() / 2 + 1, lengths.max())
 
 
 @dataclass(frozen=True)
 class GrowthToEstimate:
     """The ``table`` as it was written, and each key of it that is estimated, as ``k`` or ``k_female``."""
 
-    table: dict[str, Any]
+    table: TomlTable
     parameters: dict[str, Declared]
 
     @classmethod
-    def parse(cls, table: dict[str, Any]) -> Self:
-        parameters: dict[str, Declared] = {}
-        for path, value in _estimated(table).items():
+    def parse(cls, table: TomlTable) -> Self:
+        parameters = {}
+        for path, written in _estimated(table).items():
+            estimand = Estimand(path[-1], sex=path[0] if path[0] in SEXES else None)
             with within(*path):
-                if (parameter := _KINDS[path[-1]].parse(value)).value is not None:
+                parameter = _KINDS[estimand.kind].parse(written)
+                if parameter.value is not None:
                     raise SettingError(((), "is fixed. Write it as a plain number."))
-                estimand = Estimand(path[-1], sex=path[0] if len(path) > 1 else None)
-                parameters[estimand.name] = Declared(estimand, ("growth", *path), parameter)
+            parameters[estimand.name] = Declared(estimand, ("growth", *path), parameter)
         found = cls(table, parameters)
-        found.with_values(found.starts(150.0, 20.0, 40))  # for the errors of its other keys
+        found.with_values(found.starts(LengthRange(20.0, 150.0), oldest=40))  # for the errors of its other keys
         return found
 
     @property
     def differs_by_sex(self) -> bool:
         return any(sex in self.table for sex in SEXES)
 
-    def starts(self, longest: float, shortest: float, oldest: int) -> dict[str, float]:
+    def starts(self, lengths: LengthRange, oldest: int) -> dict[str, float]:
+        usual = self._usual_values(lengths, oldest)
+        return {name: _start(one.parameter, usual.get(one.estimand.kind)) for name, one in self.parameters.items()}
+
+    def _usual_values(self, lengths: LengthRange, oldest: int) -> dict[str, float]:
         """For a stock whose data run between these lengths. Most of its growth is over by the ``oldest`` age."""
-        k, longest = 3.0 / max(oldest, 1), max(longest, 1.5 * float(_number(self.table.get("length1"), 0.0)))
-        usual = {"k": k, "Linf": longest, "length2": 0.95 * longest, "length1": shortest, "sd": 0.06 * longest}
-        usual["t0"] = np.log(1 - shortest / longest) / k
-        starts = {}
-        for name, declared in self.parameters.items():
-            one = declared.parameter
-            stated = [value for value in (one.start, one.prior.mean if one.prior else None) if value is not None]
-            guess = stated[0] if stated else usual.get(declared.estimand.kind, one.START)
-            starts[name] = float(np.clip(guess, *(one.bounds or one.BOUNDS)))
-        return starts
+        k = 3.0 / max(oldest, 1)
+        longest = lengths.longest
+        if is_number(self.table.get("length1")):
+            longest = max(longest, 1.5 * float(self.table["length1"]))
+        return {
+            "k": k,
+            "t0": np.log(1 - lengths.shortest / longest) / k,
+            "Linf": longest,
+            "length1": lengths.shortest,
+            "length2": 0.95 * longest,
+            "sd": 0.06 * longest,
+        }
 
     def starting_from(self, values: Mapping[str, float]) -> Self:
-        started = {
-            name: replace(one, parameter=one.parameter.model_copy(update={"start": values[name]}))
-            for name, one in self.parameters.items()
-        }
+        started = {}
+        for name, declared in self.parameters.items():
+            parameter = declared.parameter.model_copy(update={"start": values[name]})
+            started[name] = replace(declared, parameter=parameter)
         return replace(self, parameters=started)
 
     def with_values(self, values: Mapping[str, float]) -> Growth:
-        table = {
-            key: dict(item) if key in SEXES and isinstance(item, dict) else item for key, item in self.table.items()
-        }
-        for name, one in self.parameters.items():
-            own = table[one.estimand.sex] if one.estimand.sex else table
-            own[one.estimand.kind] = float(values[name])
+        table = deepcopy(self.table)
+        for name, declared in self.parameters.items():
+            estimand = declared.estimand
+            own = table[estimand.sex] if estimand.sex else table
+            own[estimand.kind] = float(values[name])
         return Growth.parse(table)
 
-    def curves(self, start: Growth, values: Mapping[str, Any]) -> list[Growth]:
+    def curves(self, start: Growth, values: Mapping[str, Quantity]) -> list[Growth]:
         """The female and the male curve, with expressions for what is estimated."""
-        curves = []
-        for sex in SEXES:
-            own = self.table.get(sex, {})
-            keys = {key: f"{key}_{sex}" if key in own else key for key in _KINDS}
-            curves.append(
-                start.of(sex).model_copy(update={k: values[n] for k, n in keys.items() if n in self.parameters})
-            )
-        return curves
+        return [start.of(sex).model_copy(update=self._estimated_keys(sex, values)) for sex in SEXES]
+
+    def _estimated_keys(self, sex: Sex, values: Mapping[str, Quantity]) -> dict[str, Quantity]:
+        """A key in the table of one sex takes the place of that for both."""
+        own_table = self.table.get(sex, {})
+        found = {}
+        for key in _KINDS:
+            estimand = Estimand(key, sex=sex if key in own_table else None)
+            if estimand.name in self.parameters:
+                found[key] = values[estimand.name]
+        return found
 
 
-def _number(value: Any, otherwise: float) -> float:
-    return value if is_number(value) else otherwise
+def _start(parameter: Parameter, usual: float | None) -> float:
+    if parameter.start is not None:
+        start = parameter.start
+    elif parameter.prior and parameter.prior.mean is not None:
+        start = parameter.prior.mean
+    elif usual is not None:
+        start = usual
+    else:
+        start = parameter.START
+    return float(np.clip(start, *(parameter.bounds or parameter.BOUNDS)))
 
 
-def _estimated(table: Any) -> dict[tuple[str, ...], Any]:
+def _estimated(table: TomlValue) -> dict[tuple[str, ...], TomlValue]:
+    """What is written for each key of a curve that is not a plain number, by its path, such as (female, k)."""
     if not isinstance(table, dict):
         return {}
-    found: dict[tuple[str, ...], Any] = {(key,): v for key, v in table.items() if key in _KINDS and not is_number(v)}
-    return found | {(sex, *path): value for sex in SEXES for path, value in _estimated(table.get(sex)).items()}
+    found: dict[tuple[str, ...], TomlValue] = {}
+    for key, value in table.items():
+        if key in _KINDS and not is_number(value):
+            found[(key,)] = value
+    for sex in SEXES:
+        for path, value in _estimated(table.get(sex)).items():
+            found[(sex, *path)] = value
+    return found
 
 
-def _kind(value: Any) -> str:
+def _kind(value: object) -> str:
     if is_fitted(value):
         return "(fitted)"
-    return "(estimated)" if isinstance(value, GrowthToEstimate) or _estimated(value) else "(given)"
+    if isinstance(value, GrowthToEstimate) or _estimated(value):
+        return "(estimated)"
+    return "(given)"
 
 
-def _parsed(value: Any) -> GrowthToEstimate:
+def _parsed(value: TomlValue) -> GrowthToEstimate:
     return value if isinstance(value, GrowthToEstimate) else GrowthToEstimate.parse(value)
 
 
@@ -151,12 +228,14 @@ else:
     ]
 
 
-def class_chances(curve: Growth, ages: Array, edges: Array) -> Any:
+def class_chances(curve: Growth, ages: Array, edges: Array) -> Quantity:
     """Length at age is normal, and the first and last classes take the tails: (ages, classes between ``edges``)."""
     from estimators.fitting.derivatives.special import normal_cdf
 
-    mean, sd = (as_expression(values)[:, None] for values in (curve.mean(ages), curve.spread(ages)))
-    below = normal_cdf((np.concatenate([[-1e6], edges[1:-1], [1e6]]) - mean) / sd)
+    mean = as_expression(curve.mean(ages))
+    sd = as_expression(curve.spread(ages))
+    with_tails = np.concatenate([[-1e6], edges[1:-1], [1e6]])
+    below = normal_cdf((with_tails - mean[:, None]) / sd[:, None])
     return below[:, 1:] - below[:, :-1]
 
 
@@ -170,8 +249,9 @@ class Curves:
     def of(self, sex: Sex) -> "Curves":
         return Curves([self.by_sex[SEXES.index(sex)]], self.edges)
 
-    def mean(self, ages: Array) -> Any:
+    def mean(self, ages: Array) -> Quantity:
         return self.by_sex[0].mean(ages)
 
-    def average(self, function: Callable[[Array], Array], ages: Array) -> Any:
-        return class_chances(self.by_sex[0], ages, self.edges) @ function((self.edges[1:] + self.edges[:-1]) / 2)
+    def average(self, function: Callable[[Array], Array], ages: Array) -> Quantity:
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return class_chances(self.by_sex[0], ages, self.edges) @ function(middles)

@@ -1,22 +1,30 @@
-"""The deviations of log recruitment from the Beverton-Holt curve, in time and in the ages that the stock starts
-with."""
-
-from typing import Any
+"""The deviations of log recruitment from the Beverton-Holt curve: in time, and in the ages of the first step."""
 
 import numpy as np
 
 from estimators.assessment.settings import AssessmentSettings
-from estimators.fitting.derivatives import as_expression, concatenate, data
+from estimators.fitting.derivatives import Expression, as_expression, concatenate, data
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Draft
 from estimators.fitting.objective import Objective
-from estimators.fitting.parameters import Slot
+from estimators.fitting.parameters import Declared, Slot
 from estimators.fitting.variation import RandomEffect
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
 from simtest.fish.estimands import Estimand
+
+STEEPNESS = Estimand("steepness")
+_COVARIATE_EFFECT = Estimand("covariate_effect")
+
+
+def recruitment_parameters(settings: AssessmentSettings, observed: Observations) -> list[Declared]:
+    recruitment = settings.recruitment
+    declared = [Declared(STEEPNESS, ("recruitment", "steepness"), recruitment.steepness)]
+    if settings.table_in_use(observed, "covariate") is not None:
+        declared.append(Declared(_COVARIATE_EFFECT, ("recruitment", "covariate"), recruitment.covariate))
+    return declared
 
 
 class Deviations:
@@ -25,53 +33,71 @@ class Deviations:
     def __init__(
         self, draft: Draft, settings: AssessmentSettings, observed: Observations, times: Array, ages: int
     ) -> None:
-        given, births = settings.recruitment, np.arange(times[0] - ages + 1, times[-1] + 1)
-        earliest = births[1] if settings.start == "fished" else times[0]  # The plus group holds many cohorts.
-        first, last = max(earliest, -np.inf if given.first is None else given.first), given.last
-        self.free = np.flatnonzero((births >= first) & (births <= (times[-1] if last is None else last)))
-        if not len(self.free):
-            raise SettingError(
-                (("recruitment", "first"), f"and `last` leave no time from {times[0]} to {times[-1]}. Widen them.")
-            )
-        self.slots = len(draft.parameters.slots) + np.arange(len(self.free))
-        vector = draft.add_nuisance([Slot(Estimand("deviation", time=t), 0.0, -8, 8, 0.5) for t in births[self.free]])
-        self.sd: Any = given.sd
-        if given.sd == "estimate":
-            draft.terms.append(effect := RandomEffect("recruitment", Estimand("recruitment_sd"), vector, self.slots))
-            self.sd = effect.sd
-        else:
-            draft.terms.append(Penalty("recruitment", vector / given.sd))
-        self.adjustment = data(np.ones((1, len(self.free))))
+        births = np.arange(times[0] - ages + 1, times[-1] + 1)
+        is_free = _is_free(settings, births, times)
+        slots = [Slot(Estimand("deviation", time=time), 0.0, lower=-8, upper=8, scale=0.5) for time in births[is_free]]
+        self._slots = len(draft.parameters.slots) + np.arange(len(slots))
+        free = draft.add_nuisance(slots)
+        self.sd = self._add_penalty(draft, settings, free)
+
+        self.adjustment = data(np.ones((1, len(slots))))
         """The share of sd² / 2 that is taken off each, so that mean recruitment is that of the curve."""
         draft.tuned["bias_adjustment"] = self.adjustment
-        place = np.full(len(births), len(self.free))
-        place[self.free] = np.arange(len(self.free))
-        every = concatenate([vector - self.adjustment * np.square(self.sd) / 2, 0.0])[place]
-        self.at_age, self.in_time = every[ages - 1 :: -1], every[ages - 1 :]
-        if "covariate_effect" in draft.parameters.values:
-            self.in_time += draft.parameters.values["covariate_effect"] * _covariate(observed, times, draft.notes)
+        adjusted = free - self.adjustment * np.square(self.sd) / 2
+
+        # A cohort without a deviation of its own takes a 0 from the end.
+        place = np.full(len(births), len(slots))
+        place[is_free] = np.arange(len(slots))
+        by_birth = concatenate([adjusted, 0.0])[place]
+        self.at_age = by_birth[ages - 1 :: -1]
+        self.in_time = by_birth[ages - 1 :]
+        values = draft.parameters.values
+        if _COVARIATE_EFFECT.name in values:
+            self.in_time += values[_COVARIATE_EFFECT.name] * _covariate(observed, times, draft.notes)
+
+    def _add_penalty(self, draft: Draft, settings: AssessmentSettings, free: Expression) -> Quantity:
+        """The deviations are normal. Returns their standard deviation, stated or estimated."""
+        if settings.recruitment.sd == "estimate":
+            effect = RandomEffect("recruitment", Estimand("recruitment_sd"), free, self._slots)
+            draft.terms.append(effect)
+            return effect.sd
+        draft.terms.append(Penalty("recruitment", free / settings.recruitment.sd))
+        return settings.recruitment.sd
 
     def informed(self, objective: Objective, theta: Array, information: Array) -> Array:
         """The share of each deviation's variance that the data account for (Methot and Taylor 2011)."""
         covariance = np.linalg.inv(information[0] + 1e-9 * np.eye(theta.shape[1]))
         sd = objective.point(theta).value(as_expression(self.sd))[0]
-        return np.clip(1 - np.diagonal(covariance)[self.slots] / sd**2, 0, 1)
+        return np.clip(1 - np.diagonal(covariance)[self._slots] / sd**2, 0, 1)
+
+
+def _is_free(settings: AssessmentSettings, births: Array, times: Array) -> Array:
+    """Whether the cohort of each birth has a deviation to estimate."""
+    recruitment = settings.recruitment
+    earliest = births[1] if settings.start == "fished" else times[0]  # The plus group holds many cohorts.
+    is_free = births >= earliest
+    if recruitment.first is not None:
+        is_free &= births >= recruitment.first
+    if recruitment.last is not None:
+        is_free &= births <= recruitment.last
+    if not is_free.any():
+        problem = f"and `last` leave no time from {times[0]} to {times[-1]}. Widen them."
+        raise SettingError((("recruitment", "first"), problem))
+    return is_free
 
 
 def _covariate(observed: Observations, times: Array, notes: list[Note]) -> Array:
     """In standard deviations from its mean. Where it is missing, the deviation alone moves recruitment."""
     table = observed.tables["covariate"]
-    known = np.isin(table["time"], times) & ~np.isnan(table["value"])
-    time, value = table["time"][known], table["value"][known]
+    is_known = np.isin(table["time"], times) & ~np.isnan(table["value"])
+    time = table["time"][is_known]
+    value = table["value"][is_known]
     if len(set(time)) < len(time) or len(set(value)) < 2:
         problem = f"needs one value for each of several times from {times[0]} to {times[-1]}."
         raise SettingError((("recruitment", "covariate"), f"{problem} Check its table."))
-    text = f"The covariate has values in {len(time)} of {len(times)} steps, and its mean is used in the others."
-    notes.append(
-        Note(
-            "note",
-            f"{text} Its effect is that of one standard deviation, {value.std():.3g}.",
-            kind="covariate_coverage",
-        )
+    text = (
+        f"The covariate has values in {len(time)} of {len(times)} steps, and its mean is used in the others."
+        f" Its effect is that of one standard deviation, {value.std():.3g}."
     )
+    notes.append(Note("note", text, kind="covariate_coverage"))
     return np.bincount(time - times[0], (value - value.mean()) / value.std(), len(times))

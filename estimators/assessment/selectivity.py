@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from estimators.fitting.derivatives import as_expression
+from estimators.fitting.derivatives import Expression, as_expression
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
 from estimators.tags.rates import lines
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity, TomlValue
 from simtest.files.errors import refuse
 from simtest.files.settings import NonNegative, OneOrMore, Positive, Settings, Time
 from simtest.fish.biology.curves import Ogive, dome, logistic
@@ -24,6 +24,8 @@ _KEYS = {
     "smooth": {"knots", "smoothing", "falls"},
 }
 _LOG_SD = 2.0  # of a log width about its start: free in effect, but finite for a limb that no fish reach
+_HALF_HEIGHT = 1.18  # the standard deviations from its peak at which a normal curve has fallen by half
+_STEEPEST = 8.0  # the change in log selectivity from one knot to the next
 
 
 class Selectivity(Settings):
@@ -45,17 +47,27 @@ class Selectivity(Settings):
     falls: bool = True
 
     @classmethod
-    def expand(cls, value: Any) -> Any:
+    def expand(cls, value: TomlValue) -> TomlValue:
         return {"type": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = self.model_fields_set
         alone = next((key for key in ("same_as", "curve") if key in given), None)
-        allowed = {alone} if alone else {"type", "by", "blocks", *_KEYS[self.type]}
-        kind = f"`{alone}`" if alone else f"a {self.type} selectivity"
+        allowed: set[str]
+        if alone:
+            allowed = {alone}
+            kind = f"`{alone}`"
+        else:
+            allowed = {"type", "by", "blocks", *_KEYS[self.type]}
+            kind = f"a {self.type} selectivity"
         refuse(((key,), f"does not go with {kind}. Remove it.") for key in sorted(given - allowed))
         return self
+
+    @property
+    def is_by_age(self) -> bool:
+        axis = self.curve.axis if self.curve else self.by
+        return axis == "age"
 
 
 @dataclass(frozen=True)
@@ -66,63 +78,145 @@ class Guess:
     curve: Array
     seen: Array
 
-    def quantile(self, share: Any) -> Array:
+    @classmethod
+    def of(cls, x: Array, seen: Array, available: Array) -> Self:
+        """The curve is the share of the fish that were caught, over the share of those that there were, smoothed."""
+        seen = seen / seen.sum()
+        available = available / available.sum()
+        ratio = seen / (available + 0.1 / len(x))
+        smoothed = np.convolve(np.pad(ratio, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        return cls(x, smoothed, seen)
+
+    def quantile(self, share: float) -> float:
+        """Of the fish seen."""
         return np.interp(share, np.cumsum(self.seen) - self.seen / 2, self.x)
 
-    def half_way(self) -> tuple[float, float, float]:
-        """Where the curve rises through half of its greatest value, peaks, and falls through half again."""
-        high, spacing = np.flatnonzero(self.curve >= self.curve.max() / 2), np.diff(self.x).mean()
-        return self.x[high[0]] - spacing / 2, self.x[self.curve.argmax()], self.x[high[-1]] + spacing / 2
+    @property
+    def spacing(self) -> float:
+        return np.diff(self.x).mean()
+
+    @property
+    def span(self) -> float:
+        return np.ptp(self.x)
+
+    @property
+    def peak(self) -> float:
+        return self.x[self.curve.argmax()]
+
+    @property
+    def rise(self) -> float:
+        """Where the curve rises through half of its greatest value."""
+        return self._high[0] - self.spacing / 2
+
+    @property
+    def fall(self) -> float:
+        """Where it falls through half again."""
+        return self._high[-1] + self.spacing / 2
+
+    @property
+    def _high(self) -> Array:
+        return self.x[self.curve >= self.curve.max() / 2]
 
 
-def declare(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Any:
+def declare(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Expression:
     """Add a gear's parameters to the model. Returns its selectivity at the points of ``guess``."""
     if settings.curve:
         return as_expression(settings.curve(guess.x))
     if settings.type == "smooth":
         return _smooth(draft, name, settings, guess)
-    (rise, peak, fall), x, span = guess.half_way(), guess.x, np.ptp(guess.x)
+    keys = _Keys(draft, name, settings, guess.span)
+    if settings.type == "logistic":
+        return as_expression(_logistic(keys, guess))
+    return as_expression(_dome(keys, guess))
 
-    def estimated(key: str, start: float, lower: float, upper: float, log: bool = False) -> Any:
-        if (fixed := getattr(settings, key)) is not None:
-            return fixed
-        label, (start, lower, upper) = (
-            Estimand("selectivity", fleet=name, part=key),
-            np.log([start, lower, upper]) if log else (start, lower, upper),
-        )
-        slot = draft.add_nuisance([Slot(label, start, lower, upper, 0.3 if log else span / 25)])
-        draft.terms.append(Penalty("selectivity", (slot - start) / (_LOG_SD if log else span / 2)))
-        value = np.exp(slot) if log else slot
-        draft.details.append(Derived([label], value, (-np.inf, np.inf)))
+
+@dataclass(frozen=True)
+class _Keys:
+    """Gives the value of each key of a curve: the number in the settings, or else a new parameter of the model."""
+
+    draft: Draft
+    name: str
+    settings: Selectivity
+    span: float
+    """Of the lengths or ages."""
+
+    def plain(self, key: str, start: float, lower: float, upper: float) -> Quantity:
+        if getattr(self.settings, key) is not None:
+            return getattr(self.settings, key)
+        slot = Slot(self._estimand(key), start, lower, upper, scale=self.span / 25)
+        return self._reported(slot, self._near_its_start(slot, sd=self.span / 2))
+
+    def width(self, key: str, start: float) -> Quantity:
+        """It is estimated on the log scale."""
+        if getattr(self.settings, key) is not None:
+            return getattr(self.settings, key)
+        log_start, lower, upper = np.log([max(start, self.span / 40), self.span / 300, 10 * self.span])
+        slot = Slot(self._estimand(key), log_start, lower, upper, scale=0.3)
+        return self._reported(slot, np.exp(self._near_its_start(slot, sd=_LOG_SD)))
+
+    def _estimand(self, key: str) -> Estimand:
+        return Estimand("selectivity", fleet=self.name, part=key)
+
+    def _near_its_start(self, slot: Slot, sd: float) -> Expression:
+        parameter = self.draft.add_nuisance([slot])
+        self.draft.terms.append(Penalty("selectivity", (parameter - slot.start) / sd))
+        return parameter
+
+    def _reported(self, slot: Slot, value: Quantity) -> Quantity:
+        self.draft.details.append(Derived([slot.estimand], value, (-np.inf, np.inf)))
         return value[0]
 
-    def width(key: str, start: float) -> Any:
-        return estimated(key, max(start, span / 40), span / 300, 10 * span, log=True)
 
-    if settings.type == "logistic":
-        half = estimated("half", rise, x[0] - span, x[-1])
-        return as_expression(logistic(x, half, half + width("width", 1.5 * (peak - rise))))
-    top, plateau = estimated("peak", peak, x[0], x[-1]), estimated("plateau", span / 50, 0.0, span)
-    sd_below, sd_above = width("sd_below", (peak - rise) / 1.18), width("sd_above", (fall - peak) / 1.18)
-    return as_expression(dome(x, top, plateau, sd_below, sd_above))
+def _logistic(keys: _Keys, guess: Guess) -> Quantity:
+    half = keys.plain("half", guess.rise, lower=guess.x[0] - guess.span, upper=guess.x[-1])
+    width = keys.width("width", 1.5 * (guess.peak - guess.rise))
+    return logistic(guess.x, half, half + width)
 
 
-def _smooth(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Any:
-    """Log selectivity is straight between knots, which cover the sizes caught, and it bends little at each."""
-    spacing = np.diff(guess.x).mean()
-    low, high = guess.quantile(0.002) - spacing, guess.quantile(0.998) + spacing
-    inner = np.linspace(low, high, int(np.clip((high - low) / spacing + 1, 3, settings.knots)))
-    gap = inner[1] - inner[0]
-    knots = np.concatenate([[low - 2 * gap] * int(low > guess.x[0]), inner, [high + 2 * gap] * int(high < guess.x[-1])])
-    slopes = np.diff(np.log(np.interp(knots, guess.x, guess.curve) / guess.curve.max() + 1e-3)) / np.diff(knots) * gap
-    lowest = -8.0 if settings.falls else 0.0
-    slots = [
-        Slot(Estimand("selectivity", fleet=name, part=str(n)), float(np.clip(slope, lowest, 8)), lowest, 8.0, 0.5)
-        for n, slope in enumerate(slopes, 1)
-    ]
-    rises = draft.add_nuisance(slots)
-    draft.terms.append(Penalty("selectivity", (rises[1:] - rises[:-1]) / settings.smoothing))
-    draft.terms.append(Penalty("selectivity", rises / 5))
-    at_knots = rises @ (np.triu(np.ones((len(slots), len(knots))), 1) * (np.diff(knots) / gap)[:, None])
-    highest = reduce(np.maximum, [at_knots[index] for index in range(len(knots))])
-    return np.exp((at_knots - highest) @ lines(knots, guess.x))
+def _dome(keys: _Keys, guess: Guess) -> Quantity:
+    peak = keys.plain("peak", guess.peak, lower=guess.x[0], upper=guess.x[-1])
+    plateau = keys.plain("plateau", guess.span / 50, lower=0.0, upper=guess.span)
+    sd_below = keys.width("sd_below", (guess.peak - guess.rise) / _HALF_HEIGHT)
+    sd_above = keys.width("sd_above", (guess.fall - guess.peak) / _HALF_HEIGHT)
+    return dome(guess.x, peak, plateau, sd_below, sd_above)
+
+
+@dataclass(frozen=True)
+class _Knots:
+    x: Array
+    gap: float
+    """Between those that cover the sizes caught. One more may lie two gaps beyond each end of these."""
+
+
+def _knots(guess: Guess, most: int) -> _Knots:
+    low = guess.quantile(0.002) - guess.spacing
+    high = guess.quantile(0.998) + guess.spacing
+    count = int(np.clip((high - low) / guess.spacing + 1, 3, most))
+    knots = np.linspace(low, high, count)
+    gap = knots[1] - knots[0]
+    if low > guess.x[0]:
+        knots = np.insert(knots, 0, low - 2 * gap)
+    if high < guess.x[-1]:
+        knots = np.append(knots, high + 2 * gap)
+    return _Knots(knots, gap)
+
+
+def _smooth(draft: Draft, name: str, settings: Selectivity, guess: Guess) -> Quantity:
+    """Log selectivity is straight between knots, and it bends little at each. Its slopes are the parameters."""
+    knots = _knots(guess, settings.knots)
+    log_guess = np.log(np.interp(knots.x, guess.x, guess.curve) / guess.curve.max() + 1e-3)
+    lowest = -_STEEPEST if settings.falls else 0.0
+    starts = np.clip(np.diff(log_guess) / np.diff(knots.x) * knots.gap, lowest, _STEEPEST)
+    slots = []
+    for number, start in enumerate(starts.tolist(), 1):
+        estimand = Estimand("selectivity", fleet=name, part=str(number))
+        slots.append(Slot(estimand, start, lower=lowest, upper=_STEEPEST, scale=0.5))
+    slopes = draft.add_nuisance(slots)
+    draft.terms.append(Penalty("selectivity", (slopes[1:] - slopes[:-1]) / settings.smoothing))
+    draft.terms.append(Penalty("selectivity", slopes / 5))
+
+    is_before_knot = np.triu(np.ones((len(slots), len(knots.x))), 1)
+    gaps_spanned = np.diff(knots.x) / knots.gap
+    at_knots = slopes @ (is_before_knot * gaps_spanned[:, None])
+    highest = reduce(np.maximum, [at_knots[knot] for knot in range(len(knots.x))])
+    return np.exp((at_knots - highest) @ lines(knots.x, guess.x))

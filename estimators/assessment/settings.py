@@ -21,12 +21,14 @@ SOURCES = ("indices", "lengths", "tags", "sex_ratio", "mortality_estimates")
 
 class Steepness(Parameter):
     POSSIBLE = BOUNDS = (0.201, 1.0)
-    START, SCALE = 0.8, 0.1
+    START = 0.8
+    SCALE = 0.1
 
 
 class Effect(Parameter):
     POSSIBLE = BOUNDS = (-10.0, 10.0)
-    START, SCALE = 0.0, 0.3
+    START = 0.0
+    SCALE = 0.3
 
 
 class Recruitment(Settings):
@@ -98,7 +100,5 @@ class AssessmentSettings(MortalityEstimator):
 
     @property
     def spawning_curves(self) -> dict[str, Curve]:
-        curves = {
-            name: getattr(self, name) for name in ("weight", "maturity", "fecundity", "spawning_fraction", "viability")
-        }
-        return {name: curve for name, curve in curves.items() if curve}
+        names = ("weight", "maturity", "fecundity", "spawning_fraction", "viability")
+        return {name: getattr(self, name) for name in names if getattr(self, name)}

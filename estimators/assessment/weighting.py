@@ -13,6 +13,7 @@ from estimators.fitting.optimiser import minimise
 from estimators.fitting.optimum import Optimum
 from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
+from simtest.arrays import Array
 from simtest.files.errors import refuse, suggest
 from simtest.fish.data.observations import fold
 
@@ -36,7 +37,8 @@ def state_weights(draft: Draft, weights: Mapping[str, float | str], kinds: Seque
         if fold(name) not in map(fold, known)
     )
     for source in sources:
-        if isinstance(weight := _stated(source, weights), float):
+        weight = _stated(source, weights)
+        if isinstance(weight, float):
             draft.stated_dispersion[source] = np.array([1 / weight])
 
 
@@ -44,24 +46,13 @@ def settle(first: Optimum, settings: AssessmentSettings) -> Optimum:
     """Estimate the variances from the fit and fit again, until they hardly move."""
     objective = first.objective
     best = first.best
-    model = objective.model
-    deviations = model.made_by(Assembly).deviations
-    usual = "estimate" if settings.overdispersion else 1.0
-    sources = [term.source for term in model.terms if term.is_data]
-    estimated = [source for source in sources if (_stated(source, settings.weights) or usual) == "estimate"]
+    deviations = objective.model.made_by(Assembly).deviations
     for _ in range(_ROUNDS):
         if not np.isfinite(best.value[0]):
             break
         before = objective
-        scatter = Scatter.about(objective, best.theta)
-        found = scatter.dispersion()
-        found = {source: found[source] for source in estimated if source in found}
-        information = dict(scatter.information)
-        for source, dispersion in found.items():
-            information[source] = information[source] * (objective.dispersion_of(source) / dispersion)
-        objective = objective.with_dispersion(found)
-        curvature = np.sum(list(information.values()), axis=0)
-        if random_effects(model):
+        objective, curvature = _reweighted(objective, best.theta, settings)
+        if random_effects(objective.model):
             objective, curvature = estimate_variation(objective, best.theta, curvature)
         if settings.recruitment.bias_adjustment == "estimate":
             informed = deviations.informed(objective, best.theta, curvature)
@@ -70,6 +61,25 @@ def settle(first: Optimum, settings: AssessmentSettings) -> Optimum:
         if _has_settled(before, objective):
             break
     return replace(first, objective=objective, best=best)
+
+
+def _reweighted(objective: Objective, theta: Array, settings: AssessmentSettings) -> tuple[Objective, Array]:
+    """With the variance that the residuals show, for each source whose weight is estimated; and its information."""
+    scatter = Scatter.about(objective, theta)
+    shown = scatter.dispersion()
+    sources = [term.source for term in objective.model.terms if term.is_data]
+    found = {source: shown[source] for source in sources if source in shown and _is_estimated(source, settings)}
+    information = dict(scatter.information)
+    for source, dispersion in found.items():
+        information[source] = information[source] * (objective.dispersion_of(source) / dispersion)
+    return objective.with_dispersion(found), np.sum(list(information.values()), axis=0)
+
+
+def _is_estimated(source: str, settings: AssessmentSettings) -> bool:
+    weight = _stated(source, settings.weights)
+    if weight is None:
+        return settings.overdispersion
+    return weight == "estimate"
 
 
 def _has_settled(before: Objective, now: Objective) -> bool:

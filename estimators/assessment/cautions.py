@@ -1,0 +1,81 @@
+"""Reasons to doubt a fitted assessment, or to reject it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.assessment.assembly import Assembly
+from estimators.assessment.settings import AssessmentSettings
+from estimators.fitting.derivatives import Point
+from estimators.fitting.model import Model
+from estimators.fitting.solving import Solved
+from simtest.files.notes import Note
+
+_HIGH_F = 1.5  # in one step, which takes 78% of the fish that are fully selected
+_IMPOSSIBLE_F = 3.0  # which takes 95%
+_WELL_INFORMED = 0.6  # the share of the variance of recruitment that the data account for
+
+
+@dataclass(frozen=True)
+class _Catch:
+    fleet: str
+    time: int
+    F: float
+
+
+def impossible_catch(model: Model, point: Point) -> str | None:
+    """Why the fit fails, if its stock cannot give one of the catches."""
+    catch = _hardest_catch(model, point)
+    if catch.F <= _IMPOSSIBLE_F:
+        return None
+    return (
+        f"the catch of {catch.fleet} at time {catch.time} is more than the stock that fits the other data could give."
+        " Check that catch and its unit, and the fleet's selectivity"
+    )
+
+
+def review(settings: AssessmentSettings, solved: Solved) -> list[Note]:
+    return [*_high_F(solved), *_M_without_support(settings, solved.model), *_too_much_adjustment(settings, solved)]
+
+
+def _hardest_catch(model: Model, point: Point) -> _Catch:
+    """That with the highest F."""
+    built = model.made_by(Assembly)
+    F = np.nan_to_num(point.value(built.stock.F)[0])
+    step, gear = np.unravel_index(F.argmax(), F.shape)
+    return _Catch(built.fishery.gears[gear].fleet, int(built.fishery.times[step]), F.max())
+
+
+def _high_F(solved: Solved) -> list[Note]:
+    catch = _hardest_catch(solved.model, solved.point)
+    if catch.F <= _HIGH_F:
+        return []
+    text = (
+        f"The catch of {catch.fleet} at time {catch.time} needs an F of {catch.F:.2g}, which takes most of the fish it"
+        " selects. The size of the stock may rest on that one catch. Check it."
+    )
+    return [Note("warning", text, kind="high_F")]
+
+
+def _M_without_support(settings: AssessmentSettings, model: Model) -> list[Note]:
+    slots_of_M = [slot for slot in model.parameters.slots if set(slot.estimands) & set(settings.mortality.levels)]
+    has_data = any(term.source in ("tags", "mortality_estimates") for term in model.terms)
+    if has_data or all(slot.prior for slot in slots_of_M):
+        return []
+    text = (
+        "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval."
+        " Run `simtest check`."
+    )
+    return [Note("warning", text, kind="M_without_support")]
+
+
+def _too_much_adjustment(settings: AssessmentSettings, solved: Solved) -> list[Note]:
+    deviations = solved.model.made_by(Assembly).deviations
+    informed = deviations.informed(solved.objective, solved.best.theta, solved.found.information).mean()
+    if settings.recruitment.bias_adjustment == "full" and informed < _WELL_INFORMED:
+        text = (
+            f"The data account for only {informed:.0%} of the variance of recruitment, but each deviation has the"
+            ' full bias adjustment. So S0 and MSY are too high. Set `recruitment.bias_adjustment = "estimate"`.'
+        )
+        return [Note("warning", text, kind="full_bias_adjustment")]
+    return []
