@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simtest.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -12,7 +14,7 @@ class Note:
 
     level: Literal["note", "warning"]
     text: str
-    kind: str = ""
+    kind: str = field(kw_only=True)
     """What it is about, such as ``slow_mixing``. Code and tests go by this, so that the wording is free to change."""
 
 
@@ -25,7 +27,7 @@ def warn(text: str) -> None:
     warnings.warn_explicit(SimtestWarning(text), SimtestWarning, "simtest", 0)
 
 
-def some(items: Sequence[Any] | Any, most: int = 5) -> str:
+def some(items: Sequence[object] | Array, most: int = 5) -> str:
     """The first few items of a list, for a message."""
     listed = ", ".join(map(str, items[:most]))
     return f"{listed}, ..." if len(items) > most else listed

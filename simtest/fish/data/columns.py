@@ -72,7 +72,7 @@ class Parsed:
         self.rows = self.rows[rows]
         self.columns = {name: column[rows] for name, column in self.columns.items()}
 
-    def say(self, level: Literal["note", "warning"], text: str, kind: str = "") -> None:
+    def say(self, level: Literal["note", "warning"], text: str, *, kind: str) -> None:
         self.notes.append(Note(level, f"{self.name}: {text}", kind=kind))
 
 

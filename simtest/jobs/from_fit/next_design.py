@@ -2,6 +2,7 @@
 
 from simtest.arrays import TomlTable
 from simtest.files import toml_text
+from simtest.files.errors import InputError
 from simtest.fish.estimands import Estimand
 from simtest.jobs.from_fit import writing
 from simtest.jobs.from_fit.departures import AS_FITTED, departures
@@ -23,8 +24,7 @@ class NextDesign:
         self.estimator = writing.for_a_study(truth.recipe)
         self.tags = None
         if self.world.tagging:
-            real = truth.data.tables
-            self.tags = TagOptions(self.world, self.world.tagging, self.future, truth.name, self.estimator, real)
+            self.tags = TagOptions(self.world, self.world.tagging, self.future, truth, self.estimator)
         self.choices = {
             "programme": self._programmes(),
             "reporting": self.tags.measuring_reporting() if self.tags else [],
@@ -80,9 +80,15 @@ class NextDesign:
         return text + toml_text.section(("design",), {"confirm": 3, "allocate": {"iterations": 2}}, remarks=_QUICK)
 
     def _aim(self) -> TomlTable:
-        """M at age 0, and in later periods, is known too poorly to lead a design."""
-        estimands = [name for name in subjects(self.truth.fit) if Estimand.parse(name).kind not in ("M0", "M_from")]
-        estimands = estimands or ["M0"]
+        """M at age 0 is known too poorly to lead a design, and the simulated M does not change by period."""
+        kinds = {name: Estimand.parse(name).kind for name in subjects(self.truth.fit)}
+        steady = [name for name, kind in kinds.items() if kind != "M_from"]
+        if not steady:
+            raise InputError(
+                f"{self.truth.analysis.document.path or 'input'}: estimates M only in later periods, and a design"
+                " simulates a steady M. Estimate that of the first period too."
+            )
+        estimands = [name for name in steady if kinds[name] != "M0"] or steady
         aim = {"estimands": estimands, "budget": 250_000}
         found = self.truth.fit.estimates
         least = min(found.estimate[0, found.names.index(name)] for name in estimands)

@@ -1,16 +1,16 @@
 """What could be bought next for a programme of tags: more of them, double tags, or seeded ones."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simtest.arrays import Table, TomlTable, TomlValue
+from simtest.arrays import TomlTable, TomlValue
 from simtest.fish.data.observations import positions
 from simtest.fish.estimands import Estimand
 from simtest.fish.world import Classes, Points, Tagging, World
 from simtest.jobs.from_fit.future import YEARS, Future
+from simtest.jobs.from_fit.truth import Truth
 
 _TAGS = 2000
 _SEEDED = 200  # in each fleet
@@ -30,14 +30,13 @@ class Option:
 
 @dataclass(frozen=True)
 class TagOptions:
-    """``estimator`` is the table of the estimator ``name``, and ``real`` the tables of the real data."""
+    """``estimator`` is the table of the estimator whose fit is the ``truth``."""
 
     world: World
     tagging: Tagging
     future: Future
-    name: str
+    truth: Truth
     estimator: TomlTable
-    real: Mapping[str, Table]
 
     @cached_property
     def tag(self) -> str:
@@ -98,7 +97,7 @@ class TagOptions:
     def measuring_loss(self) -> list[Option]:
         tag = self.tag
         is_estimated = any(isinstance(self.assumed[rate], dict) for rate in _LOSSES)
-        is_measured = self.tagging.types[tag].double or "double_tags" in self.real
+        is_measured = self.tagging.types[tag].double or "double_tags" in self.truth.real_tables
         # A name with a dot in it cannot be used in a copy such as "@tags.NAME.reporting".
         if is_estimated or is_measured or not self._reporting_fleets or "." in tag:
             return []
@@ -117,18 +116,18 @@ class TagOptions:
             shared["reporting"][fleet] = {"share": Estimand("reporting", tag=tag, fleet=fleet).name}
         estimator = {"tags": {tag: measured, double: shared | {"double": True}}}
 
-        table = {"operating_model": model, "estimators": {self.name: estimator}}
+        table = {"operating_model": model, "estimators": {self.truth.name: estimator}}
         comment = "Release more, and give half of them two tags to measure tag loss."
         return [Option("measure_tag_loss", table, comment, (tag, double))]
 
     def measuring_reporting(self) -> list[Option]:
         """Seeded tags take the place of whatever the estimator was told about reporting."""
         fleets = self._reporting_fleets
-        if not fleets or "seeded_tags" in self.real:
+        if not fleets or "seeded_tags" in self.truth.data.tables:
             return []
 
         def told(rates: TomlValue) -> TomlTable:
-            return {self.name: {"tags": {self.tag: {"reporting": rates}}}}
+            return {self.truth.name: {"tags": {self.tag: {"reporting": rates}}}}
 
         seeded = [{"tag_type": self.tag, "fleet": fleet, "number": _SEEDED} for fleet in fleets]
         measured = {"*": 0.0} | {fleet: {"from": {"type": "seeding"}} for fleet in fleets}

@@ -291,3 +291,18 @@ def test_single_fish_meet_stated_multipliers_as_those_in_steps_do():
     in_steps = returns_by_liberty("tagging", releases, expected=True)
     single_fish = returns_by_liberty("individual", releases | {"spread": 0}, expected=False)
     assert np.abs((single_fish - in_steps) / np.sqrt(in_steps)).max() < 3.5
+
+
+def test_a_design_offers_to_measure_the_loss_of_single_tags_although_others_were_doubled():
+    pair = SMALL["tags"]["dart"] | {"double": True, "releases": {"ages": [2, 3], "numbers": 100}}
+    rates = ATTRITION["tags"]["dart"]
+    both = PLAIN | {"tags": {"dart": rates | {"double": False}, "pair": rates | {"double": True}}}
+    simtest.init("design", source=analysis({"attrition": both}, tags={"pair": pair}))
+    assert Path("data/double_tags.csv").exists()
+    assert "measure_tag_loss" in tomllib.loads(Path("design/design.toml").read_text())["design"]["choices"]["programme"]
+
+
+def test_a_design_needs_an_estimate_of_the_M_that_it_simulates():
+    by_period = PLAIN | {"mortality": {"schedule": "constant", "M": 0.25, "times": [0, 3]}}
+    file = analysis({"attrition": by_period}, tags={"dart": {"releases": {"times": [0, 1, 2]}}})
+    assert "first period" in refusal(simtest.init, "design", source=file)
