@@ -1,5 +1,7 @@
 """The outcome of a search, as tables."""
 
+from dataclasses import asdict, dataclass, fields
+
 import numpy as np
 import pandas as pd
 
@@ -11,11 +13,61 @@ from simtest.jobs.design.search import Search
 AGREEMENT = 0.2
 """How far a predicted standard error may be from the simulated one before it is flagged."""
 
+
+@dataclass(frozen=True)
+class _Performance:
+    """The columns of ``designs`` that come before the choices."""
+
+    design: str
+    cost: float
+    estimand: str
+    predicted_se: float
+    empirical_se: float
+    bias: float
+    rmse: float
+    coverage: float
+    empirical_se_mcse: float
+    bias_mcse: float
+    rmse_mcse: float
+    coverage_mcse: float
+
+
+@dataclass(frozen=True)
+class _Circumstances:
+    """The columns of ``designs`` that come after the choices."""
+
+    scenario: str
+    truth: float
+    predicted_bias: float
+    prediction_flagged: bool
+    step: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Standing:
+    """The columns of ``ranking``, which the choices follow. ``efficient`` is set once every design has its row."""
+
+    design: str
+    rank: int | None
+    status: str
+    meets_aim: bool
+    efficient: bool = False
+    cost: float
+    predicted_error: float
+    error: float
+    error_mcse: float
+    behind: float
+    behind_mcse: float
+    reason: str
+    tied: bool
+
+
 _MEASURES = ("empirical_se", "bias", "rmse", "coverage")
-_RESERVED = {"design", "cost", "estimand", "scenario", "status", "rank", "step", "reason", "error", "truth", *_MEASURES}
+_RESERVED = {column.name for columns in (_Performance, _Circumstances, _Standing) for column in fields(columns)}
 
 
 def column_of(choice: str) -> str:
+    """A choice that has the name of another column, such as ``cost``, goes in ``choice.cost``."""
     return f"choice.{choice}" if choice in _RESERVED else choice
 
 
@@ -45,20 +97,22 @@ def _design_row(search: Search, candidate: Candidate, scenario: int, estimand: i
         name: simulated.measure(name, scenario, estimand) if simulated else SimulatedValue() for name in _MEASURES
     }
     empirical_se = measures["empirical_se"].value
-    return {
-        "design": candidate.name,
-        "cost": candidate.cost,
-        "estimand": search.problem.settings.aim.estimands[estimand],
-        "predicted_se": predicted_se,
+    performance = _Performance(
+        design=candidate.name,
+        cost=candidate.cost,
+        estimand=search.problem.settings.aim.estimands[estimand],
+        predicted_se=predicted_se,
         **{name: measured.value for name, measured in measures.items()},
         **{f"{name}_mcse": measured.mcse for name, measured in measures.items()},
-        **_options_taken(candidate),
-        "scenario": search.problem.cases[scenario].name,
-        "truth": predicted.truth[0, scenario, estimand],
-        "predicted_bias": predicted.errors[0, scenario, estimand],
-        "prediction_flagged": bool(abs(predicted_se - empirical_se) > AGREEMENT * empirical_se),
-        "step": candidate.scenarios[scenario].operating_model.table.get("step", ""),
-    }
+    )
+    circumstances = _Circumstances(
+        scenario=search.problem.cases[scenario].name,
+        truth=predicted.truth[0, scenario, estimand],
+        predicted_bias=predicted.errors[0, scenario, estimand],
+        prediction_flagged=bool(abs(predicted_se - empirical_se) > AGREEMENT * empirical_se),
+        step=candidate.scenarios[scenario].operating_model.table.get("step", ""),
+    )
+    return asdict(performance) | _options_taken(candidate) | asdict(circumstances)
 
 
 def ranking(search: Search) -> pd.DataFrame:
@@ -67,7 +121,7 @@ def ranking(search: Search) -> pd.DataFrame:
     predictions = search.predictions()
     rows = [_ranking_row(search, candidate, ranks.get(candidate.name), predictions) for candidate in search.candidates]
     table = pd.DataFrame(rows).astype({"rank": "Int64"})
-    table.insert(4, "efficient", _are_efficient(table))
+    table["efficient"] = _are_efficient(table)
     return table.sort_values("rank", ignore_index=True)
 
 
@@ -85,21 +139,21 @@ def _ranking_row(search: Search, candidate: Candidate, rank: int | None, predict
         status = "recommended" if meets_aim else "nearest"
     else:
         status = "confirmed" if confirmed else "screened"
-    return {
-        "design": candidate.name,
-        "rank": rank,
-        "status": status,
-        "meets_aim": meets_aim,
-        "cost": candidate.cost,
-        "predicted_error": predicted.predicted_error,
-        "error": error.value,
-        "error_mcse": error.mcse,
-        "behind": behind.value,
-        "behind_mcse": behind.mcse,
-        "reason": reason,
-        "tied": bool(candidate is not search.winner and abs(behind.value) <= 2 * behind.mcse),
-        **_options_taken(candidate),
-    }
+    standing = _Standing(
+        design=candidate.name,
+        rank=rank,
+        status=status,
+        meets_aim=meets_aim,
+        cost=candidate.cost,
+        predicted_error=predicted.predicted_error,
+        error=error.value,
+        error_mcse=error.mcse,
+        behind=behind.value,
+        behind_mcse=behind.mcse,
+        reason=reason,
+        tied=bool(candidate is not search.winner and abs(behind.value) <= 2 * behind.mcse),
+    )
+    return asdict(standing) | _options_taken(candidate)
 
 
 def _are_efficient(ranking: pd.DataFrame) -> pd.Series:

@@ -172,6 +172,18 @@ def test_the_winner_is_tried_again_and_near_equals_are_tied():
     assert reported != pytest.approx(winner["error"] * 0.5)
 
 
+def test_a_choice_with_the_name_of_a_column_does_not_take_its_place():
+    plain = search({"aim": A_AT_ANY_COST, "choices": totals("a", 20, 400)})
+    names = {*plain.ranking.columns, *plain.designs.columns} - {"n"}
+    assert {"efficient", "tied", "predicted_error", "bias_mcse"} <= names
+
+    choices = totals("a", 20, 400) | {name: {"only": {}} for name in sorted(names)}
+    found = search({"aim": A_AT_ANY_COST, "choices": choices}, out="out", options={"report": True})
+    for table, without in [(found.ranking, plain.ranking), (found.designs, plain.designs)]:
+        assert table[without.columns].equals(without)
+        assert (table[[f"choice.{name}" for name in names]] == "only").all(axis=None)
+
+
 def test_a_prediction_that_misses_is_flagged():
     in_schools = {"schools": {"recaptures": 4}}
     found = search({"aim": A_AT_ANY_COST}, out="out", options={"report": True}, operating_model=in_schools)
