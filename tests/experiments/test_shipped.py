@@ -6,6 +6,7 @@ import pytest
 
 import simtest
 from simtest.files.document import Document
+from simtest.jobs.analysis.fitting import Analysis
 from simtest.jobs.design.file import Problem
 from tests.support import ROOT, bigeye, keep_only_the_first_scenario, run, slow_unless
 
@@ -44,6 +45,12 @@ def test_a_copy_runs(name):
         problem = Problem(Document.open(file))
         assert len(problem.candidates) >= (200 if name == "bigeye-design" else 2)
         assert problem.settings.costs.illustrative
+
+
+def test_the_analysis_that_comes_with_simulated_bigeye_suits_its_data():
+    simtest.simulate("bigeye-assessment", "data", expected=True)
+    analysis = Analysis.read(Document.open("data/analysis.toml"))
+    assert not analysis.document.problems
 
 
 def test_bigeye_is_the_reference_study_with_more_estimators():
