@@ -15,6 +15,7 @@ from simtest.fish.biology.mortality import HarleyMaunder
 from simtest.fish.biology.parameters import Spread
 from simtest.fish.biology.population import Biology
 from simtest.fish.data.observations import Observations
+from simtest.fish.sources import SHARED_SOURCES
 from simtest.fish.stock.settings import StockBiology
 
 AgeWeights = Literal["fished", "abundance", "equal", "sliced"]
@@ -25,7 +26,7 @@ class MortalityEstimator(Biology, LikelihoodEstimator):
 
     AGE_WEIGHTS: ClassVar[AgeWeights] = "sliced"
     """The method's own, for sex ratios by length."""
-    IGNORABLE: ClassVar[tuple[str, ...]] = ("sex_ratio", "mortality_estimates", "effort")
+    IGNORABLE: ClassVar[tuple[str, ...]] = (*SHARED_SOURCES, "effort")
     """The sources of data that ``ignore`` can name."""
 
     growth: AnyGrowth | None = None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from operating_models.tagging.settings import TaggingSettings
+from operating_models.tagging.settings.samples import samples_by_class
 from simtest.files.errors import within
 from simtest.fish.biology.mortality import HarleyMaunder
 from simtest.fish.biology.population import Population
@@ -17,9 +18,8 @@ def true_population(model: TaggingSettings) -> Population:
     for plan in model.release_tables:
         longest_period = max(model.period(tag, min(plan.release_times), plan) for tag in model.tags.values())
         ages.append(max(plan.ages) + longest_period)
-    for data in (model.sex_ratio_samples, model.mortality_estimates):
-        if data and data.ages:
-            ages += data.ages
+    for samples in samples_by_class(model):
+        ages += samples.ages or []
     return model.population(model.values, max(ages))
 
 

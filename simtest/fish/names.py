@@ -4,16 +4,7 @@ import re
 
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.estimands import Estimand, Unit
-
-_SOURCES = {
-    "tags": "tag recaptures",
-    "sex_ratio": "sex ratios",
-    "mortality_estimates": "other studies' M",
-    "smoothing": "smoothing of F",
-    "variation_in_F": "random variation in F",
-    "catch": "catch that could not be taken",
-    "indices": "index",
-}
+from simtest.fish.sources import source_named
 
 
 def words(estimand: str) -> str:
@@ -50,7 +41,7 @@ def steps_a_year(step: str) -> int:
 def source(name: str) -> str:
     """A part of a likelihood, such as ``lengths.longline``."""
     kind, _, fleet = name.partition(".")
-    in_words = _SOURCES.get(kind, kind.replace("_", " "))
+    in_words = source_named(kind).words
     return f"{in_words} of {fleet}" if fleet else in_words
 
 

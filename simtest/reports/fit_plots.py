@@ -6,26 +6,13 @@ from matplotlib.ticker import MaxNLocator
 
 from simtest.fish import names
 from simtest.fish.estimands import Estimand
+from simtest.fish.sources import source_named
 from simtest.jobs.analysis.results import FitResults
 from simtest.reports import style
 from simtest.reports.phrases import estimand_title
 from simtest.reports.selecting import distinct, only, where
 from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, axes_for, finish, named, set_labels, text
 
-_Y_LABELS = {
-    "releases": "Fish released",
-    "recaptures": "Recaptures",
-    "sex_ratio": "Proportion female",
-    "mortality_estimates": "M (per {step})",
-    "double_tags": "Share with both tags",
-    "seeded_tags": "Share returned",
-    "high_reward": "Standard tags' share",
-    "growth": "Growth (cm)",
-    "catch_ratio": "Share of returns",
-    "indices": "Index",
-    "lengths": "Share of fish",
-    "mean_length": "Mean length (cm)",
-}
 _X_LABELS = {"liberty": "Time at liberty ({step}s)", "all": "All fish"}
 
 
@@ -115,7 +102,7 @@ def fitted(
     ax.plot(rows["x"], rows["observed"], "o", color="black", markerfacecolor="none", markersize=4, label="observed")
     ax.plot(rows["x"], rows["fitted"], color=COLOURS[0], marker="_" if len(rows) == 1 else "", label="fitted")
 
-    ylabel = _Y_LABELS.get(first["source"], "Value").format(step=step)
+    ylabel = source_named(first["source"]).axis_label.format(step=step)
     if first["source"] == "recaptures" and rows["observed"].max() > 100:
         ax.set_yscale("symlog", linthresh=1, linscale=0.4)
         ax.set_ylim(-0.3, 2 * rows[["observed", "fitted"]].max().max())

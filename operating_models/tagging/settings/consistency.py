@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from operating_models.tagging.settings.fishery import EVERY_FLEET
 from operating_models.tagging.settings.keys import TaggingKeys
+from operating_models.tagging.settings.samples import samples_by_class
 from operating_models.tagging.settings.tags import Releases, TagType
 from simtest.files import limits
 from simtest.files.errors import KeyPath, refuse, suggest
@@ -23,7 +24,7 @@ class TaggingSettings(TaggingKeys):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         refuse(_problems(self))
-        if not (self.tags or self.sex_ratio_samples or self.mortality_estimates or self.type == "population"):
+        if not (self.tags or samples_by_class(self) or self.type == "population"):
             raise ValueError("generates no data. Add `tags`, `sex_ratio_samples` or `mortality_estimates`.")
         return self
 
@@ -141,7 +142,7 @@ def _missing_biology(model: TaggingKeys) -> Problems:
 def _uses_lengths(model: TaggingKeys) -> bool:
     return (
         any(plan.recorded_by == "length" for plan in model.release_tables)
-        or any(data and data.lengths for data in (model.sex_ratio_samples, model.mortality_estimates))
+        or any(samples.lengths for samples in samples_by_class(model))
         or any(curve.axis == "length" for curve in _curves(model))
     )
 

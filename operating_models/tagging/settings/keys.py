@@ -2,7 +2,6 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 from operating_models.tagging.release_files import with_releases_by_age
 from operating_models.tagging.settings.fishery import Fleet, Mixing, Region, Schools, Vulnerability
@@ -14,9 +13,8 @@ from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import oldest_by_length
 from simtest.fish.biology.population import KnownBiology
 from simtest.fish.data.observations import LengthBins
+from simtest.fish.data.schema import GivenTable
 from simtest.fish.stock.settings import StockBiology
-
-GivenTable = Literal["catch", "effort", "covariate", "double_tags", "recapture_lengths", "seeded_tags"]
 
 
 class TaggingKeys(KnownBiology):

@@ -43,6 +43,11 @@ class _AtAgeOrLength(Settings):
         return self
 
 
+def samples_by_class(model: Settings) -> list[_AtAgeOrLength]:
+    """Those of the model's tables that ask for data at ages or lengths."""
+    return [table for _, table in model if isinstance(table, _AtAgeOrLength)]
+
+
 class SexRatioSamples(_AtAgeOrLength):
     """``size`` fish are sexed in each class, from an unfished population unless ``fished``."""
 

@@ -98,7 +98,11 @@ class Biology(Settings):
         return Population(female, male, values["female_fraction"])
 
     def sex_difference(self, values: Values) -> Quantity:
-        """Female less male M in the oldest fish: what a sex ratio measures."""
+        """Female less male M in the oldest fish: what a sex ratio measures.
+
+        It is taken at ``MAX_AGE``, so the schedule must have levelled off by then. If both sexes' M rises until it is
+        capped, the difference is 0, with no uncertainty, whatever the data say.
+        """
         female, male = self.mortality.rates(values, np.array([float(MAX_AGE)]), Traits(self.growth, self.maturity))
         return female - male
 

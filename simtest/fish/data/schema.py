@@ -113,3 +113,6 @@ TABLES: dict[str, tuple[Column, ...]] = {
 
 TAG_TABLES = ("releases", "recaptures", "undated_recaptures")
 NEED_AGE_OR_LENGTH = ("sex_ratio", "mortality_estimates")
+
+GivenTable = Literal["catch", "effort", "covariate", "double_tags", "recapture_lengths", "seeded_tags"]
+"""The real tables that every replicate may be given unchanged. They stay as they are when the true M changes."""

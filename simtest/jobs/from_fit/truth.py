@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Self, TypeVar, cast
+from typing import Self, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from simtest.files.notes import Note
 from simtest.fish import names
 from simtest.fish.biology.growth import Growth
 from simtest.fish.data.observations import Observations
+from simtest.fish.data.schema import GivenTable
 from simtest.fish.estimands import Estimand
 from simtest.fish.world import HasWorld, World
 from simtest.jobs.analysis.fitting import Analysis, fit_one
@@ -34,7 +35,6 @@ _SHARED_KEYS = (
     "stock",
     "ignore",
 )
-_REAL_UNLESS_SIMULATED = ("catch", "effort", "covariate", "double_tags", "recapture_lengths", "seeded_tags")
 _OF_THE_STOCK = ("depletion", "F_multiplier")
 _MOST_SUBJECTS = 6
 
@@ -90,7 +90,7 @@ class Truth:
             if any(rates.double for rates in tagging.types.values()):
                 simulated.add("double_tags")
         tables = self.data.tables
-        return {name: tables[name] for name in _REAL_UNLESS_SIMULATED if name in tables and name not in simulated}
+        return {name: tables[name] for name in get_args(GivenTable) if name in tables and name not in simulated}
 
     @property
     def notes(self) -> list[Note]:
