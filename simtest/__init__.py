@@ -4,6 +4,7 @@ Everything public is listed in ``__all__``, here and in ``simtest.plot``. Each n
 so that the command line and the workers start fast.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from simtest.api.outside_results import summarize
     from simtest.api.replicates import replay, simulate
     from simtest.api.result_folders import load, write_report
+    from simtest.api.solutions import solve
     from simtest.api.studies import merge, run
     from simtest.files.errors import InputError, SimtestError
     from simtest.files.notes import SimtestWarning
@@ -41,6 +43,7 @@ __all__ = [
     "run",
     "search_designs",
     "simulate",
+    "solve",
     "summarize",
     "write_report",
 ]
@@ -53,11 +56,15 @@ _HOMES = {
     "api.outside_results": ("summarize",),
     "api.replicates": ("replay", "simulate"),
     "api.result_folders": ("load", "write_report"),
+    "api.solutions": ("solve",),
     "api.studies": ("merge", "run"),
     "files.errors": ("InputError", "SimtestError"),
     "files.notes": ("SimtestWarning",),
     "fish.data.observations": ("Observations",),
 }
+
+if "rpytools" in sys.modules:  # Python has been started from R, by reticulate.
+    import_module("simtest.api.from_r").make_tables_convert()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The examples in the docs run, their links and paths lead somewhere, and the reference agrees with the code."""
 
+import json
 import os
 import re
 import shlex
@@ -47,6 +48,13 @@ def test_examples(page):
             write(heading[1], code[heading.end() :])
         else:
             actions[language](code)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_makes_its_figure():
+    cells = json.loads((ROOT / "docs" / "grid-to-figure.ipynb").read_text(encoding="utf-8"))["cells"]
+    run_python("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"))
+    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
 
 
 def apply_diff(diff):
@@ -250,8 +258,12 @@ def write_a_check(out):
     simtest.check("data/analysis.toml", out, replicates=1, **QUICK)
 
 
+DRAWN = {"distribution": "uniform", "lower": 0.0, "upper": 0.1}
+TWO_LEVELS = {"operating_model.recovery_period": [4, 8]}
+QUESTION = {"vary": "recovery_period", "between": (3, 5), "estimand": "M", "measure": "relative_bias", "target": 0.1}
 WRITERS = {
-    "run": lambda out: run(starter("study"), out, replicates=2),
+    "run": lambda out: run(small_study(operating_model={"emigration": DRAWN}, grid=TWO_LEVELS), out, replicates=2),
+    "solve": lambda out: simtest.solve(small_study(), out, replicates=20, **QUESTION, **QUICK),
     "simulate": lambda out: simtest.simulate(starter("study"), out),
     "fit": write_both_kinds_of_fit,
     "check": write_a_check,
@@ -274,7 +286,7 @@ def test_the_columns_of_the_output(command):
         if "then" in listed:  # The others depend on the input, and are described in words.
             columns = [name for name in columns if name in names(listed)]
         assert columns == names(listed), file
-    if command not in ("simulate", "check"):  # These also write tables of data.
+    if command not in ("simulate", "check", "solve"):  # These also write tables of data, or those of run.
         assert {path.name for path in Path("out").glob("*.csv")} <= set(documented)
 
 

@@ -1,13 +1,10 @@
 """Can the estimates of an analysis be trusted?"""
 
-import tempfile
-from pathlib import Path
-
 from simtest.api.warning import with_warnings
 from simtest.files.disk import locked
 from simtest.files.document import Document, Source
 from simtest.files.errors import InputError
-from simtest.files.folders import Folder
+from simtest.files.folders import Folder, given_or_temporary
 from simtest.jobs.analysis.fitting import Analysis
 from simtest.jobs.check.results import CheckResults
 from simtest.jobs.check.running import Check, Request
@@ -46,11 +43,9 @@ def check(
         StudySettings.parse({key: value for key, value in options.items() if value is not None})
     document.stop_if_problems()
 
-    temporary = None
-    if out is None:
-        temporary = tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True)
-        out = temporary.name
-    folder = Path(out) / part.folder_name if part else Path(out)
+    folder, temporary = given_or_temporary(out)
+    if part:
+        folder /= part.folder_name
     prepared = Check.prepare(job, Request(folder, replicates, seed, workers, part, overwrite, progress))
     with locked(folder):
         prepared.run()

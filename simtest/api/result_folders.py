@@ -9,6 +9,7 @@ from simtest.jobs.advice.results import StockResults
 from simtest.jobs.analysis.results import FitResults
 from simtest.jobs.check.results import CheckResults
 from simtest.jobs.design.results import DesignResults
+from simtest.jobs.solve.results import SolveResults
 from simtest.jobs.study.results import StudyResults
 from simtest.reports.any_report import write_page
 
@@ -31,6 +32,8 @@ def load(folder: Folder) -> Results:
         )
     if "check" in manifest:
         return CheckResults.open(Path(folder))
+    if "solve" in manifest:
+        return SolveResults.open(Path(folder))
     return _BY_KIND[manifest["kind"]].open(Path(folder))
 
 

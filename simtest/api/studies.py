@@ -1,7 +1,6 @@
 """The public functions of a study: run it, and merge its shards."""
 
 import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from simtest.files.folders import (
     Manifest,
     check_free,
     clear,
+    given_or_temporary,
     read_manifest,
     unfinished,
     write_manifest,
@@ -56,16 +56,14 @@ def run(
     if part and (plan.settings.stop or out is None):
         raise InputError("--shard: needs --out, and cannot stop at a target, since no shard sees the others' results.")
 
-    temporary = None
-    if out is None:
-        temporary = tempfile.TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True)
-        out = temporary.name
-    folder = Path(out)
+    folder, temporary = given_or_temporary(out)
     if part:
         folder /= part.folder_name
     check_free(folder, True, "study")
-    if (folder / MANIFEST).is_file() and "check" in read_manifest(folder):
-        raise InputError(f"{folder}: holds the results of `simtest check`. Give another folder with --out.")
+    stored = read_manifest(folder) if (folder / MANIFEST).is_file() else {}
+    for command in ("check", "solve"):
+        if command in stored:
+            raise InputError(f"{folder}: holds the results of `simtest {command}`. Give another folder with --out.")
     with locked(folder):
         run_study(plan, folder, workers, progress, part, overwrite)
         results = StudyResults.open(folder, temporary)
@@ -108,7 +106,7 @@ def merge(
 
 def _copy_common_files(shard: Path, manifest: Manifest, target: Path) -> None:
     """The manifest, and the tables that a check works out, are the same in each shard."""
-    kept = {key: manifest[key] for key in ("study", "versions", "file", "check") if key in manifest}
+    kept = {key: manifest[key] for key in ("study", "versions", "file", "factors", "check") if key in manifest}
     write_manifest(target, "study", files=manifest["files"], shard=None, stopped_at=None, **kept)
     for name in set(manifest["files"]) - set(FILES):
         is_a_bare_name = Path(name).name == name

@@ -52,8 +52,8 @@ Formats = Annotated[list[str] | None, _option("Also write the data for mfcl or s
 Decimal = Annotated[str | None, _option("The decimal mark, '.' or ',', if the file does not show it.")]
 
 
-def _column(what: str) -> OptionInfo:
-    return _option(f"The column of {what}.", metavar="COL")
+def _column(what: str, *names: str) -> OptionInfo:
+    return _option(f"The column of {what}.", *names, metavar="COL")
 
 
 def _folder(out: Path | None, file: str | Path, suffix: str = "") -> Path:
@@ -130,6 +130,46 @@ def run(
 
 
 @app.command()
+def solve(
+    file: File,
+    vary: Annotated[str, _option("The key to vary, or enough of its end to tell it from others.", metavar="KEY")],
+    between: Annotated[tuple[float, float], _option("The range in which to look.", metavar="LOW HIGH")],
+    estimand: Annotated[str, _option("Such as M.", metavar="NAME")],
+    measure: Annotated[str, _option("Such as relative_rmse, power or coverage.", metavar="NAME")],
+    target: Annotated[float, _option("The value that the measure is to have, such as 0.15.", metavar="X")],
+    scenario: Scenario = None,
+    out: Out = None,
+    replicates: Annotated[
+        int | None, _option("Replicates near the answer. Default: 1,000.", parser=whole, metavar="N")
+    ] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the value of a key at which a measure reaches a target."""
+    with _resumable():
+        results = simtest.solve(
+            file,
+            _folder(out, file, "-solve"),
+            vary=vary,
+            between=between,
+            estimand=estimand,
+            measure=measure,
+            target=target,
+            scenario=scenario,
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            report=not no_report,
+            overwrite=overwrite,
+            scheduler=scheduler,
+        )
+        terminal.conclusion(results)
+
+
+@app.command()
 def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
     """Fit estimators to data."""
     results = simtest.fit(file, _folder(out, file), report=not no_report, overwrite=overwrite)
@@ -167,7 +207,7 @@ def check(
             scheduler=scheduler,
             shard=shard,
         )
-        terminal.check(results)
+        terminal.conclusion(results)
 
 
 @app.command()
@@ -287,7 +327,7 @@ def summarize(
     upper: Annotated[str | None, _column("upper ends of intervals")] = None,
     method: Annotated[list[str] | None, _column("methods. Repeat it for several columns")] = None,
     replicate: Annotated[str | None, _column("replicate numbers")] = None,
-    scenario: Annotated[list[str] | None, _column("scenarios. Repeat it for several columns")] = None,
+    scenario: Annotated[list[str] | None, _column("scenarios. Repeat it for each factor", "--scenario", "--by")] = None,
     reference: Annotated[str | None, _option("The method to compare with. Default: the first alphabetically.")] = None,
     null: Annotated[float, _option("The null value for power. Default: 0.")] = 0.0,
     level: Annotated[float, _option("The level of Wald intervals. Default: 0.95.")] = 0.95,

@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # These are slow to load, and `simtest --help` does not need 
     from simtest.jobs.analysis.results import FitResults
     from simtest.jobs.check.results import CheckResults
     from simtest.jobs.design.results import DesignResults
+    from simtest.jobs.solve.results import SolveResults
     from simtest.jobs.study.replaying import Replay
     from simtest.jobs.study.results import StudyResults
 
@@ -74,7 +75,7 @@ def _verdicts(results: "StudyResults") -> None:
     print_table(["estimand", "estimator", "bias", "coverage", "worst verdict"], rows)
     if len(results.scenarios) > 1 or len(by_estimand) > room:
         say("That is the range of bias, and the least coverage, over the scenarios. verdicts.csv has the rest.")
-    for sentence in results.recommendation.splitlines()[:3]:
+    for sentence in [*results.explanation.splitlines()[:1], *results.recommendation.splitlines()[:3]]:
         say(sentence)
 
 
@@ -120,7 +121,7 @@ def fit(results: "FitResults") -> None:
     _wrote(results.folder)
 
 
-def check(results: "CheckResults") -> None:
+def conclusion(results: "CheckResults | SolveResults") -> None:
     for paragraph in results.conclusion.splitlines():
         say(paragraph)
         print()
@@ -153,7 +154,8 @@ def any_results(results: "Results") -> None:
     by_kind: dict[str, Callable[..., None]] = {
         "study": study,
         "fit": fit,
-        "check": check,
+        "check": conclusion,
+        "solve": conclusion,
         "refpoints": stock,
         "design": design,
     }

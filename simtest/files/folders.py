@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from simtest.files.disk import reading, remove, write_atomically, writing
@@ -46,6 +47,12 @@ def write_manifest(folder: Path, kind: str, **content: object) -> None:
     write_atomically(folder / MANIFEST, text.encode(), durable=True)
 
 
+def update_manifest(folder: Path, **content: object) -> None:
+    """Replace some of its keys."""
+    manifest = read_manifest(folder) | content
+    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1).encode(), durable=True)
+
+
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
@@ -64,6 +71,14 @@ def read_manifest(folder: Path) -> Manifest:
             f"{FORMAT_VERSION}. Upgrade simtest to open it."
         )
     return manifest
+
+
+def given_or_temporary(out: Folder | None) -> tuple[Path, TemporaryDirectory[str] | None]:
+    """The folder to write. If none is given, it lasts only as long as the second thing that is returned."""
+    if out is not None:
+        return Path(out), None
+    temporary = TemporaryDirectory(prefix="simtest-", ignore_cleanup_errors=True)
+    return Path(temporary.name), temporary
 
 
 def contents(folder: Path) -> list[Path]:
@@ -98,6 +113,25 @@ def _written_by_us(folder: Path) -> list[Path]:
         if re.fullmatch(r"(\w+/)?[\w*-]+\.\w+", pattern):
             paths += folder.glob(pattern)
     return paths
+
+
+def refuse_to_replace(folder: Path, files: Iterable[str]) -> None:
+    """Stop if the user has a file of their own under one of these names."""
+    present = [folder / name for name in files if (folder / name).exists()]
+    ours = _written_by_us(folder) if present else []
+    for path in present:
+        if path not in ours:
+            remedy = "Move it, or give another --out."
+            raise InputError(f"{path}: was not written by simtest, and would be replaced. {remedy}")
+
+
+def add_files(folder: Path, files: Iterable[str]) -> None:
+    """Make these names ours, in a folder whose manifest may not list them."""
+    listed = read_manifest(folder).get("files", [])
+    new = [name for name in files if name not in listed]
+    if new:
+        refuse_to_replace(folder, new)
+        update_manifest(folder, files=[*listed, *new])
 
 
 def clear(folder: Path) -> None:
@@ -139,12 +173,7 @@ def fresh_folder(out: Folder, overwrite: bool, kind: str, files: list[str], **ma
     """A folder in which to write ``files``, with its manifest."""
     folder = Path(out)
     check_free(folder, overwrite, kind)
-    for name in files:
-        path = folder / name
-        if path.exists() and path not in _written_by_us(folder):
-            raise InputError(
-                f"{path}: was not written by simtest, and would be replaced. Move it, or give another --out."
-            )
+    refuse_to_replace(folder, files)
     with unfinished(folder):
         clear(folder)
         write_manifest(folder, kind, files=files, **manifest)

@@ -1,6 +1,6 @@
 """Scenarios, grids and references: how the tables of a file become one set of tables for each case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -89,13 +89,25 @@ def show(value: TomlValue) -> str:
 class Case:
     """The base tables with a series of changes, each of which has its place in the file."""
 
-    def __init__(self, name: str, base: TomlTable, changes: list[Change]) -> None:
+    def __init__(self, name: str, base: TomlTable, changes: list[Change], grid_keys: Sequence[KeyPath] = ()) -> None:
         self.name = name
+        self.grid_keys = grid_keys
         self.base = base
         self.changes = changes
         self.tables = base
         for _, change in changes:
             self.tables = merge(self.tables, change)
+
+    @property
+    def scenario(self) -> str:
+        """For one of ``cases``: the name of its ``[scenarios]`` table."""
+        place, _ = self.changes[0]
+        return str(place[-1])
+
+    @property
+    def scenario_tables(self) -> TomlTable:
+        _, tables = self.changes[0]
+        return tables
 
     def locate(self, path: KeyPath) -> KeyPath:
         """Where a value was last set. A key that is missing belongs to the last table that could have had it."""
@@ -129,7 +141,7 @@ def cases(document: Document, tables: tuple[str, ...]) -> list[Case]:
             for axis, label, value in zip(grid, labels, point, strict=True):
                 name_parts.append(f"{label}={show(value)}")
                 changes.append((("grid",), nest(axis.path, value)))
-            all_cases.append(Case(", ".join(name_parts), base, changes))
+            all_cases.append(Case(", ".join(name_parts), base, changes, [axis.path for axis in grid]))
     if len({case.name for case in all_cases}) < len(all_cases):
         document.report(("grid",), "repeats a value. List each once.")
     return all_cases

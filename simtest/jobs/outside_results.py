@@ -1,6 +1,7 @@
 """Summarise the results of a simulation study that was run elsewhere."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,32 @@ from simtest.files.notes import warn
 from simtest.fish.data.columns import Parsed, read_table
 from simtest.fish.data.schema import Column
 from simtest.fish.data.sheets import TableSource
+from simtest.jobs.study import effects
+from simtest.jobs.study.factors import crossed_factors
+from simtest.jobs.study.wide import free_name, wide_table
 from simtest.methods.estimates import Status, normal_quantile
 from simtest.monte_carlo.measure_table import first_alphabetically, summary_rows, summary_table
 from simtest.monte_carlo.measures import Sample
 
 _LABELS = ("method", "replicate", "scenario")
 _HEADER_OF_REPLICATES = re.compile("rep|iter|sim|run|data|seed", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Summarised:
+    """The tables are those of a study."""
+
+    summary: pd.DataFrame
+    scenarios: pd.DataFrame
+
+    @property
+    def wide(self) -> pd.DataFrame:
+        return wide_table(self.summary, self.scenarios)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        found = effects.of_factors(self.wide, crossed_factors(self.scenarios))
+        return effects.as_written(effects.effects_table(list(found)))
 
 
 def summarise_table(
@@ -28,7 +49,7 @@ def summarise_table(
     null: float,
     level: float,
     decimal: str | None,
-) -> pd.DataFrame:
+) -> Summarised:
     """``mapping`` gives the table's own name for each of our columns that it has.
 
     A second column of scenarios is ``scenario_2``, and likewise for methods.
@@ -49,7 +70,23 @@ def summarise_table(
         fits["replicate"], _ = pd.factorize(fits["replicate"])
     else:  # No two fits are known to share their data.
         fits["replicate"] = fits.index
-    return _summary(fits, mapping["estimate"], reference or first_alphabetically(fits["method"].unique()), null)
+    summary = _summary(fits, mapping["estimate"], reference or first_alphabetically(fits["method"].unique()), null)
+    return Summarised(summary, _scenarios(parsed, fits, mapping))
+
+
+def _scenarios(parsed: Parsed, fits: pd.DataFrame, mapping: dict[str, str]) -> pd.DataFrame:
+    """Each scenario's name, and its value in each of the user's columns of scenarios."""
+    first = ~fits["scenario"].duplicated().to_numpy()
+    table = pd.DataFrame({"scenario": fits["scenario"][first].to_numpy()})
+    factors = {theirs: ours for ours, theirs in mapping.items() if ours.startswith("scenario")}
+    if list(factors) == ["scenario"]:
+        return table
+    for theirs, ours in factors.items():
+        levels = pd.Series(parsed.columns[ours][first])
+        numbers = pd.to_numeric(levels, errors="coerce")
+        are_numbers = numbers.notna().all() and numbers.nunique() == levels.nunique()
+        table[free_name(theirs)] = numbers if are_numbers else levels
+    return table
 
 
 def _read(table: Folder | pd.DataFrame, mapping: dict[str, str], decimal: str | None) -> Parsed:

@@ -1,6 +1,6 @@
 """Values that are drawn afresh in each replicate: ``{ distribution = "lognormal", mean = 0.1, cv = 0.2 }``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -80,6 +80,22 @@ def has_draws(value: TomlValue) -> bool:
     if isinstance(value, list):
         return any(map(has_draws, value))
     return False
+
+
+def distributions(value: TomlValue) -> dict[KeyPath, Distribution]:
+    """Each drawn value in some tables, by its key. A copy that was made with ``@`` is left out."""
+    first_key: dict[Distribution, KeyPath] = {}
+    for path, distribution in _each_distribution(value, ()):
+        first_key.setdefault(distribution, path)
+    return {path: distribution for distribution, path in first_key.items()}
+
+
+def _each_distribution(value: TomlValue, path: KeyPath) -> Iterator[tuple[KeyPath, Distribution]]:
+    if _is_distribution(value):
+        yield path, Distribution.parse(value)
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _each_distribution(item, (*path, key))
 
 
 def realise(value: TomlValue, streams: Streams | None) -> TomlValue:

@@ -8,14 +8,13 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.folders import Manifest
+from simtest.monte_carlo.measures import SHARES
 from simtest.monte_carlo.plan import Stop
 from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.store_summary import summarise
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SHARES = ("coverage", "bias_eliminated_coverage", "power", "wrong_side", "convergence", "at_bound")
 
 
 def checkpoints(most: int) -> Iterator[int]:
@@ -59,7 +58,7 @@ def _only_estimated(rows: "pd.DataFrame", summary: "pd.DataFrame") -> "pd.DataFr
 def _cautious_mcse(rows: "pd.DataFrame", measure: str, study: Manifest) -> Array:
     mcse = rows["mcse"].to_numpy()
     n = rows["n_used"].to_numpy()
-    if measure in _SHARES:
+    if measure in SHARES:
         # A share of 0 or 1 shows no error, which is luck. So it is taken with one more of each outcome.
         share = (rows["value"].to_numpy() * n + 1) / (n + 2)
         mcse = np.maximum(mcse, np.sqrt(share * (1 - share) / n))

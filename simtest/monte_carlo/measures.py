@@ -210,3 +210,6 @@ MEASURES: dict[str, Callable[[Sample], Measured | None]] = {
     "convergence": lambda sample: _share(sample.status <= Status.at_bound),
     "at_bound": lambda sample: _share(sample.status == Status.at_bound),
 }
+
+SHARES = ("coverage", "bias_eliminated_coverage", "power", "wrong_side", "convergence", "at_bound")
+"""The measures that are a share of the replicates."""

@@ -5,7 +5,16 @@ from pathlib import Path
 
 from simtest.files.disk import remove
 from simtest.files.errors import InputError
-from simtest.files.folders import MANIFEST, Manifest, check_free, clear, read_manifest, remove_report, write_manifest
+from simtest.files.folders import (
+    MANIFEST,
+    Manifest,
+    check_free,
+    clear,
+    read_manifest,
+    refuse_to_replace,
+    remove_report,
+    write_manifest,
+)
 from simtest.monte_carlo.dispatch import compute, tasks_for
 from simtest.monte_carlo.early_stopping import checkpoints, precise_enough
 from simtest.monte_carlo.plan import Study
@@ -15,14 +24,20 @@ from simtest.monte_carlo.store import Store
 from simtest.monte_carlo.study_changes import changes, software_changes
 from simtest.monte_carlo.workers import Workers
 
-_DERIVED = ["summary.csv", "failures.csv", "verdicts.csv"]
+_DERIVED = ["summary.csv", "failures.csv", "verdicts.csv", "scenarios.csv", "wide.csv", "effects.csv", "draws.csv"]
 FILES = ["replicates/*.parquet", *_DERIVED]
 
 _MOST_LISTED = 10
 
 
 def run_study(
-    study: Study, folder: Path, workers: Workers, progress: bool, shard: Shard | None = None, overwrite: bool = False
+    study: Study,
+    folder: Path,
+    workers: Workers,
+    progress: bool,
+    shard: Shard | None = None,
+    overwrite: bool = False,
+    says_what_is_kept: bool = True,
 ) -> None:
     """Compute what ``folder`` lacks. The caller holds its lock."""
     described = study.description()
@@ -30,6 +45,7 @@ def run_study(
     stored = _stored(folder, overwrite)
     if stored:
         refuse_another(study, folder, shard)
+        refuse_to_replace(folder, FILES)
     store = _repaired_store(folder)
 
     total = _count_fits(study, wanted)
@@ -37,7 +53,7 @@ def run_study(
     done = total - to_do
     if stored and to_do and not stored.get("stopped_at"):
         _refuse(folder, software_changes(stored["versions"]))
-    if progress and done > 0:
+    if progress and done > 0 and says_what_is_kept:
         print(f"{folder} already holds {done:,} of the {total:,} fits, and they are kept.", file=sys.stderr)
 
     about: Manifest = {"files": FILES} | study.about

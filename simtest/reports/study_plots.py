@@ -35,7 +35,7 @@ def _height(results: StudyResults) -> float:
 
 def _rows_of_scenarios(results: StudyResults, ax: Axes) -> dict[tuple[str, str], _Place]:
     """Label a row for each scenario, and give the place of each (scenario, estimator)."""
-    scenarios = list(results.scenarios)[:MOST_SCENARIOS]
+    scenarios = list(results.scenarios["scenario"])[:MOST_SCENARIOS]
     ax.set_yticks(range(len(scenarios)), [text(option(name), 22) for name in scenarios])
     ax.set_ylim(len(scenarios) - 0.5, -0.5)
     for boundary in range(1, len(scenarios)):

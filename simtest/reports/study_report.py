@@ -12,15 +12,17 @@ from simtest.fish.estimands import Estimand
 from simtest.fish.stock.settings import F_IS_HELD
 from simtest.jobs.study.recommending import in_order
 from simtest.jobs.study.results import DRAWN, StudyResults
-from simtest.reports import study_plots, study_tables
+from simtest.reports import factor_report, study_plots, study_tables
 from simtest.reports.cells import Cell, Column, number, numeric, percent
 from simtest.reports.page import Page, report_page
-from simtest.reports.phrases import counted
+from simtest.reports.phrases import counted, estimand_title
 from simtest.reports.selecting import batches, distinct, groups, of_family, where
 from simtest.reports.style import grid
 
 _MOST_ESTIMANDS = 9
+_MOST_ROWS = 60
 _AT_THE_TOP = 3  # estimands whose errors are drawn under the recommendation
+_MOST_ONE_BY_ONE = 12  # scenarios, beyond which those of a grid are shown by factor
 _MOST_ZIPPED = 6  # estimators
 
 
@@ -28,22 +30,98 @@ def write(results: StudyResults) -> None:
     study = results.manifest["study"]
     with report_page(results.folder, f"Simulation study: {study['name']}", _subtitle(results)) as page:
         study_tables.say_if_unfinished(page, results)
-        for sentence in results.recommendation.splitlines():
-            page.say(sentence, "lead")
-        if len(results.verdicts):
-            _errors(page, results, "relative_error", _estimands_drawn(results)[:_AT_THE_TOP])
-        for warning in results.warnings:
-            page.say(names.explained(warning), "warning")
+        estimands = _estimands_drawn(results)
+        errors_drawn = 0
+        if estimands and results.factors and len(results.scenarios) > 2:
+            _opening_by_factor(page, results, estimands)
+        elif estimands and len(results.scenarios) == 1 and factor_report.drawn_by_scenario(results, estimands[0]):
+            _opening_by_draw(page, results, estimands)
+        else:
+            _opening_by_scenario(page, results, estimands)
+            errors_drawn = _AT_THE_TOP
         if len(results.verdicts):
             page.heading("Which estimator can be trusted for what")
-            study_tables.verdicts(page, results, in_order(results.verdicts))
+            _verdicts(page, results)
             _advice(page, results.summary)
-            _figures(page, results)
+            _figures(page, results, errors_drawn)
         if results.manifest.get("stopped_at"):
             stop = study["stop"]
             text = f"The run stopped on reaching a Monte Carlo error of {stop['mcse']:g} in {stop['measure']}."
             page.say(text, "aside")
         study_tables.failures(page, results)
+
+
+def _opening_by_scenario(page: Page, results: StudyResults, estimands: list[str]) -> None:
+    for sentence in results.recommendation.splitlines():
+        page.say(sentence, "lead")
+    if estimands:
+        _errors(page, results, "relative_error", estimands[:_AT_THE_TOP])
+    _warnings(page, results)
+
+
+def _opening_by_factor(page: Page, results: StudyResults, estimands: list[str]) -> None:
+    """The first screen tells of the first estimand and the best estimator alone."""
+    explained = results.explanation.splitlines()
+    recommended = results.recommendation.splitlines()
+    for sentence in [*explained[:1], *recommended[:1]]:
+        page.say(sentence, "lead")
+    factor_report.against_factors(page, results, estimands[0])
+    for sentence in [*explained[1:], *recommended[1:]]:
+        page.say(sentence)
+    _warnings(page, results)
+    factor_report.interactions(page, results, estimands[0])
+    for estimand in estimands[1:_AT_THE_TOP]:
+        page.heading(estimand_title(estimand))
+        factor_report.against_factors(page, results, estimand)
+
+
+def _opening_by_draw(page: Page, results: StudyResults, estimands: list[str]) -> None:
+    explained = results.explanation.splitlines()
+    for sentence in explained[:1]:
+        page.say(sentence, "lead")
+    (drawn,) = factor_report.drawn_by_scenario(results, estimands[0])
+    factor_report.against_draws(page, results, drawn)
+    for sentence in explained[1:]:
+        page.say(sentence)
+    _warnings(page, results)
+    factor_report.maps_of_draws(page, results, drawn)
+    for estimand in estimands[1:_AT_THE_TOP]:
+        for drawn in factor_report.drawn_by_scenario(results, estimand):
+            page.heading(estimand_title(estimand))
+            factor_report.say_of_draws(page, results, drawn)
+            factor_report.against_draws(page, results, drawn)
+    page.heading("Over all the draws together")
+    for sentence in results.recommendation.splitlines():
+        page.say(sentence)
+
+
+def _warnings(page: Page, results: StudyResults) -> None:
+    for warning in results.warnings:
+        page.say(names.explained(warning), "warning")
+
+
+def _is_by_level(results: StudyResults) -> bool:
+    return bool(results.factors) and len(results.scenarios) > _MOST_ONE_BY_ONE
+
+
+def _verdicts(page: Page, results: StudyResults) -> None:
+    if not _is_by_level(results):
+        study_tables.verdicts(page, results, in_order(results.verdicts))
+        return
+    study_tables.key_to_verdicts(page)
+    page.say(
+        "Each row gathers the scenarios that have one level of a factor, and gives the range of their results. A"
+        ' fault is a verdict of "caution" or "not trusted". verdicts.csv has every scenario.'
+    )
+    for estimand in in_order(results.verdicts)[:_MOST_ESTIMANDS]:
+        factor_report.verdicts_by_level(page, results, estimand)
+
+
+def _draws_of_some_scenarios(page: Page, results: StudyResults, estimand: str) -> None:
+    for drawn in factor_report.drawn_by_scenario(results, estimand):
+        page.heading(f"The values drawn in the scenario {names.option(drawn[0].scenario)}")
+        factor_report.say_of_draws(page, results, drawn)
+        factor_report.against_draws(page, results, drawn)
 
 
 def _subtitle(results: StudyResults) -> str:
@@ -66,6 +144,9 @@ def _advice(page: Page, summary: pd.DataFrame) -> None:
         return
     page.heading("What the errors do to advice")
     cases = [rows.set_index("measure") for rows in groups(multipliers, "scenario", "estimator")]
+    if len(cases) > _MOST_ROWS:
+        page.say(f"These are the first {_MOST_ROWS} of {len(cases):,} cases. wide.csv has them all.")
+        cases = cases[:_MOST_ROWS]
 
     def values(measure: str) -> list[float]:
         return [case["value"].get(measure, nan) for case in cases]
@@ -108,14 +189,18 @@ def _with_basis(caption: str, results: StudyResults) -> str:
     return caption
 
 
-def _figures(page: Page, results: StudyResults) -> None:
+def _figures(page: Page, results: StudyResults, errors_drawn: int) -> None:
+    """The opening has drawn the errors of so many estimands."""
     estimands = _estimands_drawn(results)
-    if len(estimands) > _AT_THE_TOP:
-        page.heading("Relative error of the other estimands")
-        _errors(page, results, "relative_error_others", estimands[_AT_THE_TOP:])
+    if estimands and len(results.scenarios) > 1:
+        _draws_of_some_scenarios(page, results, estimands[0])
     with_intervals = set(results.verdicts.dropna(subset="coverage")["estimand"])
     covered = [name for name in estimands if name in with_intervals]
-    _coverage(page, results, covered)
+    if not _is_by_level(results):
+        if not_yet_drawn := estimands[errors_drawn:]:
+            page.heading("Relative error of the other estimands" if errors_drawn else "Relative error")
+            _errors(page, results, "relative_error_others" if errors_drawn else "relative_error", not_yet_drawn)
+        _coverage(page, results, covered)
     _mortality_at_age(page, results)
     _zip_plots(page, results, covered)
 

@@ -22,7 +22,8 @@ from simtest.reports.phrases import estimand_title
 from simtest.reports.selecting import batches, distinct, where
 
 _MOST_ESTIMATORS = 5  # side by side in a table
-_MOST_FAILURES = 100
+_MOST_SCENARIOS = 40
+_MOST_FAILURES = 30
 
 _MARKS = {TRUSTED: "✓", UNDECIDED: "?", CAUTION: "!", NOT_TRUSTED: "✗"}
 _MEANINGS = {
@@ -48,6 +49,12 @@ def say_if_unfinished(page: Page, results: StudyResults) -> None:
 
 def verdicts(page: Page, results: StudyResults, estimands: list[str]) -> None:
     """The key, and then a table for each estimand in which the estimators stand side by side."""
+    key_to_verdicts(page)
+    for estimand in estimands:
+        _verdicts_on(page, results, estimand)
+
+
+def key_to_verdicts(page: Page) -> None:
     page.say(
         "Bias is the mean error, and RMSE the root mean squared error, both as a percentage of the true value. 'Covers'"
         " is how often the interval held the truth. Each ± is one Monte Carlo error: the uncertainty that comes from"
@@ -58,8 +65,6 @@ def verdicts(page: Page, results: StudyResults, estimands: list[str]) -> None:
         Column("What it means", _MEANINGS.values()),
     ]
     page.table(key)
-    for estimand in estimands:
-        _verdicts_on(page, results, estimand)
 
 
 def _verdicts_on(page: Page, results: StudyResults, estimand: str) -> None:
@@ -68,6 +73,9 @@ def _verdicts_on(page: Page, results: StudyResults, estimand: str) -> None:
         return
     page.heading(estimand_title(estimand), 3)
     scenarios = distinct(judged["scenario"])
+    if len(scenarios) > _MOST_SCENARIOS:
+        page.say(f"These are the first {_MOST_SCENARIOS} of {len(scenarios):,} scenarios. verdicts.csv has them all.")
+        scenarios = scenarios[:_MOST_SCENARIOS]
     labels = Column("Scenario", _scenario_labels(results, scenarios, estimand))
     columns = []
     for estimator, rows in judged.groupby("estimator", sort=False):
@@ -125,7 +133,9 @@ def failures(page: Page, results: StudyResults) -> None:
     if results.failures.empty:
         page.say("No fit failed, warned, or ended at a bound.")
         return
-    shown = results.failures.head(_MOST_FAILURES)
+    shown = results.failures
+    if len(shown) > _MOST_FAILURES:
+        shown = shown.nlargest(_MOST_FAILURES, "count")
     columns = [
         Column("Scenario", shown["scenario"]),
         Column("Estimator", shown["estimator"]),
@@ -139,5 +149,5 @@ def failures(page: Page, results: StudyResults) -> None:
         " redrawn. To see one again: simtest replay FOLDER --scenario NAME --replicate NUMBER."
     )
     if len(results.failures) > len(shown):
-        caption += " The rest are in failures.csv."
+        caption += " These are the commonest, and failures.csv has the rest."
     page.table(columns, caption)

@@ -73,6 +73,11 @@ def text(label: object, width: int = 34) -> str:
     return wrapped
 
 
+def key_text(key: str, panels_across: int) -> str:
+    """A key under a panel. Among many panels it is broken at its dots."""
+    return text(key.replace(".", ". "), 16).replace(". ", ".") if panels_across > 4 else text(key, 30)
+
+
 def named(estimand: str, width: int = 34) -> str:
     """An estimand in words, for a title or a legend."""
     return text(estimand_title(estimand), width)
@@ -137,6 +142,13 @@ def grid(count: int, columns: int = 3, height: float = 2.3, **shared: Any) -> tu
 
 def one_panel(height: float) -> tuple[Figure, Axes]:
     figure, (ax,) = grid(1, height=height)
+    return figure, ax
+
+
+def wide_panel(height: float) -> tuple[Figure, Axes]:
+    """One panel, as wide as the page."""
+    figure, ax = one_panel(height)
+    figure.set_figwidth(_PAGE_WIDTH)
     return figure, ax
 
 

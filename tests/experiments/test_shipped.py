@@ -23,6 +23,7 @@ LONG = (
     "realistic",
     "reporting-rates",
     "tag-loss",
+    "where-it-works",
 )
 SHIPPED = [name for name in simtest.list_experiments()["name"] if name not in NEED_ANOTHER_PROGRAM]
 

@@ -1,13 +1,14 @@
 """Read a study file, and find every problem in it before any work starts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simtest.arrays import TomlTable, TomlValue
 from simtest.files import limits
 from simtest.files.document import Document
 from simtest.files.errors import KeyPath, SettingError, SimtestError, describe, suggest
 from simtest.files.merging import Case, cases, resolve
+from simtest.jobs.study import factors
 from simtest.methods.estimates import incomparable
 from simtest.methods.protocols import DataSet, Estimator, OperatingModel
 from simtest.methods.random_streams import Streams
@@ -34,9 +35,10 @@ class _Trial:
 def read_study(document: Document, **options: object) -> Study:
     """``options`` from the command line replace keys of ``[study]``."""
     document.allow_only("study", *TABLES, "scenarios", "grid")
-    study = make_study(document, cases(document, TABLES), options)
+    all_cases = cases(document, TABLES)
+    study = make_study(document, all_cases, options)
     document.stop_if_problems()
-    return study
+    return replace(study, about=study.about | {"factors": factors.of_cases(all_cases)})
 
 
 def make_study(

@@ -13,18 +13,26 @@ import pandas as pd
 from simtest.arrays import Array, TomlTable
 from simtest.files.disk import writing
 from simtest.files.errors import InputError, suggest
-from simtest.files.folders import Manifest, read_manifest
-from simtest.files.tables import write_csv
-from simtest.jobs.study.recommending import recommendation
-from simtest.jobs.study.verdicts import judge
+from simtest.files.folders import Manifest, add_files, read_manifest
+from simtest.files.tables import read_csv, write_csv
+from simtest.jobs.study import effects
+from simtest.jobs.study.draws import DrawnFits, draws_table
+from simtest.jobs.study.explaining import explanation
+from simtest.jobs.study.factors import Factor, crossed_factors, scenario_table
+from simtest.jobs.study.recommending import MOST_TOLD, in_order, recommendation
+from simtest.jobs.study.verdicts import FINDINGS, judge
+from simtest.jobs.study.wide import wide_table
 from simtest.methods.estimates import NUMBERS, STATUS_NAMES
 from simtest.monte_carlo.shards import limited, share_of
 from simtest.monte_carlo.store import Chunk, Store
 from simtest.monte_carlo.store_summary import WARNED, summarise
+from simtest.monte_carlo.study_changes import software_changes
 
 DRAWN = 1000
 """The most replicates of a scenario that a figure shows."""
 
+_MOST_WITH_DRAWS = 12  # scenarios
+_MOST_SMOOTHED = 20_000  # replicates
 _COLUMNS = ["scenario", "estimator", "replicate", "estimand", "truth", *NUMBERS, "status", "message"]
 
 
@@ -56,21 +64,75 @@ class StudyResults:
         return results
 
     @property
-    def scenarios(self) -> dict[str, TomlTable]:
-        """The tables of each scenario, as they were run."""
+    def _tables(self) -> dict[str, TomlTable]:
+        """Those of each scenario, as they were run."""
         return self.manifest["study"]["scenarios"]
 
-    @property
-    def steps(self) -> dict[str, str]:
-        """The time step of each scenario, or "" if its operating model has none."""
-        steps = {name: tables["operating_model"].get("step") for name, tables in self.scenarios.items()}
-        return {name: step if isinstance(step, str) else "" for name, step in steps.items()}
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """``scenario``, and a column for each key that the grid or the scenarios set."""
+        return scenario_table(self.manifest)
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """Those whose effects can be told apart."""
+        return crossed_factors(self.scenarios)
+
+    @cached_property
+    def wide(self) -> pd.DataFrame:
+        """A row for each scenario, estimator and estimand, with its factors and a column for each measure."""
+        return wide_table(self.summary, self.scenarios)
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """The values that were drawn for each replicate."""
+        file = self.folder / "draws.csv"
+        if (
+            "draws.csv" in self.manifest.get("files", ())
+            and software_changes(self.manifest["versions"])
+            and file.exists()
+        ):
+            return read_csv(file, ("scenario",))  # Another NumPy may not draw the same again.
+        return draws_table(self.manifest["study"], self.planned)
+
+    @cached_property
+    def drawn_fits(self) -> list[DrawnFits]:
+        """For the estimands that the recommendation tells of, in the first scenarios that have drawn values."""
+        found: list[DrawnFits] = []
+        for scenario in self.draws["scenario"].unique()[:_MOST_WITH_DRAWS]:
+            replicates = self.replicates(scenario, estimands=self._told, limit=_MOST_SMOOTHED)
+            found += DrawnFits.each(replicates, self.draws)
+        return found
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """How much each factor, drawn value and interaction moves each measure. The greatest come first."""
+        return effects.as_written(self.effects_by_keys)
+
+    @cached_property
+    def effects_by_keys(self) -> pd.DataFrame:
+        found: list[effects.Effect] = []
+        if self.factors:
+            found += effects.of_factors(self.wide[self.wide["estimand"].isin(self._told)], self.factors)
+        for fits in self.drawn_fits:
+            found += effects.of_draws(fits)
+        return effects.effects_table(found)
 
     @property
+    def _told(self) -> list[str]:
+        return in_order(self.verdicts)[:MOST_TOLD]
+
+    @cached_property
+    def steps(self) -> dict[str, str]:
+        """The time step of each scenario, or "" if its operating model has none."""
+        steps = {name: tables["operating_model"].get("step") for name, tables in self._tables.items()}
+        return {name: step if isinstance(step, str) else "" for name, step in steps.items()}
+
+    @cached_property
     def levels(self) -> dict[tuple[str, str], float]:
         """The nominal level of the intervals, by (scenario, estimator)."""
         levels = {}
-        for scenario, tables in self.scenarios.items():
+        for scenario, tables in self._tables.items():
             for estimator, table in tables["estimators"].items():
                 levels[scenario, estimator] = table.get("level", 0.95)
         return levels
@@ -133,13 +195,22 @@ class StudyResults:
             )
 
     @cached_property
-    def verdicts(self) -> pd.DataFrame:
+    def _judged(self) -> pd.DataFrame:
         return judge(self.summary, self.levels)
 
-    @property
+    @cached_property
+    def verdicts(self) -> pd.DataFrame:
+        return self._judged.drop(columns=FINDINGS)
+
+    @cached_property
+    def explanation(self) -> str:
+        """What decides the bias and the precision of the first estimand, in words. It is empty without factors."""
+        return "\n".join(explanation(self.verdicts, self.summary, self.effects_by_keys, self.factors, self.drawn_fits))
+
+    @cached_property
     def recommendation(self) -> str:
         """Which estimator to use for what, in words."""
-        return "\n".join(recommendation(self.verdicts))
+        return "\n".join(recommendation(self._judged, self.factors, self.effects_by_keys))
 
     def replicates(
         self,
@@ -149,7 +220,7 @@ class StudyResults:
         limit: int | None = None,
     ) -> pd.DataFrame:
         """A row for each estimand of each fit: of one scenario or estimator, some estimands, or the first ``limit``."""
-        for given, known in ((scenario, self.scenarios), (estimator, self.estimators)):
+        for given, known in ((scenario, self._tables), (estimator, self.estimators)):
             if given is not None and given not in known:
                 raise InputError(f"{self.folder}: has no scenario or estimator '{given}'. {suggest(given, known)}")
         if isinstance(estimands, str):
@@ -175,10 +246,17 @@ class StudyResults:
                 return
 
     def write_tables(self) -> None:
+        tables = {
+            f"{name}.csv": getattr(self, name) for name in ("summary", "verdicts", "failures", "scenarios", "wide")
+        }
+        if len(self.effects):
+            tables["effects.csv"] = self.effects
+        if len(self.draws):
+            tables["draws.csv"] = self.draws
         with writing(self.folder):
-            write_csv(self.summary, self.folder / "summary.csv")
-            write_csv(self.verdicts, self.folder / "verdicts.csv")
-            write_csv(self.failures, self.folder / "failures.csv")
+            add_files(self.folder, tables)
+            for file, table in tables.items():
+                write_csv(table, self.folder / file)
 
     def __repr__(self) -> str:
         lines = [f"Study '{self.manifest['study']['name']}'"]

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from simtest.fish.estimands import Estimand
+from simtest.methods.estimates import NO_ESTIMAND, normal_quantile
 
 TOLERATED_BIAS = 0.05
 TOLERATED_SHORTFALL = 0.025
 LEAST_USABLE = 0.9
 _STANDARDISED = 0.4  # tolerated bias in empirical standard errors, where the truth is zero
+_TOO_WIDE = 1.5  # times the width that the errors call for
 _FEWEST = 30  # replicates, even where there is no coverage to judge
 
 TRUSTED = "trusted"
@@ -47,7 +49,7 @@ class _Measures(dict[str, _Measure]):
 
 
 class _Judgement(NamedTuple):
-    """A row of verdicts.csv."""
+    """A row of verdicts.csv, and then the ``FINDINGS`` from which its reason was made."""
 
     scenario: str
     estimator: str
@@ -60,6 +62,13 @@ class _Judgement(NamedTuple):
     coverage_mcse: float
     relative_rmse: float
     usable: float
+    biased: str
+    """``high`` or ``low``, if it clearly is."""
+    width_ratio: float
+    """Of intervals that are much too wide: their width over what the errors call for."""
+
+
+FINDINGS = ["biased", "width_ratio"]
 
 
 def judge(summary: pd.DataFrame, levels: Mapping[tuple[str, str], float]) -> pd.DataFrame:
@@ -95,7 +104,7 @@ def _headline_estimands(estimands: Mapping[str, _Measures]) -> list[str]:
     single = [name for name in estimands if not Estimand.parse(name).family]
     judged = [name for name in single if estimands[name].is_judged]
     if not judged:  # An estimator that always failed has only "(all)".
-        judged = [name for name in single if name.startswith("(")]
+        judged = [name for name in single if name == NO_ESTIMAND]
     estimated_only = [name for name in single if name not in judged and "model_se" in estimands[name]]
     is_M_left_out = any(Estimand.parse(name).kind.startswith("M") for name in estimated_only)
     if judged and not is_M_left_out:
@@ -193,7 +202,11 @@ class _Intervals:
 
 def _judgement(scenario: str, estimator: str, estimand: str, measures: _Measures, level: float) -> _Judgement:
     intervals = _Intervals.of(measures, level)
-    verdict, reasons = _verdict(_Bias.of(measures), intervals, usable=measures["convergence"])
+    bias = _Bias.of(measures)
+    verdict, reasons = _verdict(bias, intervals, usable=measures["convergence"])
+    width_ratio = _width_if_excessive(measures, level)
+    if width_ratio > 0:
+        reasons.append(f"intervals are {width_ratio:.1f} times as wide as they need be")
     truth = abs(measures["truth"].value)
     return _Judgement(
         scenario,
@@ -207,7 +220,24 @@ def _judgement(scenario: str, estimator: str, estimand: str, measures: _Measures
         coverage_mcse=intervals.coverage.mcse,
         relative_rmse=measures["rmse"].value / truth if truth else np.nan,
         usable=measures["convergence"].value,
+        biased=bias.direction if bias.is_clear else "",
+        width_ratio=width_ratio,
     )
+
+
+def _width_if_excessive(measures: _Measures, level: float) -> float:
+    """The mean width, over that of a normal interval about errors of the size that was seen. Otherwise NaN.
+
+    A few huge intervals can raise the mean, so the intervals must also have missed clearly less often than they claim.
+    """
+    width = measures["interval_width"]
+    rmse = measures["rmse"]
+    hardly_miss = measures["coverage"].value >= 1 - (1 - level) / 2
+    if not (hardly_miss and width.n_used >= _FEWEST and width.value > 0 and rmse.value > 1e-12):
+        return np.nan
+    ratio = width.value / (2 * normal_quantile(level) * rmse.value)
+    relative_mcse = np.hypot(width.mcse / width.value, rmse.mcse / rmse.value)
+    return ratio if ratio * (1 - 2 * relative_mcse) > _TOO_WIDE else np.nan
 
 
 def _verdict(bias: _Bias, intervals: _Intervals, usable: _Measure) -> tuple[str, list[str]]:

@@ -24,7 +24,7 @@ def test_a_guessed_encoding_is_noted(tmp_path):
 def test_a_grid_of_computed_values_has_plain_names_and_one_legend_entry_each():
     grid = {"operating_model.mortality.M": [0.1 + 0.2, 0.5]}
     results = run(small_study(grid=grid, estimators={"twin": COHORT}), replicates=5)
-    assert list(results.scenarios) == ["M=0.3", "M=0.5"]
+    assert list(results.scenarios["scenario"]) == ["M=0.3", "M=0.5"]
     ax = simtest.plot.errors(results, "M")
     ax.figure.draw_without_rendering()
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["cohort", "twin"]

@@ -191,7 +191,7 @@ def design_from(file):
 def test_an_assessment_is_checked_on_a_whole_stock():
     results = check(analysis_of_a_stock(), "out", replicates=1)
     assert results.about["model"] == "population"
-    assert "catchability_creeps" in results.scenarios
+    assert "catchability_creeps" in set(results.scenarios["scenario"])
     again = simtest.simulate("out/study.toml", expected=True)["catch"]["weight"]
     assert again.to_numpy() == pytest.approx(pd.read_csv("data/catch.csv")["weight"].to_numpy(), rel=0.01)
 
