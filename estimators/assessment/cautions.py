@@ -10,6 +10,7 @@ from estimators.fitting.derivatives import Point
 from estimators.fitting.model import Model
 from estimators.fitting.solving import Solved
 from simtest.files.notes import Note
+from simtest.fish.sources import source_named
 
 _HIGH_F = 1.5  # in one step, which takes 78% of the fish that are fully selected
 _IMPOSSIBLE_F = 3.0  # which takes 95%
@@ -59,7 +60,7 @@ def _high_F(solved: Solved) -> list[Note]:
 
 def _M_without_support(settings: AssessmentSettings, model: Model) -> list[Note]:
     slots_of_M = [slot for slot in model.parameters.slots if set(slot.estimands) & set(settings.mortality.levels)]
-    has_data = any(term.source in ("tags", "mortality_estimates") for term in model.terms)
+    has_data = any(source_named(term.source).informs_M for term in model.terms)
     if has_data or all(slot.prior for slot in slots_of_M):
         return []
     text = (

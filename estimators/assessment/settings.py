@@ -15,8 +15,9 @@ from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive
 from simtest.fish.biology.growth import Growth
 from simtest.fish.biology.parameters import Fraction, Parameter
+from simtest.fish.sources import SHARED_SOURCES
 
-SOURCES = ("indices", "lengths", "tags", "sex_ratio", "mortality_estimates")
+SOURCES = ("indices", "lengths", "tags", *SHARED_SOURCES)
 
 
 class Steepness(Parameter):
