@@ -235,7 +235,10 @@ def test_every_stored_table_opens_whole(name):
     assert len(tables) >= 3
     for path in tables:
         if (name, path.stem) != ("check", "releases"):  # That is an input of the check's study.
-            assert_holds(getattr(results, path.stem), pd.read_csv(path))
+            stored = pd.read_csv(path)
+            if path.stem == "verdicts":  # They are judged afresh, and their reasons may be worded anew.
+                stored = stored.drop(columns="reason")
+            assert_holds(getattr(results, path.stem), stored)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Can the estimates of an analysis be trusted?"""
 
+import sys
+
 from simtest.api.warning import with_warnings
 from simtest.files.disk import locked
 from simtest.files.document import Document, Source
@@ -30,7 +32,8 @@ def check(
     """Fit an analysis, simulate data like its own from the fit, and test each of its estimators on them.
 
     ``out`` gets an ordinary study, ``study.toml``, with its data and its results, and carries on like any other.
-    Without ``replicates`` there are as many as take a minute or two. ``shard`` needs them to be given.
+    Without ``replicates`` they are added in rounds until the verdicts are settled. ``shard`` needs them to be given.
+    An interrupted check leaves a report of what is known so far.
     """
     document = Document.open(analysis, ("fit",))
     workers = Workers(jobs, scheduler)
@@ -47,11 +50,25 @@ def check(
     if part:
         folder /= part.folder_name
     prepared = Check.prepare(job, Request(folder, replicates, seed, workers, part, overwrite, progress))
+    has_report = report and not temporary and not part
     with locked(folder):
-        prepared.run()
+        prepared.write_inputs()
+        try:
+            prepared.run()
+        except KeyboardInterrupt:
+            if not temporary:
+                if progress:
+                    print(f"\nWriting what is known so far to {folder}. Ctrl-C again skips that.", file=sys.stderr)
+                _write(CheckResults.open(folder), prepared, has_report)
+            raise
         results = CheckResults.open(folder, temporary)
-        results.write_tables()
-        if report and not temporary and not part:
-            write_page(results)
-            job.results(prepared.plan.truth.fits).write(folder / "fit", True, write_page)
+        _write(results, prepared, has_report)
     return with_warnings(results)
+
+
+def _write(results: CheckResults, prepared: Check, has_report: bool) -> None:
+    results.write_tables()
+    if has_report:
+        write_page(results)
+        truth = prepared.plan.truth
+        truth.analysis.results(truth.fits).write(results.folder / "fit", True, write_page)

@@ -185,7 +185,7 @@ def check(
     out: Out = None,
     replicates: Annotated[
         int | None,
-        _option("Replicates of each scenario. Default: what takes a minute or two.", parser=whole, metavar="N"),
+        _option("Replicates of each scenario. Default: until the verdict is settled.", parser=whole, metavar="N"),
     ] = None,
     seed: Seed = None,
     jobs: Jobs = None,

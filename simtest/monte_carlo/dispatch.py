@@ -17,7 +17,7 @@ _RETRIES = 3
 
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     """What is missing, in chunks."""
-    size = _chunk_size(study, wanted)
+    size = _chunk_size(study, store, wanted)
     tasks = []
     for scenario in study.scenarios:
         for gap, estimators in _gaps(store, scenario, study.replicates_of(scenario, wanted)):
@@ -29,13 +29,17 @@ def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     return sorted(tasks, key=lambda task: task.replicates.start)
 
 
-def _chunk_size(study: Study, wanted: range) -> int:
+def _chunk_size(study: Study, store: Store, wanted: range) -> int:
     """Small enough to share out and to lose, and large enough to fit fast."""
     total = sum(len(study.replicates_of(scenario, wanted)) for scenario in study.scenarios)
     if total > 40_000:
         return 1000
-    is_slow = total <= 40 and (study.settings.at_most or wanted.start == EXPECTED)  # as in a check of a large model
+    is_slow = total <= 40 and wanted.start == EXPECTED  # as in a check of a large model
     least = 1 if is_slow else 5
+    if study.settings.at_most:  # Such a study may grow in rounds, and each round must be shared out.
+        total = 0
+        for scenario in study.scenarios:
+            total += sum(len(gap) for gap, _ in _gaps(store, scenario, study.replicates_of(scenario, wanted)))
     return max(min(total // 16, 250), least)
 
 

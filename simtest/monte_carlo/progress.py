@@ -21,7 +21,9 @@ def progress_bar(name: str, total: int, done: int, shown: bool) -> Iterator[Call
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=Console(stderr=True),
         refresh_per_second=2,
+        speed_estimate_period=3600,  # Slow fits may report only every few minutes.
     )
     with bar:
         task = bar.add_task(name, total=total, completed=done)
+        bar.advance(task, 0)  # The time left can then be told from the first fits.
         yield lambda fits: bar.advance(task, fits)

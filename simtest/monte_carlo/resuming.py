@@ -38,8 +38,9 @@ def run_study(
     shard: Shard | None = None,
     overwrite: bool = False,
     says_what_is_kept: bool = True,
+    title: str | None = None,
 ) -> None:
-    """Compute what ``folder`` lacks. The caller holds its lock."""
+    """Compute what ``folder`` lacks. The caller holds its lock. ``title`` is that of the progress bar."""
     described = study.description()
     wanted = share_of(described, shard)
     stored = _stored(folder, overwrite)
@@ -62,7 +63,7 @@ def run_study(
     if workers.scheduler:
         study = study.packed()
 
-    with workers.started() as performer, progress_bar(study.name, total, done, progress) as advance:
+    with workers.started() as performer, progress_bar(title or study.name, total, done, progress) as advance:
         write_manifest(folder, "study", study=described, shard=shard, stopped_at=None, **about)
         if to_do:
             _remove_derived(folder)

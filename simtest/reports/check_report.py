@@ -28,7 +28,6 @@ def write(results: CheckResults) -> None:
     )
     findings = results.findings
     with report_page(results.folder, f"Check: {results.manifest['study']['name']}", subtitle) as page:
-        study_tables.say_if_unfinished(page, results)
         _conclusion(page, results)
         for estimator, shifts in results.sensitivity.dropna(subset="shift").groupby("estimator", sort=False):
             estimands = distinct(shifts["estimand"])[-_MOST_SHOWN:]
@@ -43,7 +42,7 @@ def write(results: CheckResults) -> None:
 
 
 def _conclusion(page: Page, results: CheckResults) -> None:
-    doubts = list(wording.too_kind(results.resemblance))
+    doubts = [wording.UNFINISHED, *wording.too_kind(results.resemblance)]
     for paragraph in results.conclusion.splitlines():
         page.say(paragraph, "warning" if paragraph in doubts else "lead")
 

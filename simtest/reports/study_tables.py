@@ -6,16 +6,9 @@ import pandas as pd
 
 from simtest.arrays import Row
 from simtest.fish import names
+from simtest.jobs.study.coverage import LEAST_USABLE, SHORTFALL
 from simtest.jobs.study.results import StudyResults
-from simtest.jobs.study.verdicts import (
-    CAUTION,
-    LEAST_USABLE,
-    NOT_TRUSTED,
-    TOLERATED_BIAS,
-    TOLERATED_SHORTFALL,
-    TRUSTED,
-    UNDECIDED,
-)
+from simtest.jobs.study.verdicts import CAUTION, NOT_TRUSTED, SLIGHT_SHORTFALL, TOLERATED_BIAS, TRUSTED, UNDECIDED
 from simtest.reports.cells import Cell, Column, numeric, percent
 from simtest.reports.page import Page
 from simtest.reports.phrases import estimand_title
@@ -27,15 +20,15 @@ _MOST_FAILURES = 30
 
 _MARKS = {TRUSTED: "✓", UNDECIDED: "?", CAUTION: "!", NOT_TRUSTED: "✗"}
 _MEANINGS = {
-    TRUSTED: "It shows none of the faults below. That means honest, not precise: look at the RMSE too.",
+    TRUSTED: "Its intervals hold, and it has little bias. That means honest, not precise: look at the RMSE too.",
     UNDECIDED: "It shows no clear fault, but there are too few replicates to be sure. Its cell says why.",
     CAUTION: (
-        f"Its bias is over {TOLERATED_BIAS:.0%}, its coverage is over {100 * TOLERATED_SHORTFALL:g} points too low,"
-        " or it has no intervals."
+        f"Its bias is over {TOLERATED_BIAS:.0%}, its intervals hold but cover over {100 * SLIGHT_SHORTFALL:g} points"
+        " too little, or it has no intervals."
     ),
     NOT_TRUSTED: (
-        f"Its coverage is over {200 * TOLERATED_SHORTFALL:g} points too low, under {LEAST_USABLE:.0%} of its fits are"
-        " usable, or it is biased and has no intervals."
+        f"Its intervals fail, covering over {50 * SHORTFALL:g} points too little; or under {LEAST_USABLE:.0%} of its"
+        " fits are usable; or it is biased and has no intervals."
     ),
 }
 
@@ -58,7 +51,7 @@ def key_to_verdicts(page: Page) -> None:
     page.say(
         "Bias is the mean error, and RMSE the root mean squared error, both as a percentage of the true value. 'Covers'"
         " is how often the interval held the truth. Each ± is one Monte Carlo error: the uncertainty that comes from"
-        " having only so many replicates. A fault counts only if it passes its limit by two such errors."
+        " having only so many replicates. A fault counts only if chance cannot explain it."
     )
     key = [
         Column("Verdict", [_marked(verdict, []) for verdict in _MEANINGS]),

@@ -77,6 +77,16 @@ class CheckResults(StudyResults):
         rows = self.estimates.to_dict("records")
         return [self._finding(row) for row in rows if row["estimand"] in subjects.get(row["estimator"], ())]
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether each estimate that can have a verdict has one."""
+        return not any(finding.as_fitted.is_open for finding in self._findings)
+
+    @property
+    def is_finished(self) -> bool:
+        done, planned = self.progress
+        return done == planned and not self.about.get("may_grow")
+
     def _finding(self, estimate: Row) -> Finding:
         estimator = estimate["estimator"]
         estimand = estimate["estimand"]
@@ -116,7 +126,8 @@ class CheckResults(StudyResults):
     def conclusion(self) -> str:
         """A paragraph for each estimate, and then any reason to doubt the check itself."""
         paragraphs = [
-            *wording.of_each_estimate(self._findings),
+            *([] if self.is_finished else [wording.UNFINISHED]),
+            *wording.of_each_estimate(self._findings, self.is_finished),
             *wording.without_verdict(self.about["without_verdict"]),
             *wording.overdispersion(self.about["scatter"], self._findings),
             *wording.too_kind(self.resemblance),

@@ -1,37 +1,26 @@
-"""The study that a check writes, and how many replicates it has."""
+"""The study that a check writes."""
 
-import time
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from simtest.arrays import TomlTable
 from simtest.files import toml_text
 from simtest.files.document import Document
 from simtest.files.errors import SimtestError
 from simtest.files.notes import Note
+from simtest.jobs.check.rounds import Replicates
 from simtest.jobs.from_fit import writing
 from simtest.jobs.from_fit.departures import AS_FITTED, Departure, departures
 from simtest.jobs.from_fit.truth import Truth
 from simtest.jobs.from_fit.writing import OperatingModel
 from simtest.jobs.study.file import read_study
-from simtest.methods.arithmetic import one_thread
-from simtest.methods.batch_fitting import apply
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 from simtest.monte_carlo.plan import Study
 
 STUDY = "study.toml"
-
-
-class Replicates(NamedTuple):
-    as_fitted: int
-    of_each_departure: int
-
-
-_SECONDS = 150.0  # of one core
-_LADDER = ((400, 100), (200, 50), (200, 20), (100, 10), (100, 0), (60, 0), (40, 0), (30, 0), (20, 0), (10, 0))
 
 
 @dataclass(frozen=True)
@@ -62,26 +51,12 @@ class StudyFile:
             notes.append(Note("note", text, kind="real_tables"))
         return cls(truth, model, departures(truth.world), estimators, notes)
 
-    def affordable(self, folder: Path) -> Replicates:
-        """The most that would take a couple of minutes of one core here."""
-        seconds = self._seconds_for(1, folder)
-        if seconds < 1:  # The first fit loads code, and a batch is quicker than its fits one by one.
-            seconds = self._seconds_for(8, folder) / 8
-        others = len(self.departures) - 1
-        for as_fitted, of_each in _LADDER:
-            if seconds * (as_fitted + others * of_each) <= _SECONDS:
-                return Replicates(as_fitted, of_each)
-        return Replicates(*_LADDER[-1])
+    @property
+    def estimator_types(self) -> list[object]:
+        return [table["type"] for table in self.estimators.values()]
 
-    def _seconds_for(self, count: int, folder: Path) -> float:
-        model = Recipe.of("operating_models", self.model.table, folder).build()
-        start = time.perf_counter()
-        data = [model.simulate(Streams(1, number + 1))[0] for number in range(count)]
-        with one_thread():
-            for name in self.estimators:
-                _, estimator = self.truth.analysis.estimators[name]
-                apply(estimator, data)
-        return time.perf_counter() - start
+    def at_most(self, replicates: Replicates) -> dict[str, int]:
+        return replicates.fewer(one.name for one in self.departures if one.name != AS_FITTED)
 
     def text(self, seed: int, replicates: Replicates) -> str:
         source = self.truth.analysis.document.name
@@ -92,8 +67,7 @@ class StudyFile:
             " `simtest run study.toml --out ANOTHER_FOLDER`."
         )
         text += toml_text.section(("study",), {"name": source, "seed": seed, "replicates": replicates.as_fitted})
-        if replicates.of_each_departure < replicates.as_fitted:
-            fewer = {one.name: replicates.of_each_departure for one in self.departures if one.name != AS_FITTED}
+        if fewer := self.at_most(replicates):
             about = "To save time, these scenarios have fewer replicates. Remove this table to give all the same."
             text += toml_text.section(("study", "at_most"), fewer, about)
         text += self.model.as_toml(self.truth.name)

@@ -1,27 +1,24 @@
 """Whether an estimate's interval held the truth as often as it should, in one scenario of a study."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
+from simtest.jobs.study.coverage import Verdict
 from simtest.jobs.study.results import StudyResults
-from simtest.jobs.study.verdicts import LEAST_USABLE, TOLERATED_SHORTFALL
-
-Verdict = Literal["holds", "fails", "unclear"]
+from simtest.jobs.study.verdicts import record_of
 
 ZERO = 1e-9
 """A truth or a shift below this is taken to be 0."""
-
-_FEWEST_TO_HOLD = 30  # usable fits
-_FEWEST_TO_FAIL = 10
 
 
 @dataclass(frozen=True)
 class Performance:
     """Of one estimator for one estimand. A figure is NaN if the study does not give it."""
 
-    interval: Verdict
+    interval: str
+    """The value of a ``Verdict``."""
     truth: float
     bias: float
     bias_mcse: float
@@ -37,45 +34,27 @@ class Performance:
         summary = study.summary
         in_scenario = summary[summary["scenario"] == scenario]
         is_wanted = (in_scenario["estimator"] == estimator) & (in_scenario["estimand"] == estimand)
-        measures = in_scenario[is_wanted].set_index("measure")
-        value = measures["value"].reindex(["truth", "bias", "coverage", "convergence"]).astype(float)
-
-        replicates = int(measures["n_attempted"].max()) if len(measures) else 0
-        fits = measures["n_used"].get("mean", 0)
-        intervals = measures["n_used"].get("coverage", 0)
-        coverage = value["coverage"] * intervals / fits if intervals else np.nan
+        rows = in_scenario[is_wanted]
+        measures = rows.set_index("measure")
+        value = measures["value"].reindex(["truth", "bias", "convergence"]).astype(float)
         level = study.levels.get((scenario, estimator), 0.95)
-        by_coverage = _judge_coverage(coverage, level, fits)
+        record = record_of(rows, level)
         return cls(
-            interval=_allow_for_failed_fits(by_coverage, value["convergence"], replicates),
+            interval=record.verdict.value,
             truth=value["truth"],
             bias=value["bias"],
             bias_mcse=measures["mcse"].get("bias", np.nan),
-            coverage=coverage,
+            coverage=record.coverage.share if record.coverage else np.nan,
             level=level,
             usable=value["convergence"],
-            replicates=replicates,
+            replicates=record.replicates,
         )
 
-
-def _judge_coverage(coverage: float, level: float, fits: int) -> Verdict:
-    variance = max(level * (1 - level), coverage * (1 - coverage)) / max(fits, 1)
-    highest_plausible = coverage + 2 * np.sqrt(variance)
-    if fits >= _FEWEST_TO_FAIL and highest_plausible < level - TOLERATED_SHORTFALL:
-        return "fails"
-    if fits >= _FEWEST_TO_HOLD and coverage >= level - 2 * TOLERATED_SHORTFALL - 1e-9:
-        return "holds"
-    return "unclear"
-
-
-def _allow_for_failed_fits(verdict: Verdict, usable: float, replicates: int) -> Verdict:
-    """An interval cannot be said to hold if too few fits gave one."""
-    if np.isnan(usable) or usable >= LEAST_USABLE:
-        return verdict
-    highest_plausible = usable + 2 * np.sqrt(LEAST_USABLE * (1 - LEAST_USABLE) / replicates)
-    if verdict == "fails" or highest_plausible < LEAST_USABLE:
-        return "fails"
-    return "unclear"
+    @property
+    def is_open(self) -> bool:
+        """Whether more replicates could settle it. They cannot without intervals, or with a truth of 0."""
+        can_be_judged = not np.isnan(self.coverage) and self.truth >= ZERO
+        return can_be_judged and self.interval == Verdict.UNCLEAR
 
 
 @dataclass(frozen=True)

@@ -20,15 +20,22 @@ WAYS_OF_COUNTING = {
 OTHER_M = {"M_lower": "a third lower", "M_higher": "half as high again"}
 """The scenarios in which the assumptions hold, but M is not as it was fitted."""
 
+UNFINISHED = "This check is unfinished, so its verdicts may change. Run the same command again to carry on."
+
 _MOST_TOLD = 4  # estimands for each estimator
 _NOTABLE_SCATTER = 1.5  # times the variance that chance would give
 
 
-def of_each_estimate(findings: list[Finding]) -> Iterator[str]:
+def of_each_estimate(findings: list[Finding], is_finished: bool) -> Iterator[str]:
     for estimator in dict.fromkeys(finding.estimator for finding in findings):
         own = [finding for finding in findings if finding.estimator == estimator]
         for finding in own[-_MOST_TOLD:]:
-            sentences = [_estimate(finding), *_interval(finding), *_other_M(finding), *_dependence(finding)]
+            sentences = [
+                _estimate(finding),
+                *_interval(finding, is_finished),
+                *_other_M(finding),
+                *_dependence(finding),
+            ]
             yield " ".join(sentences)
         if len(own) > _MOST_TOLD:
             yield f"The other {len(own) - _MOST_TOLD} estimates of {estimator} are in findings.csv."
@@ -67,8 +74,11 @@ def _estimate(finding: Finding) -> str:
     return f"By {finding.estimator}, {names.label(finding.estimand)} is {stated}."
 
 
-def _interval(finding: Finding) -> Iterator[str]:
+def _interval(finding: Finding, is_finished: bool) -> Iterator[str]:
     tested = finding.as_fitted
+    if tested.replicates == 0 and not is_finished:
+        yield "Its interval has not yet been tested."
+        return
     if np.isnan(tested.truth) and tested.usable > 0:
         yield "The simulation has no true value of that name, so its interval could not be tested."
         return
@@ -89,7 +99,7 @@ def _interval(finding: Finding) -> Iterator[str]:
         yield f"It gave no interval in {data_sets}."
     if tested.usable < 0.95:
         yield f"Only {tested.usable:.0%} of those fits were usable."
-    if has_intervals and tested.interval == "unclear":
+    if tested.is_open and is_finished:
         yield "More --replicates would tell."
 
 

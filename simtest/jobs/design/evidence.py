@@ -10,7 +10,7 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.jobs.design.file import Candidate, Problem
 from simtest.jobs.design.settings import Aim
-from simtest.jobs.study.verdicts import LEAST_USABLE
+from simtest.jobs.study.coverage import LEAST_USABLE
 from simtest.methods.estimates import NUMBERS, Estimates, Status
 from simtest.monte_carlo.measures import MEASURES, Sample
 from simtest.monte_carlo.store import Chunk, Store

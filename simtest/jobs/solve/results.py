@@ -14,10 +14,10 @@ from simtest.files.tables import write_csv
 from simtest.fish import names
 from simtest.jobs.solve.crossings import Crossing, Curve
 from simtest.jobs.solve.question import Question
+from simtest.jobs.study.coverage import LEAST_USABLE
 from simtest.jobs.study.factors import labels
 from simtest.jobs.study.measure_words import measure_label, measure_value
 from simtest.jobs.study.results import StudyResults
-from simtest.jobs.study.verdicts import LEAST_USABLE
 
 SOLUTION = "solution.csv"
 

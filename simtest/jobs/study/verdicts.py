@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from simtest.fish.estimands import Estimand
+from simtest.jobs.study.coverage import Coverage, Record, Verdict
+from simtest.jobs.study.coverage import judge as judge_coverage
 from simtest.methods.estimates import NO_ESTIMAND, normal_quantile
 
 TOLERATED_BIAS = 0.05
-TOLERATED_SHORTFALL = 0.025
-LEAST_USABLE = 0.9
+SLIGHT_SHORTFALL = 0.025
+"""Of intervals that hold. Only a study of many hundreds of replicates can show one."""
 _STANDARDISED = 0.4  # tolerated bias in empirical standard errors, where the truth is zero
 _TOO_WIDE = 1.5  # times the width that the errors call for
-_FEWEST = 30  # replicates, even where there is no coverage to judge
+_FEWEST = 30  # replicates, from which to judge a bias or a width
 
 TRUSTED = "trusted"
 UNDECIDED = "undecided"
@@ -32,6 +34,11 @@ class _Measure:
     value: float = np.nan
     mcse: float = np.nan
     n_used: int = 0
+
+    @property
+    def count(self) -> int:
+        """Of a measure that is a share: the replicates in which it happened."""
+        return round(self.value * self.n_used) if self.n_used else 0
 
 
 class _Measures(dict[str, _Measure]):
@@ -154,56 +161,30 @@ class _Bias:
         return self.size + 2 * self.mcse < 2
 
 
-@dataclass(frozen=True)
-class _Intervals:
-    """How often they held the truth, against the ``level`` that they claim."""
+def record_of(summary: pd.DataFrame, level: float) -> Record:
+    """From the rows of a summary that are about one estimand, from one estimator in one scenario."""
+    measures = _Measures({row.measure: _Measure(row.value, row.mcse, row.n_used) for row in summary.itertuples()})
+    return _record(measures, level)
 
-    coverage: _Measure
-    level: float
-    fits: int
 
-    @staticmethod
-    def of(measures: _Measures, level: float) -> "_Intervals":
-        is_assumed = measures["interval_width"].value == 0  # What is not estimated has no interval to judge.
-        coverage = _Measure() if is_assumed else measures["coverage"]
-        return _Intervals(coverage, level, fits=measures["mean"].n_used)
+def _record(measures: _Measures, level: float) -> Record:
+    usable = measures["convergence"]
+    intervals = _intervals(measures)
+    fits = max(measures["mean"].n_used, intervals.n_used)  # An infinite estimate has no mean, but may have an interval.
+    coverage = Coverage(intervals.count, fits, level) if intervals.n_used else None
+    return Record(usable.n_used, usable.count, coverage)
 
-    @property
-    def count(self) -> int:
-        return self.coverage.n_used
 
-    @property
-    def share_lacking(self) -> float:
-        """Of the fits, if some have an interval and some do not."""
-        return 1 - self.count / self.fits if 0 < self.count < self.fits else 0.0
-
-    @property
-    def share_held(self) -> float:
-        """A fit without an interval counts as one whose interval missed."""
-        return self.coverage.value * (1 - self.share_lacking)
-
-    @property
-    def clear_shortfall(self) -> float:
-        """How far the share that held is below the level, beyond two Monte Carlo errors."""
-        if not self.count:
-            return np.nan
-        # Coverage's own error is zero when every interval holds.
-        mcse_at_the_level = np.sqrt(self.level * (1 - self.level) / self.count)
-        return self.level - self.share_held - 2 * max(self.coverage.mcse, mcse_at_the_level)
-
-    @property
-    def fewest_replicates(self) -> int:
-        """With so many, two Monte Carlo errors of a coverage at its level are twice the tolerated shortfall."""
-        if not self.count:
-            return _FEWEST
-        needed = self.level * (1 - self.level) / TOLERATED_SHORTFALL**2
-        return max(int(np.ceil(needed - 1e-9)), _FEWEST)
+def _intervals(measures: _Measures) -> _Measure:
+    """The coverage of the fits that have an interval. What is assumed, and not estimated, has none to judge."""
+    is_assumed = measures["interval_width"].value == 0
+    return _Measure() if is_assumed else measures["coverage"]
 
 
 def _judgement(scenario: str, estimator: str, estimand: str, measures: _Measures, level: float) -> _Judgement:
-    intervals = _Intervals.of(measures, level)
+    intervals = _intervals(measures)
     bias = _Bias.of(measures)
-    verdict, reasons = _verdict(bias, intervals, usable=measures["convergence"])
+    verdict, reasons = _verdict(bias, _record(measures, level), intervals.n_used)
     width_ratio = _width_if_excessive(measures, level)
     if width_ratio > 0:
         reasons.append(f"intervals are {width_ratio:.1f} times as wide as they need be")
@@ -216,8 +197,8 @@ def _judgement(scenario: str, estimator: str, estimand: str, measures: _Measures
         reason="; ".join(reasons),
         relative_bias=measures["relative_bias"].value,
         relative_bias_mcse=measures["relative_bias"].mcse,
-        coverage=intervals.coverage.value,
-        coverage_mcse=intervals.coverage.mcse,
+        coverage=intervals.value,
+        coverage_mcse=intervals.mcse,
         relative_rmse=measures["rmse"].value / truth if truth else np.nan,
         usable=measures["convergence"].value,
         biased=bias.direction if bias.is_clear else "",
@@ -240,37 +221,49 @@ def _width_if_excessive(measures: _Measures, level: float) -> float:
     return ratio if ratio * (1 - 2 * relative_mcse) > _TOO_WIDE else np.nan
 
 
-def _verdict(bias: _Bias, intervals: _Intervals, usable: _Measure) -> tuple[str, list[str]]:
+def _verdict(bias: _Bias, record: Record, with_interval: int) -> tuple[str, list[str]]:
     """A verdict and its reasons. The first rule that applies decides."""
-    faults = _clear_faults(bias, intervals)
-    if usable.value + 2 * usable.mcse < LEAST_USABLE:
+    coverage = record.coverage
+    faults = [f"biased {bias.direction}"] if bias.is_clear else []
+    if coverage:
+        faults += _faults_of_intervals(coverage, with_interval)
+    if record.too_many_fits_fail:
         return NOT_TRUSTED, ["too many fits fail", *faults]
-    if intervals.clear_shortfall > 2 * TOLERATED_SHORTFALL:
+    if record.verdict == Verdict.FAILS:
         return NOT_TRUSTED, faults
-    if bias.is_clear and not intervals.count:
+    if bias.is_clear and not coverage:
         return NOT_TRUSTED, faults
     if faults:
         return CAUTION, faults
-    if bias.replicates < intervals.fewest_replicates:
-        return UNDECIDED, [f"too few replicates to tell: it takes {intervals.fewest_replicates}"]
-    if intervals.share_held < intervals.level - TOLERATED_SHORTFALL:
-        return UNDECIDED, ["coverage is low, but that may be chance"]
-    if not bias.is_surely_not_large:
-        return UNDECIDED, ["too few replicates to rule out a large bias"]
-    if not intervals.count:
+    if doubt := _doubt(bias, record):
+        return UNDECIDED, [doubt]
+    if not coverage:
         return CAUTION, ["little bias, but no intervals"]
     return TRUSTED, ["little bias, and intervals hold"]
 
 
-def _clear_faults(bias: _Bias, intervals: _Intervals) -> list[str]:
-    """Those that pass their limits by two Monte Carlo errors."""
-    faults = []
-    if bias.is_clear:
-        faults.append(f"biased {bias.direction}")
-    if intervals.clear_shortfall > TOLERATED_SHORTFALL:
-        share_missed = 1 - intervals.coverage.value
-        if intervals.share_lacking > share_missed:
-            faults.append(f"{intervals.share_lacking:.0%} of fits have no interval")
-        else:
-            faults.append("intervals miss too often")
-    return faults
+def _doubt(bias: _Bias, record: Record) -> str:
+    """Why an estimator with no clear fault cannot yet be trusted, if it cannot."""
+    if bias.replicates < _FEWEST:
+        return "too few replicates to tell"
+    if not record.enough_are_usable:
+        return "many fits fail, but that may be chance"
+    if record.coverage and record.verdict != Verdict.HOLDS:
+        return "too few replicates to tell whether intervals hold"
+    if not bias.is_surely_not_large:
+        return "too few replicates to rule out a large bias"
+    return ""
+
+
+def _faults_of_intervals(coverage: Coverage, with_interval: int) -> list[str]:
+    verdict = judge_coverage(coverage)
+    if verdict == Verdict.FAILS:
+        lacking = coverage.fits - with_interval
+        missed = with_interval - coverage.hits
+        if lacking > missed:
+            return [f"{lacking / coverage.fits:.0%} of fits have no interval"]
+        return ["intervals miss too often"]
+    mcse = np.sqrt(coverage.share * (1 - coverage.share) / coverage.fits)
+    if verdict == Verdict.HOLDS and coverage.share + 2 * mcse < coverage.level - SLIGHT_SHORTFALL:
+        return ["intervals hold, but cover a little less than they claim"]
+    return []

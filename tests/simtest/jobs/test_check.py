@@ -1,6 +1,7 @@
 """A check, and the files that are drafted from data and from a fit."""
 
 import contextlib
+import itertools
 import shutil
 import tomllib
 from pathlib import Path
@@ -12,7 +13,10 @@ import pytest
 import simtest
 from simtest.files.document import Document
 from simtest.files.merging import merge
+from simtest.jobs.check import rounds, running
+from simtest.jobs.check.running import Check
 from simtest.jobs.design.file import Problem
+from simtest.jobs.study.coverage import Coverage, judge
 from tests.support import (
     ASSESSMENT,
     ATTRITION,
@@ -140,11 +144,93 @@ def test_some_scenarios_may_have_fewer_replicates():
     assert "had 2 replicates" in refusal(run, merge(study, {"study": {"at_most": {"few": 1}}}), "out")
 
 
-def test_a_biased_method_fails_where_an_honest_one_holds():
+@pytest.mark.slow
+def test_a_biased_method_fails_where_an_honest_one_holds(monkeypatch):
+    monkeypatch.setattr(rounds, "_OF_EACH_DEPARTURE", 0)
     file = analysis({"attrition": PLAIN, "cohort": COHORT}, expected=False, recovery_period=3)
-    found = check(file, replicates=40).findings.set_index("estimator")
+    found = check(file, replicates=None).findings.set_index("estimator")
     assert found["interval"].to_dict() == {"attrition": "holds", "cohort": "fails"}
     assert found.loc["cohort", "bias"] > 0
+
+
+def counts(results):
+    return results.summary.groupby("scenario")["n_attempted"].max().to_dict()
+
+
+@pytest.fixture(scope="module")
+def _in_rounds_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rounds")
+    with contextlib.chdir(folder):
+        return folder, check(analysis(expected=False), folder / "whole", replicates=None)
+
+
+@pytest.fixture
+def in_rounds(_in_rounds_once):
+    """The results of a check that chose its own replicates. The test gets its own copies of data/ and whole/."""
+    folder, results = _in_rounds_once
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return results
+
+
+@pytest.mark.slow
+def test_the_rounds_end_with_the_first_that_settles_the_verdict(in_rounds):
+    fits = in_rounds.replicates("as_fitted", estimands="M")
+    hits = fits["truth"].between(fits["lower"], fits["upper"]).cumsum().tolist()
+    *earlier, last = [judge(Coverage(hits[count - 1], count, 0.95)) for count in range(40, len(hits) + 1, 40)]
+    assert set(earlier) == {"unclear"}
+    assert last == in_rounds.findings["interval"][0] != "unclear"
+    assert counts(in_rounds).items() >= {"reporting_lower": 10, "M_lower": 20}.items()
+    assert "unfinished" not in in_rounds.conclusion
+    pd.testing.assert_frame_equal(run("whole/study.toml").summary, in_rounds.summary)
+
+
+def interrupt(monkeypatch, owner, name, call):
+    """As if Ctrl-C were pressed just before that call of a method."""
+    method = getattr(owner, name)
+    calls = itertools.count(1)
+
+    def interrupted(*arguments, **options):
+        if next(calls) == call:
+            raise KeyboardInterrupt
+        return method(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, interrupted)
+
+
+@pytest.mark.slow
+def test_interruptions_leave_a_report_and_change_nothing(in_rounds, monkeypatch):
+    before_any_fit = (Check, "_compute", 1)
+    between_rounds = (Check, "_compute", 2)
+    with_a_new_study_file = (running, "run_study", 2)
+    for number, moment in enumerate([before_any_fit, between_rounds, with_a_new_study_file]):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            interrupt(patch, *moment)
+            check(ANALYSIS, "out", replicates=None, report=number == 0)
+        assert simtest.load("out").conclusion.startswith("This check is unfinished")
+        if number == 0:
+            assert "This check is unfinished" in Path("out/report.html").read_text(encoding="utf-8")
+    next(Path("out/replicates").iterdir()).unlink()  # as if a round had been cut short
+    carried_on = check(ANALYSIS, "out", replicates=None)
+    pd.testing.assert_frame_equal(carried_on.summary, in_rounds.summary)
+    assert carried_on.conclusion == in_rounds.conclusion
+
+
+@pytest.mark.parametrize(
+    ("now", "is_settled", "kind", "following"),
+    [
+        ((40, 0), False, "attrition", (80, 0)),
+        ((40, 0), True, "attrition", (40, 10)),
+        ((400, 0), False, "attrition", (400, 10)),
+        ((400, 10), False, "attrition", None),
+        ((40, 0), False, "assessment", (80, 0)),
+        ((80, 0), True, "assessment", None),
+        ((3, 3), False, "attrition", None),  # as the user asked
+        ((100, 10), False, "attrition", (120, 10)),  # as release 0.2 chose
+        ((200, 50), True, "attrition", None),
+    ],
+)
+def test_what_follows_a_round(now, is_settled, kind, following):
+    assert rounds.following(rounds.Replicates(*now), is_settled, [kind]) == following
 
 
 @pytest.mark.slow

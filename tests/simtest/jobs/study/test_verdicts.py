@@ -1,8 +1,11 @@
 """A study compares like with like, and is not satisfied by too little evidence."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
+from simtest.jobs.check.verdict import Performance
 from simtest.jobs.study.verdicts import judge
 from tests.support import ATTRITION, GROWTH, measure, run, small_study, write
 
@@ -42,16 +45,35 @@ def test_a_study_does_not_stop_because_every_interval_has_held():
     assert coverage.n_used == 400
 
 
-@pytest.mark.parametrize(("replicates", "verdict"), [(60, "undecided"), (100, "trusted")])
-def test_good_coverages_get_one_verdict_at_one_number_of_replicates(replicates, verdict):
-    measures = {"truth": 1, "mean": 1, "bias": 0, "relative_bias": 0, "rmse": 0.1, "convergence": 1}
-    rows = [
-        ("baseline", str(coverage), "M", name, value, 0.01, replicates)
-        for coverage in (0.93, 0.95, 0.98, 1.0)
-        for name, value in (measures | {"coverage": coverage}).items()
-    ]
-    summary = pd.DataFrame(rows, columns=["scenario", "estimator", "estimand", "measure", "value", "mcse", "n_used"])
-    assert set(judge(summary, {})["verdict"]) == {verdict}
+def unbiased(replicates, usable, intervals, hits):
+    """The summary of an estimator without bias."""
+    rows = [(name, value, usable) for name, value in {"truth": 1, "mean": 1, "bias": 0, "relative_bias": 0}.items()]
+    rows += [("convergence", usable / replicates, replicates), ("coverage", hits / intervals, intervals)]
+    summary = pd.DataFrame(rows, columns=["measure", "value", "n_used"])
+    return summary.assign(scenario="baseline", estimator="a", estimand="M", mcse=0.01)
+
+
+@pytest.mark.parametrize(
+    ("replicates", "usable", "intervals", "hits", "of_a_study", "of_a_check"),
+    [
+        (30, 30, 30, 30, "undecided", "unclear"),
+        (100, 100, 100, 94, "trusted", "holds"),
+        (100, 100, 100, 93, "undecided", "unclear"),
+        (100, 100, 100, 89, "undecided", "unclear"),
+        (100, 100, 100, 88, "not trusted", "fails"),
+        (100, 100, 88, 88, "not trusted", "fails"),
+        (100, 89, 89, 89, "undecided", "unclear"),
+        (100, 88, 88, 88, "not trusted", "fails"),
+        (400, 400, 400, 360, "trusted", "holds"),
+        (400, 400, 400, 359, "not trusted", "fails"),
+        (4000, 4000, 4000, 3640, "caution", "holds"),
+    ],
+)
+def test_a_study_and_a_check_agree(replicates, usable, intervals, hits, of_a_study, of_a_check):
+    summary = unbiased(replicates, usable, intervals, hits)
+    assert judge(summary, {})["verdict"].tolist() == [of_a_study]
+    study = SimpleNamespace(summary=summary, levels={})
+    assert Performance.of(study, "baseline", "a", "M").interval == of_a_check
 
 
 def test_the_recommendation_names_the_estimator_that_held():
