@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from simtest.arrays import Array
+if TYPE_CHECKING:  # NumPy is slow to load, and `simtest --help` does not need it.
+    from simtest.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def warn(text: str) -> None:
     warnings.warn_explicit(SimtestWarning(text), SimtestWarning, "simtest", 0)
 
 
-def some(items: Sequence[object] | Array, most: int = 5) -> str:
+def some(items: "Sequence[object] | Array", most: int = 5) -> str:
     """The first few items of a list, for a message."""
     listed = ", ".join(map(str, items[:most]))
     return f"{listed}, ..." if len(items) > most else listed
