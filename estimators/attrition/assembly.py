@@ -1,5 +1,6 @@
 """From attrition's settings and a batch of data sets to their model."""
 
+import sys
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -11,10 +12,11 @@ from estimators.attrition.fitted_F import FittedF
 from estimators.attrition.periods import Periods
 from estimators.attrition.preparing import mean_liberty, prepare
 from estimators.attrition.settings import AttritionSettings
-from estimators.fitting.derivatives import Expression
 from estimators.mortality.assembly import Needs, assemble
 from estimators.mortality.sex_ratios import add_sex_ratios
 from estimators.tags import equations
+from estimators.tags.compiled import CompiledChances
+from estimators.tags.compiled_recaptures import CompiledRecaptures
 from estimators.tags.layout import Block, between, lay_out
 from estimators.tags.matching import tag_parameters
 from estimators.tags.rates import Rates
@@ -23,6 +25,9 @@ from simtest.arrays import Array, Quantity
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.data.observations import Batch
+
+WORTH_COMPILING = 1000
+"""Paths × cells × fleets. A smaller model is fitted in less time than it takes to load the compiled one."""
 
 
 class Assembly:
@@ -44,8 +49,8 @@ class Assembly:
         known_effort = self._effort(notes)
         double = np.array([bool(settings.tags[name].double) for name in data.types])
         varies_in_time = bool(in_time or known_effort or settings.keys_with_times)
-        blocks = list(lay_out(groups, double, self.unmixed, varies_in_time))
-        self.oldest = int(np.ceil(max(block.fish.age.max() for block in blocks)))
+        (paths,) = lay_out(groups, double, self.unmixed, varies_in_time, block=sys.maxsize)
+        self.oldest = int(np.ceil(paths.fish.age.max()))
 
         # Declare M, the rates of the tags, and F.
         parameters = [*tag_parameters(settings.tags, data), *self.periods.parameters]
@@ -60,14 +65,14 @@ class Assembly:
         self.F = FittedF(draft, effects, data.fleets, self._first_guess(), known_effort, bool(groups.key))
 
         # Set the data against them.
-        chances = [(block.groups, self._recapture_chances(block)) for block in blocks]
         add_sex_ratios(draft, settings, batch, self.population, self._usual_F)
-        draft.terms.insert(0, Recaptures(groups, self.rates, chances, is_poisson(groups, settings.likelihood, notes)))
+        draft.terms.insert(0, self._recaptures(paths, is_poisson(groups, settings.likelihood, notes)))
         draft.details += self.F.reported(self.tags.times, self.unmixed, float(groups.events.offset.mean()))
         self.periods.report(draft)
 
-    def _recapture_chances(self, block: Block) -> Expression:
-        fish = block.fish
+    def _recaptures(self, paths: Block, poisson: bool) -> Recaptures:
+        groups = self.tags.groups
+        fish = paths.fish
         population = self.population
         in_period = self.periods.multiplier_at(fish.time, self.draft.parameters.values)
         # Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
@@ -77,8 +82,13 @@ class Assembly:
             equations.Sex(female, fish.at_age(population.M_female) * in_period, F),
             equations.Sex(1 - female, fish.at_age(population.M_male) * in_period, F),
         ]
-        step = equations.one_step(fish, sexes, self.unseen_F(fish.age, fish.time), self.rates)
-        return equations.recapture_chances(block, step, self.rates)
+        unseen_F = self.unseen_F(fish.age, fish.time)
+        if paths.situation.size * len(F) >= WORTH_COMPILING:
+            compiled = CompiledChances(paths, sexes, unseen_F, self.rates, groups.cells, groups.time)
+            return CompiledRecaptures(groups, self.rates, compiled, poisson)
+        step = equations.one_step(fish, sexes, unseen_F, self.rates)
+        chances = equations.recapture_chances(paths, step, self.rates)
+        return Recaptures(groups, self.rates, [(paths.groups, chances)], poisson)
 
     def unseen_F(self, age: Array, time: Array) -> Array:
         """That of the fleets that return no tags."""

@@ -17,6 +17,7 @@ from simtest.fish.estimands import Estimand
 from simtest.methods import progress
 
 _IN_CACHE = 250_000  # numbers in the largest array of one pass, for the work to stay in the processor's cache
+_COMPILED_ROOM = 16  # The result of a compiled step may be so many times as large.
 _MANY_PARAMETERS = 200
 
 
@@ -142,11 +143,13 @@ class Objective:
 
     @cached_property
     def _largest_array(self) -> int:
-        return max([1, *(step.size for step in self._steps)])
+        sizes = [step.size // _COMPILED_ROOM if _is_compiled(step) else step.size for step in self._steps]
+        return max([1, *sizes])
 
     @cached_property
     def _largest_jacobian(self) -> int:
-        return max([1, *(step.size * len(step.slots) for step in self._steps)])
+        steps = self.tape.order(tuple(score for term in self.model.terms for score in term.scores))
+        return max([1, *(step.size * len(step.slots) for step in steps)])
 
     def _passes(self, theta: Array, rows: Array, information: bool) -> Iterator[tuple[slice, Point]]:
         count = math.ceil(len(rows) / self.at_once(information))
@@ -170,7 +173,11 @@ class Objective:
             term = term_of[score]
             jacobian = by_replicate(change)
             weight = self._weight(term, point)[:, None, None]
-            yield term, slice(score.slots.start, score.slots.stop), weight * (jacobian @ jacobian.mT)
+            yield term, slice(score.slots.start, score.slots.stop), weight * term.from_scores(point, jacobian)
+
+
+def _is_compiled(step: Expression) -> bool:
+    return step.operation is not None and step.operation.is_compiled
 
 
 def _zero_matrices(theta: Array) -> Array:

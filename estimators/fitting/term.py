@@ -25,7 +25,7 @@ class Term:
     source: str
     value: Expression
     scores: list[Expression]
-    """The expected information is the sum of the cross-products of their Jacobians."""
+    """The expected information is the sum of what ``from_scores`` makes of their Jacobians."""
     is_data = True
     """False for a prior or a penalty."""
     is_knowledge = True
@@ -35,6 +35,10 @@ class Term:
     def form(self) -> str:
         """Likelihoods can be compared between two fits only if their terms have the same forms."""
         return self.source
+
+    def from_scores(self, point: Point, jacobian: Array) -> Array:
+        """The information in one of its scores, from that one's Jacobian (replicates, its slots, its items)."""
+        return jacobian @ jacobian.mT
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
         """New values of its data: ``copies`` bootstrap samples of the one replicate in ``point``."""

@@ -1,7 +1,8 @@
 """The tag-attrition model (Hoenig et al. 1998; Hampton 2000): the chance that a tag returns at each time.
 
 ``fish`` describes the situations that a tagged fish can be in for a step, or for part of one. Each array in
-``one_step`` has an item for each situation.
+``one_step`` has an item for each situation. For all but small data, attrition runs ``one_step`` and
+``recapture_chances`` as the loops in ``compiled``, which are tested against these.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,13 +36,23 @@ class Sex:
     F: Mapping[str, Quantity]
 
 
+def other_losses(fish: Situations, unseen_F: Quantity, rates: Rates) -> Quantity:
+    """All of Z but M and the F of the fleets that return tags. ``unseen_F`` is that of the other fleets."""
+    return fish.tags * rates.of("chronic_loss", fish) + unseen_F
+
+
+def tagged_at_release(paths: Block, rates: Rates) -> Expression:
+    """The share of a group that starts on each of its paths, alive and with its tags."""
+    keeps_a_tag = 1 - rates.of("initial_loss", paths)
+    return paths.weight * (1 - rates.of("tagging_mortality", paths)) * np.exp(paths.tags * np.log(keeps_a_tag))
+
+
 def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Quantity, rates: Rates) -> Step:
-    """``unseen_F`` is that of fleets that return no tags."""
-    other_losses = fish.tags * rates.of("chronic_loss", fish) + unseen_F
+    losses = other_losses(fish, unseen_F, rates)
     survives = 0
     caught = dict.fromkeys(rates.fleets, 0)
     for sex in sexes:
-        Z = sex.M + other_losses + sum(sex.F.values())
+        Z = sex.M + losses + sum(sex.F.values())
         # Fish released on different days of a step survive it a little better than if all went on the mean day.
         duration = fish.duration * np.exp(-Z * fish.unevenness) if fish.unevenness.any() else fish.duration
         survives += sex.share * np.exp(-Z * duration)
@@ -56,8 +67,7 @@ def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:
 
     A group is a blend of paths: a few if its ages are uncertain, and twice as many if its fish carry two tags.
     """
-    keeps_a_tag = 1 - rates.of("initial_loss", paths)
-    starts = paths.weight * (1 - rates.of("tagging_mortality", paths)) * np.exp(paths.tags * np.log(keeps_a_tag))
+    starts = tagged_at_release(paths, rates)
     log_survival = np.log(step.survives + _NEXT_TO_NOTHING)
     at_large = starts[:, :, None] * np.exp(before(log_survival[paths.situation]))
     return (at_large * step.returned[:, paths.situation]).sum(axis=2)

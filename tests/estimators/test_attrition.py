@@ -155,10 +155,10 @@ def test_a_new_term_in_Z_needs_only_its_setting_and_its_equation(monkeypatch):
     class WithEmigration(Attrition):
         emigration: LossRate
 
-    def with_emigration(fish, sexes, unseen_F, rates, one_step=equations.one_step):
-        return one_step(fish, sexes, unseen_F + rates.of("emigration", fish), rates)
+    def with_emigration(fish, unseen_F, rates, other_losses=equations.other_losses):
+        return other_losses(fish, unseen_F, rates) + rates.of("emigration", fish)
 
-    monkeypatch.setattr(equations, "one_step", with_emigration)
+    monkeypatch.setattr(equations, "other_losses", with_emigration)
 
     table = ATTRITION | {"mortality": {"schedule": "constant", "M": 0.25}, "emigration": "estimate"}
     found = WithEmigration.parse(table).fit_batch([model(emigration=0.1).expected()])

@@ -1,0 +1,52 @@
+"""Load the kernels when they are first needed. Numba is slow to import, and the first compiling takes a while."""
+
+import hashlib
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+_MOST_WAIT = 300  # seconds
+
+
+@cache
+def load(module: str) -> ModuleType:
+    """Import a module of kernels, by its full name."""
+    with _one_process_at_a_time(), _saying_if_compiling():
+        return import_module(module)
+
+
+@contextmanager
+def _one_process_at_a_time() -> Iterator[None]:
+    """Of many workers that start together, one compiles and the rest load its result. Without a lock, all compile."""
+    import numba  # noqa: F401  # This is the slow part of loading, and all can do it together.
+    from filelock import FileLock
+
+    installation = hashlib.sha256(__file__.encode(errors="replace")).hexdigest()[:12]
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # Running out of time is an OSError too.
+            stack.enter_context(FileLock(Path(tempfile.gettempdir(), f"simtest-{installation}.lock"), _MOST_WAIT))
+        yield
+
+
+@contextmanager
+def _saying_if_compiling() -> Iterator[None]:
+    from numba.core import event
+
+    class SayOnce(event.Listener):
+        has_said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.has_said:
+                print("Compiling the model. This takes some seconds, and is done once.", file=sys.stderr, flush=True)
+            self.has_said = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", SayOnce()):
+        yield

@@ -1,0 +1,119 @@
+"""The compiled chances of recapture, against the NumPy equations for which they stand."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from estimators.attrition import assembly
+from estimators.fitting.derivatives import Point, Tape, single_parameters
+from estimators.fitting.objective import Objective
+from estimators.tags.compiled import CompiledChances
+from estimators.tags.equations import Sex, one_step, recapture_chances
+from estimators.tags.layout import lay_out
+from estimators.tags.rates import Rates, TagRates
+from simtest.fish.data.observations import Batch
+from tests.estimators.tags.programmes import DOUBLE, PROGRAMMES, groups_of
+from tests.support import ATTRITION, RATES, draws, estimator, model
+
+PARAMETERS = 7
+
+
+def ingredients(fish):
+    """Rates that are sums, products, exponentials and worse of the parameters, and differ between situations."""
+    M, F, slope, female, initial, chronic, reporting = single_parameters(PARAMETERS)
+    values = {}
+    for name, more in {"dart": 0.0, "gold": 0.05}.items():
+        values[f"initial_loss.{name}"] = initial + more
+        values[f"chronic_loss.{name}"] = chronic * (1 + more)
+        values[f"tagging_mortality.{name}"] = more
+        values[f"reporting.{name}.seine"] = reporting
+        values[f"reporting.{name}.line"] = 0.4 + more
+    steady = TagRates.parse({"initial_loss": 0, "chronic_loss": 0, "reporting": 1})
+    rates = Rates(values, {"dart": steady, "gold": steady}, ["seine", "line"])
+    fishing = {"seine": np.exp(-F - slope * fish.age), "line": F * slope / (1 + fish.time + M)}
+    share = fish.female(female)
+    return [Sex(share, M * (1 + 0.1 * fish.age), fishing), Sex(1 - share, M, fishing)], rates
+
+
+@given(PROGRAMMES, DOUBLE, st.integers(0, 2), st.sampled_from([0.0, 0.01]), st.integers(0, 99))
+def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_variance, seed):
+    for release in releases:
+        release.offset_variance = offset_variance if release.offset else 0.0
+    groups = groups_of(releases)
+    (paths,) = lay_out(groups, double, unmixed, True, block=sys.maxsize)
+    sexes, rates = ingredients(paths.fish)
+    plain = recapture_chances(paths, one_step(paths.fish, sexes, 0.03, rates), rates)
+    compiled = CompiledChances(paths, sexes, 0.03, rates, groups.cells, groups.time)
+
+    rng = np.random.default_rng(seed)
+    point = Point(Tape(), rng.uniform(0.01, 0.8, (2, PARAMETERS)), np.zeros(2, dtype=int))
+    assert point.value(compiled.expression) == pytest.approx(point.value(plain), rel=1e-10, abs=1e-15)
+
+    jacobian = point.jacobian(plain, PARAMETERS)
+    weight = rng.normal(size=plain.shape)
+    gradient = point.gradient({(compiled.expression * weight).reshape(-1).sum(): np.ones(2)})
+    assert gradient == pytest.approx(jacobian @ weight.ravel(), abs=1e-10)
+
+    found = np.zeros((PARAMETERS, *plain.shape))
+    for part in compiled.jacobians(point, 1, point.jacobian(compiled.table, PARAMETERS)[1].T):
+        cells = np.arange(part.slopes.shape[1])
+        found[np.ix_(part.slots, [0, 1], part.groups, cells)] = part.slopes.transpose(3, 2, 0, 1)
+    assert found.reshape(PARAMETERS, -1) == pytest.approx(jacobian[1], abs=1e-10)
+
+
+YEARS = {"tags": {"dart": {"releases": {"times": [0, 1, 2, 3]}}}, "end": 8}
+DOUBLE_TAGS = {"dart": {"double": True, "initial_loss": "estimate", "chronic_loss": "estimate"}}
+MODELS = {
+    "default": (YEARS, {}),
+    "poisson": (YEARS, {"likelihood": "poisson"}),
+    "periods": (YEARS, {"mortality": {"times": [0, 3]}}),
+    "F by both": (YEARS, {"fishing": {"by": "both"}, "mixing_steps": 1}),
+    "double tags": ({"tags": {"dart": {"double": True}}}, {"tags": DOUBLE_TAGS}),
+    "high reward": (
+        {"tags": {"gold": RATES | {"reporting": 1, "share": {"of": "dart", "fraction": 0.2}}}},
+        {"tags": {"dart": {"reporting": "estimate"}, "gold": RATES | {"reporting": 1}}},
+    ),
+}
+
+
+def evaluated(fitter, data, monkeypatch, worth_compiling):
+    monkeypatch.setattr(assembly, "WORTH_COMPILING", worth_compiling)
+    built = fitter.model(Batch(data))
+    theta = built.parameters.starts(len(data))
+    theta += 0.05 * np.random.default_rng(1).random(theta.shape)
+    return type(built.terms[0]), Objective.of(built).evaluate(theta, np.arange(len(data)), True)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_whole_likelihood_and_its_information_agree(name, monkeypatch):
+    truth, keys = MODELS[name]
+    data = draws(model(**truth), 2)
+    plain_kind, plain = evaluated(estimator(ATTRITION, **keys), data, monkeypatch, sys.maxsize)
+    compiled_kind, compiled = evaluated(estimator(ATTRITION, **keys), data, monkeypatch, 0)
+    assert compiled_kind is not plain_kind
+    for found, expected in zip(compiled, plain, strict=True):
+        assert found == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+
+
+def test_a_compiled_fit_does_not_depend_on_its_batch(monkeypatch):
+    monkeypatch.setattr(assembly, "WORTH_COMPILING", 0)
+    data = draws(model(**YEARS), 3)
+    together = estimator(ATTRITION).fit_batch(data)
+    alone = estimator(ATTRITION).fit_batch(data[1:2])
+    np.testing.assert_array_equal(alone.estimate[0], together.estimate[1])
+    np.testing.assert_array_equal(alone.lower[0], together.lower[1])
+
+
+@pytest.mark.slow
+def test_of_processes_that_start_together_one_compiles_and_says_so(tmp_path):
+    command = [sys.executable, "-c", "from estimators.tags.compiled.lookups import kernels; kernels()"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    started = [subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) for _ in range(3)]
+    said = [process.communicate()[1] for process in started]
+    assert [process.returncode for process in started] == [0, 0, 0]
+    assert sum("Compiling" in text for text in said) == 1
