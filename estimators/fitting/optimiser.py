@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.fitting.matrices import plus_diagonal, solve, times
 from simtest.arrays import Array
 
 
@@ -191,7 +192,7 @@ class _Descent:
     def _damp(self, failed: _Steps) -> None:
         """Adding the curvature along a step about halves the next one, however little it was damped before."""
         change = failed.change
-        bend = (change * _times(self.best.curvature[failed.rows], change)).sum(axis=1)
+        bend = (change * times(self.best.curvature[failed.rows], change)).sum(axis=1)
         squared_length = ((change / self.box.scale) ** 2).sum(axis=1)
         self.damping[failed.rows] = 4 * self.damping[failed.rows] + np.nan_to_num(bend / squared_length)
 
@@ -201,30 +202,32 @@ def _newton_steps(best: Solution, rows: Array, box: Box, damping: Array) -> _Ste
     gradient = best.gradient[rows]
     curvature = best.curvature[rows]
     ridge = damping[:, None] / box.scale**2 + 1e-12 * np.abs(np.diagonal(curvature, axis1=1, axis2=2))
-    damped = curvature + np.eye(len(box.scale)) * ridge[:, None, :]
+    damped = plus_diagonal(curvature, ridge)
     theta = best.theta[rows]
     change = _walk_to_optimum(gradient, damped, down=box.lower[rows] - theta, up=box.upper[rows] - theta)
 
     stride = np.abs(change / box.scale).max(axis=1, initial=0)
     is_long = stride > _LONGEST_STRIDE
     change[is_long] *= _LONGEST_STRIDE / stride[is_long, None]
-    promise = -(change * (gradient + 0.5 * _times(curvature, change))).sum(axis=1)
+    promise = -(change * (gradient + 0.5 * times(curvature, change))).sum(axis=1)
     return _Steps(rows, change, promise)
 
 
 def _walk_to_optimum(gradient: Array, curvature: Array, down: Array, up: Array) -> Array:
     """Of a quadratic, where each parameter can go only so far ``down`` and ``up``. One that meets a bound stays."""
     replicates, parameters = gradient.shape
-    identity = np.eye(parameters)
     is_held = ((down >= 0) & (gradient >= 0)) | ((up <= 0) & (gradient <= 0))
     change = np.zeros_like(gradient)
     walking = np.arange(replicates)
     for _ in range(parameters):
-        is_free = ~is_held[walking]
         so_far = change[walking]
-        matrix = np.where(is_free[:, :, None] & is_free[:, None, :], curvature[walking], identity)
-        slope = (gradient[walking] + _times(curvature[walking], so_far)) * is_free
-        move = -_solve(matrix, slope)
+        matrix = curvature[walking]
+        slope = (gradient[walking] + times(matrix, so_far)) * ~is_held[walking]
+        row, held = np.nonzero(is_held[walking])
+        matrix[row, held, :] = 0
+        matrix[row, :, held] = 0
+        matrix[row, held, held] = 1
+        move = -solve(matrix, slope)
 
         # Room and reach are shares of the move.
         bound = np.where(move > 0, up[walking], down[walking])
@@ -241,15 +244,18 @@ def _walk_to_optimum(gradient: Array, curvature: Array, down: Array, up: Array) 
 
 def _bfgs(curvature: Array, step: Array, change_in_gradient: Array) -> Array:
     """Make the curvature agree with the last change in gradient, as far as keeps it positive (Powell)."""
-    predicted = _times(curvature, step)
+    predicted = times(curvature, step)
     predicted_bend = (step * predicted).sum(axis=1)
     found_bend = (step * change_in_gradient).sum(axis=1)
     is_too_flat = found_bend < 0.2 * predicted_bend
     trust = np.where(is_too_flat, 0.8 * predicted_bend / (predicted_bend - found_bend), 1.0)[:, None]
     blended = trust * change_in_gradient + (1 - trust) * predicted
     blended_bend = (step * blended).sum(axis=1)
-    update = outer(blended) / blended_bend[:, None, None] - outer(predicted) / predicted_bend[:, None, None]
-    return curvature + np.where((predicted_bend > 1e-14)[:, None, None], update, 0)
+    directions = np.stack([blended, predicted], axis=1)
+    weights = np.stack([1 / blended_bend, -1 / predicted_bend], axis=1)
+    update = directions.mT @ (weights[:, :, None] * directions)
+    update[~(predicted_bend > 1e-14)] = 0
+    return curvature + update
 
 
 def _rescue(objective: Objective, best: Solution, row: int, box: Box) -> None:
@@ -273,27 +279,9 @@ def _rescue(objective: Objective, best: Solution, row: int, box: Box) -> None:
     best.value[rows], best.gradient[rows], best.curvature[rows] = objective(best.theta[rows], rows, True)
 
 
-def _solve(matrices: Array, vectors: Array) -> Array:
-    """A singular matrix gives NaN for its own replicate alone."""
-    try:
-        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full_like(vectors, np.nan)
-        return np.concatenate([_solve(matrices[i : i + 1], vectors[i : i + 1]) for i in range(len(matrices))])
-
-
 def _finite(*arrays: Array) -> Array:
     """For each replicate, whether all its numbers are."""
     is_finite = np.ones(len(arrays[0]), dtype=bool)
     for array in arrays:
         is_finite &= np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
     return is_finite
-
-
-def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
-
-
-def outer(vectors: Array) -> Array:
-    return vectors[:, :, None] * vectors[:, None, :]

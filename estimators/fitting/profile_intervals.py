@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from estimators.fitting.matrices import outer
 from estimators.fitting.objective import Objective
-from estimators.fitting.optimiser import Evaluation, Solution, minimise, outer
+from estimators.fitting.optimiser import Evaluation, Solution, minimise
 from estimators.fitting.optimum import Optimum
 from estimators.fitting.uncertainty import Uncertainty
 from simtest.arrays import Array

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.fitting.matrices import outer
 from estimators.fitting.objective import Objective
-from estimators.fitting.optimiser import Box, outer
+from estimators.fitting.optimiser import Box
 from simtest.arrays import Array
 
 _NULL = 1e-10  # an eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat

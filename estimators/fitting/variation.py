@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.fitting.derivatives import Expression, data
 from estimators.fitting.likelihoods import Penalty
+from estimators.fitting.matrices import inverse, plus_diagonal
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
 from simtest.arrays import Array
@@ -57,31 +58,31 @@ def estimate_variation(objective: Objective, theta: Array, information: Array) -
     slots = np.concatenate([effect.slots for effect in effects])
     sizes = np.array([len(effect.slots) for effect in effects])
     sd = np.column_stack([point.value(effect.sd) for effect in effects])
-    identity = np.eye(len(slots))
 
     def as_precision(sd: Array) -> Array:
-        return identity * np.repeat(sd**-2, sizes, axis=1)[:, None]
+        return np.repeat(sd**-2, sizes, axis=1)
 
     def sum_by_effect(values: Array) -> Array:
         return np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1)
 
     # What the data say of the coefficients, once the other parameters have been integrated out.
-    inverse = np.linalg.inv(information + np.eye(theta.shape[1]) * (1e-10 * information + 1e-8))
-    optimum = theta[:, :, None] - inverse @ _free_gradient(objective, theta)[:, :, None]
-    precision = np.linalg.inv(inverse[:, slots[:, None], slots])
+    ridge = 1e-10 * np.diagonal(information, axis1=1, axis2=2) + 1e-8
+    of_all = inverse(plus_diagonal(information, ridge))
+    optimum = theta[:, :, None] - of_all @ _free_gradient(objective, theta)[:, :, None]
+    precision = inverse(of_all[:, slots[:, None], slots])
     former = as_precision(sd)
-    from_data = precision - former
+    from_data = plus_diagonal(precision, -former)
     pull = precision @ optimum.take(slots, axis=1)
 
     for _ in range(_ROUNDS):
-        covariance = np.linalg.inv(from_data + as_precision(sd))
+        covariance = inverse(plus_diagonal(from_data, as_precision(sd)))
         coefficients = (covariance @ pull)[:, :, 0]
         determined = sizes - sum_by_effect(np.diagonal(covariance, axis1=1, axis2=2)) / sd**2
         variance = sum_by_effect(coefficients**2) / np.maximum(determined, 1e-9)
         sd = np.nan_to_num(np.sqrt(variance)).clip(_LEAST_SD, _MOST_SD)
 
     changed = information.copy()
-    changed[:, slots[:, None], slots] += as_precision(sd) - former
+    changed[:, slots, slots] += as_precision(sd) - former
     sds = {effect.estimand: sd[:, index].copy() for index, effect in enumerate(effects)}
     return with_variation(objective, sds), changed
 
