@@ -12,6 +12,7 @@ from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 
+_WITH_EFFECTS = 1e-6  # the tolerance of a fit with random effects: about a thousandth of a standard error
 _ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
 _CLEARLY_BETTER = 1e-6  # A restart must beat the first attempt by this, so that it does not disturb the last digits.
 
@@ -79,6 +80,7 @@ def reweighed(first: Optimum, overdispersion: bool) -> Optimum:
     if has_effects:
         objective, information = estimate_variation(objective, theta, information)
 
-    best = minimise(objective.evaluate, theta, objective.box(len(theta)), information, far=objective.far)
+    tolerance = _WITH_EFFECTS if has_effects else TOLERANCE
+    best = minimise(objective.evaluate, theta, objective.box(len(theta)), information, tolerance, objective.far)
     # New variances move the fit too far for the information at the first one to stand.
     return replace(first, objective=objective, best=best, information=None if has_effects else information)
