@@ -37,7 +37,10 @@ class Summarised:
 
     @property
     def effects(self) -> pd.DataFrame:
-        found = effects.of_factors(self.wide, crossed_factors(self.scenarios))
+        factors = crossed_factors(self.scenarios)
+        if not factors and (self.scenarios.drop(columns="scenario").nunique() > 1).any():
+            warn("The factors are not ranked in effects.csv, since some combinations of their levels have no fits.")
+        found = effects.of_factors(self.wide, factors)
         return effects.as_written(effects.effects_table(list(found)))
 
 

@@ -7,10 +7,13 @@ import pandas as pd
 
 from simtest.fish import names
 from simtest.jobs.study import explaining
+from simtest.jobs.study.conditions import leading_terms
 from simtest.jobs.study.draws import FEWEST_FITS, DrawnFits
 from simtest.jobs.study.factors import Factor, Level, labels
+from simtest.jobs.study.recommending import with_failures
 from simtest.jobs.study.results import StudyResults
 from simtest.jobs.study.verdicts import CAUTION, NOT_TRUSTED, TRUSTED, UNDECIDED
+from simtest.jobs.study.wide import is_relative
 from simtest.reports import factor_plots, style
 from simtest.reports.cells import Cell, Column, numeric, percent
 from simtest.reports.page import Page
@@ -25,10 +28,9 @@ _MOST_SCENARIOS_WITH_DRAWS = 3
 
 
 def _measures(results: StudyResults, estimand: str) -> list[str]:
-    """Bias, coverage and error, where the study has them. They are relative unless the truth can be zero."""
+    """Bias, coverage and error, where the study has them. They are relative unless the truth can be 0 or less."""
     cells = where(results.wide, estimand=estimand)
-    is_relative = cells["relative_bias"].notna().equals(cells["bias"].notna())
-    wanted = ["relative_bias", "coverage", "relative_rmse"] if is_relative else ["bias", "coverage", "rmse"]
+    wanted = ["relative_bias", "coverage", "relative_rmse"] if is_relative(cells) else ["bias", "coverage", "rmse"]
     return [measure for measure in wanted if cells[measure].notna().any()]
 
 
@@ -112,7 +114,9 @@ def _terms(page: Page, effects: pd.DataFrame, label_of: dict[str, str], whole: s
 
 def verdicts_by_level(page: Page, results: StudyResults, estimand: str) -> None:
     """In place of a row for each scenario, a row for each level of each factor."""
-    judged = where(results.verdicts, estimand=estimand)
+    judged = where(with_failures(results.verdicts), estimand=estimand)
+    if judged.empty:
+        return
     page.heading(estimand_title(estimand), 3)
     rows = [(factor, levels) for factor in results.factors for levels in _in_few_groups(factor)]
     first_levels = {factor.key: _in_few_groups(factor)[0] for factor in results.factors}
@@ -153,7 +157,9 @@ def _verdict_of_several(verdicts: pd.DataFrame) -> Cell:
         _range("RMSE", verdicts["relative_rmse"]),
     ]
     details = ["; ".join(filter(None, ranges))]
-    text = f"a fault in {has_fault.sum()} of {len(verdicts)}" if has_fault.any() else f"no fault in {len(verdicts)}"
+    counts = {"a fault": has_fault.sum(), UNDECIDED: (verdicts["verdict"] == UNDECIDED).sum()}
+    said = [f"{what} in {count}" for what, count in counts.items() if count] or [f"{TRUSTED} in {len(verdicts)}"]
+    text = f"{', '.join(said)} of {len(verdicts)}"
     return Cell(text, f"{verdict.replace(' ', '-')} several", details)
 
 
@@ -209,7 +215,10 @@ def maps_of_draws(page: Page, results: StudyResults, drawn: list[DrawnFits]) -> 
     if len(first.drawn.columns) < 2:
         return
     for fits in drawn[:_MOST_MAPPED]:
-        across, up, *_ = _by_importance(list(fits.drawn), where(effects, estimator=fits.estimator))
+        own = where(effects, estimator=fits.estimator)
+        if leading_terms(own, fits.bias_measure).empty:  # Its map would show only chance.
+            continue
+        across, up, *_ = _by_importance(list(fits.drawn), own)
         measures = [measure for measure in (fits.bias_measure, "coverage") if fits.can_map(measure)]
         if not measures:
             continue

@@ -16,6 +16,7 @@ from simtest.monte_carlo.measures import SHARES
 
 Z = 1.96
 _SUPERSEDED = 0.05  # of the range: a rough point this near to a precise one has nothing to add
+_JUMP = 3.0  # widths of the band: between two points that differ by more, the curve may have any shape
 
 
 def band(question: Question, points: pd.DataFrame) -> tuple[Array, Array]:
@@ -62,6 +63,7 @@ class Curve:
         is_precise = points["is_precise"].to_numpy()
         is_near_precise = (np.abs(place[:, None] - place[is_precise]) < _SUPERSEDED).any(axis=1)
         used = is_precise | ~is_near_precise
+        used[[0, -1]] = True  # An interval may reach an end of the range.
 
         def gap(values: Array) -> Array:
             if question.is_positive:
@@ -103,6 +105,9 @@ class Curve:
             return None
         leading, trailing = (self.most, self.least) if rises else (-self.least, -self.most)
         at = _where_zero(place, rising)
+        is_a_jump = len(place) == 2 and np.ptp(rising) > _JUMP * (self.most - self.least)[stretch].mean()
+        if is_a_jump and self.is_precise[stretch].all():
+            return Crossing(at, place[0], place[1], rises)
         lower = _where_zero(place[:2], leading[stretch][:2])
         upper = _where_zero(place[-2:], trailing[stretch][-2:])
         return Crossing(at, min(lower, at), max(upper, at), rises)

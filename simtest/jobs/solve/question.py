@@ -43,6 +43,12 @@ class Question:
         """Whether the measure is one of spread, which falls as a power of the size of a sample."""
         return self.measure in _POSITIVE
 
+    def is_surpassed(self, measured: float) -> bool:
+        """Whether that is better than the target, for a measure that has a better side."""
+        if self.measure in ("power", "coverage", "convergence"):
+            return measured > self.target
+        return self.is_positive and measured < self.target
+
     @property
     def is_logarithmic(self) -> bool:
         """Whether the key is varied by factors, as a number of tags would be."""

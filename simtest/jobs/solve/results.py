@@ -18,6 +18,7 @@ from simtest.jobs.study.coverage import LEAST_USABLE
 from simtest.jobs.study.factors import labels
 from simtest.jobs.study.measure_words import measure_label, measure_value
 from simtest.jobs.study.results import StudyResults
+from simtest.methods.estimates import NO_ESTIMAND
 
 SOLUTION = "solution.csv"
 
@@ -43,9 +44,12 @@ class SolveResults(StudyResults):
     def points(self) -> pd.DataFrame:
         """The measure at each value of the key that each estimator has tried."""
         question = self.question
-        cells = self.wide[self.wide["estimand"] == question.estimand].dropna(subset=question.measure)
+        estimands = [question.estimand]
+        if question.measure == "convergence" and question.estimand in set(self.wide["estimand"]):
+            estimands.append(NO_ESTIMAND)  # Where every fit failed, no estimand is named.
+        cells = self.wide[self.wide["estimand"].isin(estimands)].dropna(subset=question.measure)
         stored_as = "rmse" if question.measure == "relative_rmse" else question.measure
-        rows = self.summary[(self.summary["estimand"] == question.estimand) & (self.summary["measure"] == stored_as)]
+        rows = self.summary[self.summary["estimand"].isin(estimands) & (self.summary["measure"] == stored_as)]
         cells = cells.merge(rows[["scenario", "estimator", "n_used"]], on=["scenario", "estimator"])
         points = pd.DataFrame(
             {
@@ -100,7 +104,10 @@ class SolveResults(StudyResults):
         return "\n".join(lines)
 
     def _reached(self, crossing: Crossing) -> str:
-        value, lower, upper = (names.figure(number) for number in self._values(crossing))
+        for digits in range(3, 9):  # as many as tell the ends of the interval apart
+            value, lower, upper = (names.figure(number, digits) for number in self._values(crossing))
+            if lower != upper:
+                break
         if crossing.lower <= 0:
             lower += " or less"
         if crossing.upper >= 1:
@@ -112,24 +119,35 @@ class SolveResults(StudyResults):
     def _not_reached(self, estimator: str, curve: Curve) -> str:
         question = self.question
         target = measure_value(question.measure, question.target)
-        within = f"for {self.label} from {names.figure(question.low)} to {names.figure(question.high)}"
+        points = self.points_of(estimator)
+        low, high = (names.figure(end) for end in points["value"].iloc[[0, -1]])
+        within = f"for {self.label} from {low} to {high}" if len(points) > 1 else f"when {self.label} is {low}"
         nearest = int(np.abs(curve.gap).argmin())
         value = question.to_try(curve.place[nearest])
-        points = self.points_of(estimator)
         measured = points["measured"].iloc[int(np.abs(points["value"] - value).argmin())]
         closest = f"{measure_value(question.measure, measured)}, at {names.figure(value)}"
         if (curve.side == 0).any():
             return f"does not clearly cross {target} {within}. It comes within Monte Carlo error of that: {closest}"
         side = "above" if curve.gap[nearest] > 0 else "below"
+        if question.is_surpassed(measured):
+            return f"is already {side} {target} {within}, so it does not cross that. The nearest is {closest}"
         return f"cannot reach {target} {within}. It stays {side} that, and the nearest is {closest}"
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._if_unfinished(), *self._few_usable(), *super().warnings]
+        return [*self._if_unfinished(), *self._without_a_measure(), *self._few_usable(), *super().warnings]
 
     def _if_unfinished(self) -> Iterator[str]:
         if not self.manifest["solve"]["finished"]:
             yield "The search is unfinished, and its answer is rough. Run the same command again to carry on."
+
+    def _without_a_measure(self) -> Iterator[str]:
+        for estimator in self._curves:
+            tried = set(self.wide.loc[self.wide["estimator"] == estimator, self.question.key])
+            if lacking := sorted(tried - set(self.points_of(estimator)["value"])):
+                values = names.listed([names.figure(value) for value in lacking])
+                measure = measure_label(self.question.measure)
+                yield f"{estimator} gave no {measure} where {self.label} is {values}, so the answer leaves that out."
 
     def _few_usable(self) -> Iterator[str]:
         """The measure leaves out the fits that failed, and those may be the hardest."""

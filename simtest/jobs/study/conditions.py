@@ -1,7 +1,7 @@
 """The levels of a study's factors at which an estimator did well, or was biased, in words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -15,6 +15,8 @@ _SIGNIFICANT = 0.01
 _MOST_OF_IT = 0.75  # Terms are named until they account for this share.
 _MOST_TERMS = 3
 _MOST_LEVELS = 5  # that are named one by one
+_UNBIASED = "unbiased"
+_UNCLEAR = "not clearly biased"
 _STRAY_FAULTS = 0.05  # Among many scenarios, this share may show a fault without spoiling a rule.
 
 
@@ -29,6 +31,10 @@ def leading_terms(effects: pd.DataFrame, measure: str, least_span: float = 0.0) 
 
 def bias_in_words(least: float, most: float) -> str:
     """As in "20% high", or "8% to 30% low"."""
+    if round(least, 2) == 0 != round(most, 2):
+        return f"up to {most:.0%} high"
+    if round(most, 2) == 0 != round(least, 2):
+        return f"up to {-least:.0%} low"
     if least < 0 < most:
         return f"{-least:.0%} low to {most:.0%} high"
     sizes = dict.fromkeys(f"{size:.0%}" for size in sorted([abs(least), abs(most)]))
@@ -51,27 +57,32 @@ class _AtLevel:
     least: float
     most: float
     """The bias: its mean over the level's scenarios, or where they differ by more than chance, their extremes."""
+    margin: float
+    """Two Monte Carlo errors."""
 
     @property
     def side(self) -> str:
-        is_low = self.least < -TOLERATED_BIAS
-        is_high = self.most > TOLERATED_BIAS
+        limit = max(TOLERATED_BIAS, self.margin)
+        is_low = self.least < -limit
+        is_high = self.most > limit
         if is_low and is_high:
             return "both"
-        if is_low:
-            return "low"
-        return "high" if is_high else "unbiased"
+        if is_low or is_high:
+            return "low" if is_low else "high"
+        is_surely_small = max(-self.least, self.most) + self.margin < 2 * TOLERATED_BIAS
+        return _UNBIASED if is_surely_small else _UNCLEAR
 
 
 def _at_level(level: Level, judged: pd.DataFrame) -> _AtLevel:
     bias = judged["relative_bias"]
-    margin = 2 * judged["relative_bias_mcse"].fillna(0)
+    margin = 2 * judged["relative_bias_mcse"].fillna(np.inf)
     mean = bias.mean()
     has_one_unlike_it = ((bias - mean).abs() - margin > TOLERATED_BIAS).any()
-    hides_a_biased_one = abs(mean) <= TOLERATED_BIAS and (bias.abs() - margin > TOLERATED_BIAS).any()
+    is_mean_small = abs(mean) <= max(TOLERATED_BIAS, margin.mean())
+    hides_a_biased_one = is_mean_small and (bias.abs() - margin > TOLERATED_BIAS).any()
     if has_one_unlike_it or hides_a_biased_one:
-        return _AtLevel(level, bias.min(), bias.max())
-    return _AtLevel(level, mean, mean)
+        return _AtLevel(level, bias.min(), bias.max(), margin.min())
+    return _AtLevel(level, mean, mean, margin.mean())
 
 
 def bias_by_level(factor: Factor, judged: pd.DataFrame) -> str:
@@ -84,18 +95,22 @@ def bias_by_level(factor: Factor, judged: pd.DataFrame) -> str:
 
     runs: list[list[_AtLevel]] = []
     for side, alike in groupby(levels, key=lambda one: one.side):
-        if side == "unbiased" or len(levels) > _MOST_LEVELS:
+        if side in (_UNBIASED, _UNCLEAR) or len(levels) > _MOST_LEVELS:
             runs.append(list(alike))
         else:
             runs += [[one] for one in alike]
-    runs.sort(key=lambda run: run[0].side != "unbiased")
+    if len(runs) > _MOST_LEVELS + 1:
+        size = bias_in_words(min(one.least for one in levels), max(one.most for one in levels))
+        return f"{size}, and that does not change steadily with {factor.label}"
+    runs.sort(key=lambda run: run[0].side != _UNBIASED)
 
     clauses: list[str] = []
-    for run in runs[: _MOST_LEVELS + 1]:
+    for run in runs:
         size = bias_in_words(min(one.least for one in run), max(one.most for one in run))
         link = "at" if clauses else f"when {factor.label} is"
         where = levels_in_words(factor, [one.level for one in run])
-        clauses.append(f"{'unbiased' if run[0].side == 'unbiased' else size} {link} {where}")
+        side = run[0].side
+        clauses.append(f"{side if side in (_UNBIASED, _UNCLEAR) else size} {link} {where}")
     first, *others = clauses
     return f"{first}; {names.listed(others)}" if others else first
 
@@ -105,7 +120,7 @@ class Rule:
     """Levels of some factors, at which an estimator showed no fault or hardly any."""
 
     words: str
-    scenarios: int
+    scenarios: list[str]
     faults: int
 
 
@@ -115,10 +130,12 @@ def where_sound(factors: Sequence[Factor], has_fault: pd.Series) -> Rule | None:
     Levels are peeled away, the worst first, until what is left is sound, and then any that can be are put back. This is
     the method of Friedman and Fisher (1999). A number loses only its highest or lowest level, and so keeps a range.
     """
-    kept = {factor.key: factor.levels for factor in factors}
+    every_level = {factor.key: factor.levels for factor in factors}
+    factors = [replace(factor, level_of=factor.level_of[has_fault.index]) for factor in factors]
+    kept = {factor.key: factor.levels for factor in factors}  # only those that were tried
 
     def within(levels: Mapping[str, list[Level]]) -> pd.Series:
-        inside = [factor.level_of[has_fault.index].isin(levels[factor.key]) for factor in factors]
+        inside = [factor.level_of.isin(levels[factor.key]) for factor in factors]
         return has_fault[np.all(inside, axis=0)]
 
     def is_sound(levels: Mapping[str, list[Level]]) -> bool:
@@ -138,9 +155,9 @@ def where_sound(factors: Sequence[Factor], has_fault: pd.Series) -> Rule | None:
             break
         kept = max(larger, key=lambda levels: len(within(levels)))
 
-    limited = [factor for factor in factors if kept[factor.key] != factor.levels]
+    limited = [factor for factor in factors if kept[factor.key] != every_level[factor.key]]
     words = names.listed([f"{factor.label} is {levels_in_words(factor, kept[factor.key])}" for factor in limited])
-    return Rule(words, len(within(kept)), int(within(kept).sum()))
+    return Rule(words, list(within(kept).index), int(within(kept).sum()))
 
 
 def _peeled(factor: Factor, kept: list[Level]) -> list[list[Level]]:

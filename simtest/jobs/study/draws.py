@@ -20,6 +20,7 @@ FEWEST_FITS = 50
 """Fewer give no curve."""
 _POINTS = 41  # of a curve
 _NEARLY_THE_SAME = 0.99
+_NEAR_ZERO = 0.05  # of the mean truth
 
 
 def draws_table(study: Manifest, replicates: range) -> pd.DataFrame:
@@ -72,9 +73,8 @@ class DrawnFits:
 
     @cached_property
     def is_relative(self) -> bool:
-        """An error is a share of the truth, unless that can be 0 or change its sign."""
-        truth = self.truth.dropna()
-        return bool((truth > 0).all() or (truth < 0).all())
+        """An error is a share of the truth, unless that can be near 0, or less."""
+        return bool(self.truth.min() > _NEAR_ZERO * abs(self.truth.mean()))
 
     @property
     def bias_measure(self) -> str:
@@ -98,8 +98,8 @@ class DrawnFits:
         return {key: self.drawn.loc[values.index, key] for key in self.drawn}
 
     def grid(self, key: str) -> Array:
-        """Points over all but the rarest draws."""
-        low, high = np.quantile(self.drawn[key], [0.01, 0.99])
+        """Points over all but the rarest draws that gave a usable fit. Where every fit fails, nothing is known."""
+        low, high = np.quantile(self.drawn.loc[self.error.index, key], [0.01, 0.99])
         return np.linspace(low, high, _POINTS)
 
     def _values(self, measure: str) -> pd.Series:
@@ -115,6 +115,7 @@ class DrawnFits:
             return None
         sample = self.drawn.loc[values.index, key].to_numpy()
         x = self.grid(key)
+        x = x[(x >= sample.min()) & (x <= sample.max())]  # Some of those fits may have no interval.
         mean, lower, upper = _smooth(values, spline_basis(sample, sample), spline_basis(sample, x), measure)
         return Curve(x, mean, lower, upper)
 

@@ -10,6 +10,7 @@ from simtest.arrays import Array
 from simtest.jobs.study import meta_model
 from simtest.jobs.study.draws import DrawnFits
 from simtest.jobs.study.factors import Factor
+from simtest.jobs.study.wide import is_relative
 
 _ON_A_LOG_SCALE = ("empirical_se", "relative_rmse", "rmse")
 _MEAN_TO_SD = np.sqrt(np.pi / 2)  # from the mean absolute deviation of a normal
@@ -42,8 +43,7 @@ def of_factors(wide: pd.DataFrame, factors: Sequence[Factor]) -> Iterator[Effect
     if not factors:
         return
     for _, cells in wide.groupby(["estimator", "estimand"], sort=False):
-        is_relative = cells["relative_bias"].notna().equals(cells["bias"].notna())
-        bias, error = ("relative_bias", "relative_rmse") if is_relative else ("bias", "rmse")
+        bias, error = ("relative_bias", "relative_rmse") if is_relative(cells) else ("bias", "rmse")
         for measure in (bias, "empirical_se", error, "coverage"):
             yield from _ranked(_on_one_measure(cells, measure, factors))
 

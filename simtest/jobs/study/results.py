@@ -210,7 +210,7 @@ class StudyResults:
     @cached_property
     def recommendation(self) -> str:
         """Which estimator to use for what, in words."""
-        return "\n".join(recommendation(self._judged, self.factors, self.effects_by_keys))
+        return "\n".join(recommendation(self._judged, self.factors, self.effects_by_keys, len(self.scenarios)))
 
     def replicates(
         self,

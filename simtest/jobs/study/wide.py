@@ -15,6 +15,12 @@ def free_name(factor: str) -> str:
     return f"{factor}_factor" if is_taken else factor
 
 
+def is_relative(cells: pd.DataFrame) -> bool:
+    """Whether errors are best told as shares of the truth. A share of a negative truth has the opposite sign."""
+    with_bias = cells.dropna(subset="bias")
+    return bool((with_bias["truth"] > 0).all() and with_bias["relative_bias"].notna().all())
+
+
 def wide_table(summary: pd.DataFrame, scenarios: pd.DataFrame) -> pd.DataFrame:
     """The factors follow ``scenario``. Each measure's Monte Carlo error is in ``MEASURE_mcse``."""
     row = summary.groupby(CELL, sort=False).ngroup().to_numpy()

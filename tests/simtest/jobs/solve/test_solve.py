@@ -140,3 +140,10 @@ def test_the_command_writes_a_plot_and_its_replicates_replay():
     assert "whole numbers" in " ".join(said.split())
     assert Path("out/figures/solution.png").exists()
     assert len(simtest.replay("out", replicate=1).estimates)
+
+
+def test_an_interval_can_pass_the_first_precise_value_near_an_end_of_the_range():
+    question = Question("x", 0, 1, "mu", "bias", 0.1)
+    points = pd.DataFrame({"value": [0, 0.04, 0.08, 1], "measured": [0, 0.1, 0.2, 2.5], "mcse": 0.01})
+    (crossing,) = Curve.of(question, points.assign(is_precise=[False, True, True, False])).crossings()
+    assert crossing.lower == pytest.approx(0.04 - 1.96 * 0.01 / 2.5)

@@ -111,7 +111,7 @@ def test_a_rule_never_passes_a_faulty_scenario_of_a_small_grid(faults):
     rule = conditions.where_sound(crossed_factors(table), pd.Series(faults, table["scenario"]))
     if rule:
         assert rule.faults == 0
-        assert 0 < rule.scenarios <= faults.count(False)
+        assert 0 < len(rule.scenarios) <= faults.count(False)
 
 
 def test_a_rule_finds_a_box_among_many_scenarios():

@@ -1,8 +1,11 @@
 """Which estimator is recommended, given the verdicts in each scenario."""
 
+from math import nan
+
 import pandas as pd
 import pytest
 
+from simtest.jobs.study.effects import effects_table
 from simtest.jobs.study.recommending import recommendation
 
 
@@ -12,7 +15,8 @@ def advice(**estimators):
     for place, (estimator, verdicts) in enumerate(estimators.items()):
         for scenario, verdict in zip(("calm", "rough"), verdicts, strict=True):
             rows.append({"estimator": estimator, "scenario": scenario, "verdict": verdict, "relative_rmse": 9 - place})
-    (sentence,) = recommendation(pd.DataFrame(rows).assign(estimand="M", reason="", relative_bias=0.0, coverage=0.95))
+    judged = pd.DataFrame(rows).assign(estimand="M", reason="", relative_bias=0.0, coverage=0.95, width_ratio=nan)
+    (sentence,) = recommendation(judged, [], effects_table([]), scenarios=2)
     return sentence
 
 
