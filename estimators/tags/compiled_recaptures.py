@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.fitting.derivatives import Point
+from estimators.fitting.derivatives import Point, data
 from estimators.fitting.likelihoods import TINY
 from estimators.tags.compiled import CompiledChances
 from estimators.tags.compiled.chances import Jacobian
@@ -22,24 +22,27 @@ class CompiledRecaptures(Recaptures):
         super().__init__(groups, rates, [(slice(None), compiled.expression)], poisson)
         self.compiled = compiled
         self.scores = [compiled.table]
+        # These are read through a point, since the rows of a bootstrap are copies of one data set.
+        self._released = data(self.released)
+        self._undated = data(self.lacking[:, :, 0, 0])
 
     def from_scores(self, point: Point, jacobian: Array) -> Array:
         size = jacobian.shape[1]
         chances = point.value(self.compiled.expression)
+        released = point.value(self._released)
+        undated = point.value(self._undated)
         information = np.zeros((len(point.rows), size, size))
-        for row, data_set in enumerate(point.rows):
+        for row in range(len(point.rows)):
             of_table = jacobian[row % len(jacobian)].T
             for part in self.compiled.jacobians(point, row, of_table):
-                scores = self._scores(part, chances[row], data_set)
+                scores = self._scores(part, chances[row], released[row, part.groups], undated[row])
                 information[row][np.ix_(part.slots, part.slots)] += sum(score.T @ score for score in scores)
         return information
 
-    def _scores(self, part: Jacobian, chances: Array, data_set: int) -> list[Array]:
+    def _scores(self, part: Jacobian, chances: Array, released: Array, undated: Array) -> list[Array]:
         """Arrays (outcomes, slots), whose cross-products are the information."""
         groups, cells, fleets, slots = part.slopes.shape
         chance = chances[:, part.groups, :cells].transpose(1, 2, 0)
-        released = self.released[data_set, part.groups]
-        undated = self.lacking[data_set, :, 0, 0]
 
         by_fleet = chance.sum(axis=1)
         slope_by_fleet = part.slopes.sum(axis=1)

@@ -3,12 +3,15 @@
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import simtest
 from estimators.attrition import assembly
 from estimators.fitting.derivatives import Point, Tape, single_parameters
 from estimators.fitting.objective import Objective
@@ -17,8 +20,9 @@ from estimators.tags.equations import Sex, one_step, recapture_chances
 from estimators.tags.layout import lay_out
 from estimators.tags.rates import Rates, TagRates
 from simtest.fish.data.observations import Batch
+from simtest.methods import isolation
 from tests.estimators.tags.programmes import DOUBLE, PROGRAMMES, groups_of
-from tests.support import ATTRITION, RATES, draws, estimator, model
+from tests.support import ATTRITION, RATES, by_name, draws, estimator, model, run, small_study, write
 
 PARAMETERS = 7
 
@@ -89,15 +93,42 @@ def evaluated(fitter, data, monkeypatch, worth_compiling):
     return type(built.terms[0]), Objective.of(built).evaluate(theta, np.arange(len(data)), True)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_whole_likelihood_and_its_information_agree(name, monkeypatch):
-    truth, keys = MODELS[name]
-    data = draws(model(**truth), 2)
+def assert_both_paths_agree(keys, data, monkeypatch):
     plain_kind, plain = evaluated(estimator(ATTRITION, **keys), data, monkeypatch, sys.maxsize)
     compiled_kind, compiled = evaluated(estimator(ATTRITION, **keys), data, monkeypatch, 0)
     assert compiled_kind is not plain_kind
     for found, expected in zip(compiled, plain, strict=True):
         assert found == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_whole_likelihood_and_its_information_agree(name, monkeypatch):
+    truth, keys = MODELS[name]
+    assert_both_paths_agree(keys, draws(model(**truth), 2), monkeypatch)
+
+
+@pytest.mark.parametrize("likelihood", ["multinomial", "poisson"])
+def test_they_agree_where_one_fleet_has_undated_recaptures(likelihood, monkeypatch):
+    releases = pd.DataFrame({"group": [1, 2], "tag_type": "dart", "number": [900, 400], "recovery_period": [4, 3]})
+    cells = [(group, fleet, liberty) for group in (1, 2) for fleet in ("line", "trawl") for liberty in range(3)]
+    recaptures = pd.DataFrame(cells, columns=["group", "fleet", "liberty"])
+    recaptures["number"] = [40, 22, 9, 95, 41, 20, 17, 8, 5, 38, 21, 7]
+    undated = pd.DataFrame({"group": [1, 2], "fleet": "trawl", "number": [50, 30]})
+    data = simtest.observations("year", releases=releases, recaptures=recaptures, undated_recaptures=undated)
+    keys = {"likelihood": likelihood, "tags": {"dart": {"reporting": 0.7}}}
+    assert_both_paths_agree(keys, [data], monkeypatch)
+
+
+def test_bootstrap_intervals_agree(monkeypatch):
+    fitter = estimator(ATTRITION, intervals="bootstrap", bootstrap_samples=39)
+    data = draws(model(), 2)
+    monkeypatch.setattr(assembly, "WORTH_COMPILING", sys.maxsize)
+    plain = fitter.fit_batch(data)
+    monkeypatch.setattr(assembly, "WORTH_COMPILING", 0)
+    compiled = fitter.fit_batch(data)
+    assert np.isfinite(by_name(compiled, "lower")["M"]).all()
+    assert compiled.lower == pytest.approx(plain.lower, rel=1e-3, nan_ok=True)
+    assert compiled.upper == pytest.approx(plain.upper, rel=1e-3, nan_ok=True)
 
 
 def test_a_compiled_fit_does_not_depend_on_its_batch(monkeypatch):
@@ -109,11 +140,52 @@ def test_a_compiled_fit_does_not_depend_on_its_batch(monkeypatch):
     np.testing.assert_array_equal(alone.lower[0], together.lower[1])
 
 
+KERNEL = """
+from estimators.fitting.compiled.compiling import compiled
+
+@compiled("f8[::1]")
+def fill(vector):
+    vector[0] = 1
+"""
+
+
+def start_loading(folder):
+    """A process that loads one small kernel from ``folder``."""
+    command = [sys.executable, "-c", "from estimators.fitting.compiled.loading import load; load('kernel')"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    return subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True)
+
+
+def said_by(process):
+    _, said = process.communicate()
+    assert process.returncode == 0, said
+    return said
+
+
 @pytest.mark.slow
 def test_of_processes_that_start_together_one_compiles_and_says_so(tmp_path):
-    command = [sys.executable, "-c", "from estimators.tags.compiled.lookups import kernels; kernels()"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    started = [subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) for _ in range(3)]
-    said = [process.communicate()[1] for process in started]
-    assert [process.returncode for process in started] == [0, 0, 0]
-    assert sum("Compiling" in text for text in said) == 1
+    write(tmp_path / "kernel.py", KERNEL)
+    started = [start_loading(tmp_path) for _ in range(3)]
+    assert sum("Compiling" in said_by(process) for process in started) == 1
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_made_again(tmp_path):
+    write(tmp_path / "kernel.py", KERNEL)
+    said_by(start_loading(tmp_path))
+    (index,) = (tmp_path / "cache").rglob("*.nbi")
+    index.write_bytes(b"")
+    assert "Compiling" in said_by(start_loading(tmp_path))
+    assert "Compiling" not in said_by(start_loading(tmp_path))
+
+
+@pytest.mark.slow
+def test_compiling_does_not_count_against_a_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(isolation, "_local", threading.local())  # so that a new process does the fitting
+    attrition = ATTRITION | {"time_limit": 3, "intervals": "wald", "fishing": {"by": "age"}}
+    large = {"recovery_period": 45, "tags": {"dart": {"releases": {"times": [0, 1, 2, 3]}}}}
+    study = small_study(operating_model=large) | {"estimators": {"attrition": attrition}}
+    results = run(study, replicates=1)
+    assert results.failures.empty
+    assert list(tmp_path.rglob("*.nbi"))
