@@ -1,6 +1,8 @@
 """Compile a kernel with Numba, or load what an earlier run compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import TypeVar
 
 import numba
@@ -14,12 +16,26 @@ def compiled(arguments: str) -> Callable[[Function], Function]:
     Numba keeps the result beside the source, or in the user's cache if that is read-only. There is no ``fastmath``
     and there are no threads, so every worker gets the same result to the last bit.
     """
-    signature = f"void({arguments})"
+
+    def compile_now(function: Function, keep: bool) -> Function:
+        return numba.njit(f"void({arguments})", cache=keep, error_model="numpy", no_cfunc_wrapper=True)(function)
 
     def decorate(function: Function) -> Function:
-        try:
-            return numba.njit(signature, cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-        except (RuntimeError, OSError):  # There is nowhere to keep it, so each process compiles its own.
-            return numba.njit(signature, error_model="numpy", no_cfunc_wrapper=True)(function)
+        with suppress(RuntimeError, OSError):
+            try:
+                return compile_now(function, keep=True)
+            except (EOFError, UnpicklingError):  # What was kept is damaged, as after a loss of power.
+                numba.njit(cache=True)(function).recompile()  # This only forgets it.
+                return compile_now(function, keep=True)
+        return compile_now(function, keep=False)  # There is nowhere to keep it, so each process compiles its own.
 
     return decorate
+
+
+def can_be_kept() -> bool:
+    """Whether Numba has a folder in which to keep what it compiles."""
+    try:
+        numba.njit(cache=True)(can_be_kept)
+    except (RuntimeError, OSError):
+        return False
+    return True

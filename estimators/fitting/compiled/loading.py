@@ -12,18 +12,26 @@ from types import ModuleType
 
 _MOST_WAIT = 300  # seconds
 
+_ONCE = "Compiling the model. This takes some seconds, and is done once."
+_EVERY_TIME = "Compiling the model. To do this only once, set NUMBA_CACHE_DIR to a folder that you can write to."
+
 
 @cache
 def load(module: str) -> ModuleType:
     """Import a module of kernels, by its full name."""
-    with _one_process_at_a_time(), _saying_if_compiling():
+    # This imports Numba, which is the slow part of loading. All workers can do that together.
+    from estimators.fitting.compiled.compiling import can_be_kept
+
+    if not can_be_kept():  # Then no worker gains by waiting for another.
+        with _saying_if_compiling(_EVERY_TIME):
+            return import_module(module)
+    with _one_process_at_a_time(), _saying_if_compiling(_ONCE):
         return import_module(module)
 
 
 @contextmanager
 def _one_process_at_a_time() -> Iterator[None]:
     """Of many workers that start together, one compiles and the rest load its result. Without a lock, all compile."""
-    import numba  # noqa: F401  # This is the slow part of loading, and all can do it together.
     from filelock import FileLock
 
     installation = hashlib.sha256(__file__.encode(errors="replace")).hexdigest()[:12]
@@ -34,7 +42,7 @@ def _one_process_at_a_time() -> Iterator[None]:
 
 
 @contextmanager
-def _saying_if_compiling() -> Iterator[None]:
+def _saying_if_compiling(text: str) -> Iterator[None]:
     from numba.core import event
 
     class SayOnce(event.Listener):
@@ -42,7 +50,7 @@ def _saying_if_compiling() -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.has_said:
-                print("Compiling the model. This takes some seconds, and is done once.", file=sys.stderr, flush=True)
+                print(text, file=sys.stderr, flush=True)
             self.has_said = True
 
         def on_end(self, _: object) -> None:
