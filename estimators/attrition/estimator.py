@@ -10,6 +10,7 @@ from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.review import review_M
+from estimators.tags.compiled.lookups import kernels
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
 
@@ -18,6 +19,9 @@ class Attrition(AttritionSettings):
     """M and F from the decline in recaptures with time at liberty, with sex ratios and other studies' M."""
 
     BATCH = 100
+
+    def get_ready(self) -> None:
+        kernels()
 
     def shapes(self, batch: Batch) -> Sequence[Hashable]:
         self.table(batch.design, "releases")

@@ -22,7 +22,7 @@ from simtest.files.errors import InputError, SimtestError, describe
 from simtest.methods.batch_fitting import apply
 from simtest.methods.estimates import Estimates
 from simtest.methods.processes import die_with_children, kill_with_children, wait_for
-from simtest.methods.protocols import DataSet
+from simtest.methods.protocols import DataSet, get_ready
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 
@@ -162,6 +162,7 @@ def serve() -> None:
         pickled_recipe, *pickled_jobs = request
         try:
             estimator = pickle.loads(pickled_recipe).build()
+            get_ready(estimator)
             jobs = [pickle.loads(job) for job in pickled_jobs]
         except Exception as error:
             send(describe(error))

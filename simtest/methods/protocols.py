@@ -22,7 +22,7 @@ class OperatingModel(Protocol):
 
 class Estimator(Protocol):
     """It may also have ``meanings()``; ``for_expected(data)``, which gives the estimator to use on noise-free data;
-    and a ``time_limit``, if it keeps to one by itself.
+    a ``time_limit``, if it keeps to one by itself; and ``get_ready()``, for slow loading that no limit should count.
     """
 
     def check(self, data: DataSet) -> None:
@@ -33,3 +33,9 @@ class Estimator(Protocol):
 
     def fit_batch(self, datasets: Sequence[DataSet]) -> Estimates:
         """Only the estimates, with a row for each data set."""
+
+
+def get_ready(estimator: Estimator) -> None:
+    """Before the clock of a time limit starts."""
+    if hasattr(estimator, "get_ready"):
+        estimator.get_ready()

@@ -20,7 +20,7 @@ from simtest.methods.arithmetic import one_thread
 from simtest.methods.estimates import Estimates, Fit, incomparable
 from simtest.methods.plugins import Kind
 from simtest.methods.processes import interrupted_after
-from simtest.methods.protocols import DataSet
+from simtest.methods.protocols import DataSet, get_ready
 from simtest.methods.random_streams import Streams
 from simtest.methods.recipe import Recipe
 from simtest.methods.user_files import located
@@ -125,6 +125,8 @@ def _fit(drawn: Replicate, name: str) -> Fit:
     estimator = recipe.build()
     drawn.streams.seed_globals("estimator")
     keeps_its_own_time = hasattr(estimator, "time_limit")
+    if recipe.time_limit:
+        get_ready(estimator)
     with interrupted_after(None if keeps_its_own_time else recipe.time_limit):
         return estimator.fit(drawn.data)
 
