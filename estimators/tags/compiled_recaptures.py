@@ -47,12 +47,17 @@ class CompiledRecaptures(Recaptures):
         by_fleet = chance.sum(axis=1)
         slope_by_fleet = part.slopes.sum(axis=1)
         dated = part.slopes
-        dated *= np.sqrt(released[:, None, None] * (1 - undated) / np.maximum(chance, TINY))[..., None]
+        dated *= _weight(released[:, None, None] * (1 - undated), chance)[..., None]
         scores = [dated.reshape(groups * cells * fleets, slots)]
         if undated.any():
-            weight = np.sqrt(released[:, None] * undated / np.maximum(by_fleet, TINY))
+            weight = _weight(released[:, None] * undated, by_fleet)
             scores.append((weight[..., None] * slope_by_fleet).reshape(groups * fleets, slots))
         if not self.poisson:
-            never_seen = np.maximum(1 - by_fleet.sum(axis=1), TINY)
-            scores.append(np.sqrt(released / never_seen)[:, None] * slope_by_fleet.sum(axis=1))
+            never_seen = 1 - by_fleet.sum(axis=1)
+            scores.append(_weight(released, never_seen)[:, None] * slope_by_fleet.sum(axis=1))
         return scores
+
+
+def _weight(fish: Array, chance: Array) -> Array:
+    """√(fish / chance). The roots are taken first, or very many fish over a chance of 0 would overflow."""
+    return np.sqrt(fish) / np.sqrt(np.maximum(chance, TINY))

@@ -75,6 +75,10 @@ DOUBLE_TAGS = {"dart": {"double": True, "initial_loss": "estimate", "chronic_los
 MODELS = {
     "default": (YEARS, {}),
     "poisson": (YEARS, {"likelihood": "poisson"}),
+    "a billion fish": (
+        {"tags": {"dart": {"releases": {"times": [0, 1], "numbers": 10**9}}}, "end": 8},
+        {"likelihood": "poisson"},
+    ),
     "periods": (YEARS, {"mortality": {"times": [0, 3]}}),
     "F by both": (YEARS, {"fishing": {"by": "both"}, "mixing_steps": 1}),
     "double tags": ({"tags": {"dart": {"double": True}}}, {"tags": DOUBLE_TAGS}),
