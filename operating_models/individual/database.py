@@ -29,7 +29,7 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
     plan = table.plan
     tag = model.tags[table.tag_type]
     period = model.stated_period(tag, plan)
-    fish = release(world, plan, table.numbers, rng)
+    fish = release(world, table, rng)
     count = len(fish.time)
 
     survives_tagging = rng.random(count) >= tag.tagging_mortality
@@ -46,7 +46,9 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
     dated = seen & (rng.random(count) >= model.undated)
 
     columns = {"tag_type": np.full(count, table.tag_type, dtype=object), "release_date": _date_of(model, fish.time)}
-    if model.by_length:
+    if model.by_length and fish.length is not None:
+        columns["length"] = fish.length
+    elif model.by_length:
         columns["length"] = _measured(model, plan, world.state(fish.sex, fish.age, fish.size), rng)
     elif plan.recorded_by != "nothing":
         columns["age"] = np.floor(fish.age)

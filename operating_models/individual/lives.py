@@ -11,6 +11,7 @@ import numpy as np
 
 from operating_models.individual.settings import DatedReleases
 from operating_models.individual.world import POINTS_TRIED, EffortInTime, World
+from operating_models.tagging.releases import Planned
 from simtest.arrays import Array
 
 NEVER = -1
@@ -26,32 +27,42 @@ class Released:
     region: Array
     sex: Array
     size: Array
+    length: Array | None
+    """If they were given exact lengths."""
 
 
-def release(world: World, plan: DatedReleases, numbers: Array, rng: np.random.Generator) -> Released:
-    """The fish of a school are of one age, and are tagged at one time and place."""
+def release(world: World, table: Planned[DatedReleases], rng: np.random.Generator) -> Released:
+    """The fish of a school are of about one age, and are tagged at one time and place."""
+    plan = table.plan
     regions = [world.model.region_names.index(name) for name in plan.regions or []] or [0]
     # A lot is the fish of one time, region and age.
     lots = np.meshgrid(plan.release_times, regions, np.arange(len(plan.ages)), indexing="ij")
     start, region, age_index = (column.ravel() for column in lots)
-    lot = np.repeat(np.arange(len(age_index)), numbers[age_index])
+    lot = np.repeat(np.arange(len(age_index)), table.numbers[age_index])
     fish = len(lot)
+    whole_age = np.array(plan.ages)[age_index[lot]]
 
     # Schools of geometric size, with the mean m, multiply the variance of a count by 2m − 1.
     starts_a_school = rng.random(fish) < 2 / (1 + world.model.schools.recaptures)
-    starts_a_school |= np.diff(lot, prepend=-1) > 0
+    # Lots of a single length are small, and would cut schools short. So a school may span the lengths of one age.
+    kinds = [lot // len(plan.ages), whole_age] if plan.lengths else [lot]
+    starts_a_school |= np.diff(kinds, prepend=-1).any(axis=0)
     school = np.cumsum(starts_a_school) - 1
-    when, since_birthday = rng.random((2, starts_a_school.sum()))[:, school]
-    whole_age = np.array(plan.ages)[age_index[lot]]
-    is_male = rng.random(fish) >= world.population.proportion_female[whole_age]
-    return Released(
-        school,
-        time=start[lot] + plan.offset + plan.spread * when,
-        age=whole_age + since_birthday,
-        region=region[lot],
-        sex=is_male.astype(int),
-        size=rng.standard_normal(fish),
-    )
+    when, how_old = rng.random((2, starts_a_school.sum()))[:, school]
+    time = start[lot] + plan.offset + plan.spread * when
+
+    if plan.lengths:
+        measured = world.measured[table.tag_type]
+        length = np.array(plan.lengths)[age_index[lot]]
+        age = measured.age(length, how_old)
+        is_male = rng.random(fish) >= measured.share_female(length, age)
+        size = measured.size(length, age, is_male)
+    else:
+        length = None
+        age = whole_age + how_old
+        is_male = rng.random(fish) >= world.population.proportion_female[whole_age]
+        size = rng.standard_normal(fish)
+    return Released(school, time, age, region[lot], is_male.astype(int), size, length)
 
 
 @dataclass(frozen=True)
@@ -87,7 +98,7 @@ class Risks:
         model = world.model
         self.world = world
         self.is_stepwise = bool(model.mixing.multipliers)
-        """Whether a ceiling holds only until a fish's next whole step at liberty. That pays if F varies greatly."""
+        """Whether a ceiling holds only until a fish's next step at liberty. That pays if F varies greatly."""
         self._effort = effort
         self._regional = np.array(
             [[fleet.multiplier_in(region) for region in model.region_names] for fleet in model.fleets.values()]
@@ -107,24 +118,38 @@ class Risks:
         now = world.state(fish.sex[which], fish.age[which] + liberty, fish.size[which])
         F = world.selected_F(now) * self._effort.at(fish.time[which] + liberty) * self._regional.take(region, axis=1)
         F *= 1 + self._unmixed * self._fading(liberty)
-        F *= self._mixing_multiplier(liberty)
+        F *= self._mixing_multiplier(fish.time[which], liberty)
         M = world.M[now.sex, now.age.astype(int)]
         return np.vstack([F, M + now.on(world.model.emigration) + self._emigration[region]])
 
-    def ceiling(self, age: Array, liberty: Array, time: Array) -> Array:
-        """A rate that no fish of this age and time at liberty will exceed, from this ``time`` on."""
+    def ceiling(self, age: Array, released: Array, liberty: Array) -> Array:
+        """A rate that no fish of this age, time of release and time at liberty will exceed from now on."""
         whole_age = age.astype(int)
         F = self._highest_F.take(whole_age, axis=1) * (1 + np.maximum(self._unmixed, 0) * self._fading(liberty))
         if self.is_stepwise:
-            F *= self._mixing_multiplier(liberty)
-            F *= self._share_of_highest.take(self._effort.step_of(time), axis=1)
+            F *= self._mixing_multiplier(released, liberty)
+            F *= self._share_of_highest.take(self._effort.step_of(released + liberty), axis=1)
         return F.sum(axis=0) + self._highest_other[whole_age] + self._emigration.max() + 1e-9
 
     def _fading(self, liberty: Array) -> Array:
         return np.exp(-liberty / (self.world.model.mixing.timescale or 1.0))
 
-    def _mixing_multiplier(self, liberty: Array) -> Array:
-        return self._mixing_by_step.take(liberty.astype(int), axis=1, mode="clip")
+    def _mixing_multiplier(self, released: Array, liberty: Array) -> Array:
+        return self._mixing_by_step.take(self._step_at_liberty(released, liberty), axis=1, mode="clip")
+
+    def horizon(self, released: Array, liberty: Array) -> Array | float:
+        """The time at liberty until which a ceiling holds."""
+        if not self.is_stepwise:
+            return np.inf
+        return self._step_at_liberty(released, liberty) + 1 - self._missed(released)
+
+    def _step_at_liberty(self, released: Array, liberty: Array) -> Array:
+        """A fish that has just reached the end of a step is in the next, whatever the rounding."""
+        return (self._missed(released) + liberty + 1e-12).astype(int)
+
+    def _missed(self, released: Array) -> Array | float:
+        """The part of a fish's first step that had passed before its release."""
+        return released % 1 if self.world.model.multipliers_by == "calendar" else 0.0
 
 
 def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -161,8 +186,8 @@ def _next_moment(
     schools = school[-1] + 1
     wait = rng.standard_exponential(schools)[school]
     luck = rng.random(schools)[school]
-    ceiling = risks.ceiling(fish.age[which] + liberty, liberty, fish.time[which] + liberty)
-    horizon = np.floor(liberty) + 1 if risks.is_stepwise else np.inf
+    ceiling = risks.ceiling(fish.age[which] + liberty, fish.time[which], liberty)
+    horizon = risks.horizon(fish.time[which], liberty)
     moment = np.minimum(liberty + wait / ceiling, horizon)
     luck = np.where(moment < horizon, luck, np.inf)  # Nothing happens to a fish that gets that far.
     return moment, luck * ceiling

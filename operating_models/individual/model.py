@@ -127,6 +127,8 @@ class Individual(IndividualSettings):
     @cached_property
     def _world(self) -> World:
         oldest_released = max((max(plan.ages) for plan in self.release_tables), default=0)
+        if self.exact_lengths:
+            oldest_released = max(oldest_released, self.oldest_age)
         return World(self, max(len(self._population.M_female), oldest_released + len(self.span) + 1))
 
     @cached_property

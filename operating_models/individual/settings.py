@@ -14,7 +14,16 @@ from operating_models.tagging.settings.tags import Releases, TagType
 from simtest.arrays import TomlValue
 from simtest.files import limits
 from simtest.files.errors import SettingError
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, NonNegative, OneOrMore, Proportion, Settings, is_number
+from simtest.files.settings import (
+    MAX_AGE,
+    STEPS_A_YEAR,
+    NonNegative,
+    OneOrMore,
+    Positive,
+    Proportion,
+    Settings,
+    is_number,
+)
 
 _FIRST_YEAR = 2000
 
@@ -32,6 +41,8 @@ class DatedReleases(Releases):
     offset: Proportion = 0.0
     spread: Annotated[float, Field(ge=0, le=MAX_AGE)] = 1.0
     length_width: Annotated[float, Field(ge=0.01)] = 1.0
+    lengths: OneOrMore[Positive] | None = None
+    """One for each of the ages, which were sliced from them. They are kept only for a model with ``exact_lengths``."""
 
 
 class DatedTagType(TagType):
@@ -56,8 +67,10 @@ class IndividualSettings(TaggingSettings):
     sex_ratio_samples: FishedSamples | None = None
     first_year: Annotated[int, Field(ge=0, le=2100)] = _FIRST_YEAR
     measurement_sd: NonNegative = 0.0
+    exact_lengths: bool = False
     undated: Proportion = 0.0
     liberty: Literal["elapsed", "calendar"] = "elapsed"
+    multipliers_by: Literal["elapsed", "calendar"] = "elapsed"
     effort: Effort | None = None
 
     @classmethod

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from operating_models.individual.measured import MeasuredFish
 from operating_models.individual.settings import IndividualSettings
 from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR
@@ -61,6 +62,20 @@ class World:
             return np.zeros((2, len(ages))), np.zeros((2, len(ages)))
         curves = [self.model.growth.of(sex) for sex in SEXES]
         return np.array([curve.mean(ages) for curve in curves]), np.array([curve.spread(ages) for curve in curves])
+
+    @cached_property
+    def measured(self) -> dict[str, MeasuredFish]:
+        """For each tag type that is put on fish of exact lengths."""
+        lengths: dict[str, list[float]] = {}
+        numbers: dict[str, list[int]] = {}
+        for table in self.model.planned:
+            if table.plan.lengths:
+                lengths.setdefault(table.tag_type, []).extend(table.plan.lengths)
+                numbers.setdefault(table.tag_type, []).extend(table.numbers * table.plan.events)
+        growth = self.model.growth
+        assert growth
+        female = self.population.proportion_female[: self.model.oldest_age + 1]
+        return {tag: MeasuredFish(growth, female, np.array(lengths[tag]), np.array(numbers[tag])) for tag in lengths}
 
     def state(self, sex: Array, age: Array, size: Array) -> State:
         """A fish keeps its ``size``, in standard deviations from the mean length of its age, all its life."""

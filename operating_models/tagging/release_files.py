@@ -95,7 +95,13 @@ def _by_age(plan: TomlValue, model: TomlTable) -> TomlValue:
         raise SettingError((("lengths",), "need a growth curve. Give the operating model one."))
     ages = _ages({"length": np.array(lengths)}, model)
     other_keys = {key: value for key, value in plan.items() if key != "lengths"}
+    if _keeps_lengths(model):
+        other_keys["lengths"] = lengths
     return {"recorded_by": "length", **other_keys, "ages": ages.tolist()}
+
+
+def _keeps_lengths(model: TomlTable) -> bool:
+    return model.get("exact_lengths") is True
 
 
 def _recorded_by(table: Table, model: TomlTable) -> str:
@@ -168,10 +174,21 @@ def _plans(table: Table, period: Array, model: TomlTable, has_dates: bool) -> li
             "recorded_by": _recorded_by(table, model),
             "recovery_period": int(period[row]) or None,
         }
+        if _keeps_lengths(model) and plan["recorded_by"] == "length":
+            plan |= _by_length(table, ages, np.where(in_plan, whole_fish, 0))
         if has_dates:
             plan |= _days(table, np.where(in_plan, whole_fish, 0))
         plans.append(plan)
     return plans
+
+
+def _by_length(table: Table, ages: Array, fish: Array) -> dict[str, list[float]]:
+    """The number of these fish at each of their lengths. A row that is a length class takes its middle."""
+    middles = table["length"] + table.get("length_width", 0.0) / 2
+    has_fish = fish > 0
+    lengths, first, row = np.unique(middles[has_fish], return_index=True, return_inverse=True)
+    numbers = np.bincount(row, fish[has_fish]).astype(int)
+    return {"lengths": lengths.tolist(), "ages": ages[has_fish][first].tolist(), "numbers": numbers.tolist()}
 
 
 def _days(table: Table, fish: Array) -> dict[str, float]:

@@ -46,7 +46,6 @@ _OF_A_TAG_TYPE = {"reporting": {"type": "number"}, "releases": _ref("TagSource")
 _FURTHER: dict[str, dict[str, Schema]] = {
     "Breakpoints": {"M": _ref("Rate"), "M_female": _ref("Rate"), "M_male": _ref("Rate"), "values": {}},
     "Releases": {"lengths": _LENGTHS},
-    "DatedReleases": {"lengths": _LENGTHS},
     "Mixing": {"initial": {"type": "number"}},
     "DesignSettings": {"choices": {"type": "object"}},
     "TagRates": {"reporting": _REPORTING},

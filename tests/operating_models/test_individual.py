@@ -151,3 +151,47 @@ def test_a_step_too_long_for_the_fishing_season_is_pointed_out(season, said):
 
 def test_even_fishing_suits_any_step():
     assert warnings_on_reading([1, 1]) == {"year": [], "quarter": []}
+
+
+def released_again(fish, **changes):
+    """The database of a programme that releases the lengths of these fish."""
+    lengths, numbers = np.unique(fish["length"], return_counts=True)
+    releases = {"lengths": lengths.tolist(), "numbers": numbers.tolist()}
+    table = merge(SMALL | {"type": "individual", "exact_lengths": True}, changes)
+    table["tags"] = {"dart": table["tags"]["dart"] | {"releases": releases}}
+    (data,) = draws(Individual.parse(table), 1, seed=2)
+    return pd.DataFrame(data.database)
+
+
+@pytest.mark.parametrize("female", [{}, {"Linf": 110.0}])
+def test_fish_of_exact_lengths_have_the_ages_and_sexes_of_those_that_gave_the_lengths(female):
+    """Only females of age 4 or more are caught, so the returns show how old each length is, and of which sex."""
+    stock = {
+        "growth": GROWTH | {"cv": 0.12, "female": female},
+        "fleets": {"trawl": {"F": {"ages": [3.9, 4], "values": [0, 1]}}},
+        "vulnerability": {"male": 0},
+        "recovery_period": 1,
+    }
+    releases = {"ages": [1, 2, 3, 4, 5], "numbers": [30_000, 20_000, 10_000, 5000, 2000]}
+    (data,) = draws(individual(**stock, tags={"dart": {"releases": releases}}), 1)
+    first = pd.DataFrame(data.database)
+    second = released_again(first, **stock)
+    assert sorted(second["length"]) == sorted(first["length"])
+
+    def caught_by_length(fish):
+        return np.histogram(fish.loc[fish["fleet"] != "", "length"], np.arange(40, 160, 15))[0]
+
+    difference = caught_by_length(first) - caught_by_length(second)
+    assert np.abs(difference / np.sqrt(caught_by_length(first) + caught_by_length(second) + 1)).max() < 3.5
+
+
+def test_multipliers_by_the_calendar_end_with_the_year_of_release():
+    releases = {"numbers": 10_000, "offset": 0.75, "spread": 0}
+    mixing = {"type": "none", "multipliers": {"trawl": [3.0]}}
+    (data,) = draws(individual(tags={"dart": {"releases": releases}}, mixing=mixing, multipliers_by="calendar"), 1)
+    year = pd.DataFrame(data.database)["recapture_date"].dt.year
+
+    F = np.array([1.2, 0.4])
+    Z = 0.25 + 0.02 + F
+    caught = F / Z * -np.expm1(-Z * [0.25, 1]) * [1, np.exp(-Z[0] * 0.25)]
+    assert_counts(np.array([(year == 2000).sum(), (year == 2001).sum()]), 60_000 * 0.95 * 0.7 * caught)
