@@ -1,59 +1,68 @@
-"""How often the self-test of `simtest check` gets the bigeye baseline right: without noise, and in 20 data sets.
+"""Whether the self-test of `simtest check` finds the bias and the coverage that a study of the same stock finds.
 
-The study itself shows that cohort's intervals for adult M fail there, and that attrition's hold.
+    python benchmarks/check_rates.py [REPLICATES] [STOCK or ANALYSIS_FILE ...]
+
+A stock is a scenario of `realistic`, whose first database is checked. `published` is the baseline of the study
+`bigeye`, without noise. By default it takes them all.
 """
 
-import tomllib
+import sys
 import warnings
-from dataclasses import asdict
+from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 import simtest
-from simtest.arrays import TomlTable
 from simtest.files.document import Document
 from simtest.jobs.analysis.fitting import Analysis
-from simtest.jobs.check.study_file import StudyFile
-from simtest.jobs.check.verdict import Performance
-from simtest.jobs.from_fit.truth import Truth
-from simtest.jobs.from_fit.writing import write_tables
+from simtest.jobs.from_fit.truth import Truth, subjects
+from simtest.jobs.from_fit.writing import OperatingModel, for_a_study
 
-ESTIMANDS = ("Mc", "MA_female", "MA_male")
+STOCKS = ["published", "bigeye", "skipjack", "kingfish", "lake_trout", "yellowfin", "albacore", "snapper", "rockfish"]
 
 
-def self_test(replicates: int, **which: int | bool) -> pd.DataFrame:
-    """What a check of one data set finds in its scenario as_fitted. Its other scenarios are left out, for speed."""
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        simtest.simulate("bigeye", folder / "data", scenario="baseline", **which)
-        truth = Truth.of(Analysis.read(Document.open(folder / "data" / "analysis.toml")), progress=False)
-        table, files = truth.operating_model()
-        write_tables(files, folder)
-        text = StudyFile.of(truth, table, folder).text(which.get("replicate", 1), replicates, replicates)
-        study = tomllib.loads(text) | {"scenarios": {"as_fitted": {}}}
-        results = simtest.run(_located(study, folder), progress=False)
-    rows = []
-    for estimator in ("cohort", "attrition"):
-        for estimand in ESTIMANDS:
-            performance = Performance.of(results, "as_fitted", estimator, estimand)
-            rows.append({"estimator": estimator, "estimand": estimand, **asdict(performance)})
-    return pd.DataFrame(rows)
+def analysis_of(name: str, folder: Path) -> Path:
+    if name not in STOCKS:
+        return Path(name)
+    if name == "published":
+        simtest.simulate("bigeye", folder, scenario="baseline", expected=True)
+    else:
+        simtest.simulate("realistic", folder, scenario=name)
+    return folder / "analysis.toml"
 
 
-def _located(study: TomlTable, folder: Path) -> TomlTable:
-    for tag in study["operating_model"]["tags"].values():
-        tag["releases"] = str(folder / tag["releases"])
-    return study
+def self_test(analysis: Path, replicates: int, folder: Path) -> pd.DataFrame:
+    """What a check finds in its scenario as_fitted. Its other scenarios are left out, for speed."""
+    truth = Truth.of(Analysis.read(Document.open(analysis)), progress=False)
+    model = OperatingModel(truth.world, truth.real_tables)
+    model.write_files(folder)
+    study = {
+        "study": {"seed": 1, "replicates": replicates},
+        "operating_model": model.table,
+        "estimators": {name: for_a_study(recipe) for name, (recipe, _) in truth.analysis.estimators.items()},
+    }
+    with chdir(folder):
+        summary = simtest.run(study, jobs=1, progress=False).summary
+    summary = summary[summary["estimand"].isin(subjects(truth.fit))]
+    by_measure = summary.set_index(["estimator", "estimand", "measure"])
+    value = by_measure["value"].unstack()
+    mcse = by_measure["mcse"].unstack()
+    in_percent = {
+        "bias": 100 * value["bias"] / value["truth"],
+        "its_mcse": 100 * mcse["bias"] / value["truth"],
+        "rmse": 100 * value["rmse"] / value["truth"],
+        "coverage": 100 * value["coverage"],
+        "usable": 100 * value["convergence"],
+    }
+    return pd.DataFrame(in_percent).round(1).assign(truth=value["truth"].round(4))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", simtest.SimtestWarning)
-    found = self_test(1000, expected=True)
-    print(found.assign(relative_bias=found["bias"] / found["truth"]).round(3).to_string())
-    noisy = pd.concat([self_test(200, replicate=number).assign(data=number) for number in range(1, 21)])
-    print(pd.crosstab([noisy["estimator"], noisy["estimand"]], noisy["interval"]))
-    adult = noisy[noisy["estimand"] == "MA_female"].pivot(index="data", columns="estimator", values="interval")
-    both_right = (adult["cohort"] == "fails") & (adult["attrition"] == "holds")
-    print(f"Both are right for MA_female in {both_right.sum()} of 20.")
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    for name in sys.argv[2:] or STOCKS:
+        with TemporaryDirectory() as scratch:
+            file = analysis_of(name, Path(scratch, "data"))
+            print(f"\n{name}\n{self_test(file, count, Path(scratch)).to_string()}", flush=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.attrition.assembly import Assembly
+from estimators.attrition.clear_mixing import with_only_clear_mixing
 from estimators.attrition.fishing import Axis
 from estimators.fitting.derivatives import as_expression
 from estimators.mortality import fitted_world
@@ -17,9 +18,10 @@ def world(fit: Fitted) -> World:
     built = fit.solved.model.made_by(Assembly)
     tags = built.tags
     dates = _dates(built)
+    of_F = replace(fit, solved=with_only_clear_mixing(fit.solved))
     found = replace(
         fitted_world.of_biology(fit),
-        fleets={fleet: _fleet(fit, built, fleet, is_continuous=dates is not None) for fleet in tags.data.fleets},
+        fleets={fleet: _fleet(of_F, built, fleet, is_continuous=dates is not None) for fleet in tags.data.fleets},
         emigration=_unseen_F(built),
         dates=dates,
         old_age=tags.groups.age_quantile(0.99),
@@ -29,7 +31,7 @@ def world(fit: Fitted) -> World:
     releases = found.tagging.releases
     if dates and tags.data.next_step is not None and "recovery_period" not in built.design.tables["releases"]:
         releases = {**releases, "recovery_period": tags.times[-1] - releases["time"] + 1}
-    return replace(found, tagging=replace(found.tagging, releases=releases, early_F=_early_F(fit, built)))
+    return replace(found, tagging=replace(found.tagging, releases=releases, early_F=_early_F(of_F, built)))
 
 
 def _dates(built: Assembly) -> Dates | None:
@@ -75,8 +77,15 @@ def _early_F(fit: Fitted, built: Assembly) -> dict[str, list[float]]:
     if not built.unmixed:
         return {}
     cells = np.arange(built.unmixed)
-    points = np.array([cells, np.zeros_like(cells)])
-    return {fleet: _effect(fit, built, fleet, "liberty", points).tolist() for fleet in built.tags.data.fleets}
+    points = np.array([cells, np.full(len(cells), _mean_offset(built))])
+    early_F = {fleet: _effect(fit, built, fleet, "liberty", points) for fleet in built.tags.data.fleets}
+    return {fleet: values.tolist() for fleet, values in early_F.items() if (values != 1).any()}
+
+
+def _mean_offset(built: Assembly) -> float:
+    """How far through its step the mean fish was released."""
+    groups = built.tags.groups
+    return float(np.average(groups.events.offset[groups.event], weights=groups.released[0]))
 
 
 def _unseen_F(built: Assembly) -> Varying | None:

@@ -104,7 +104,7 @@ class Tagging:
     """The variance of the recaptures, as a multiple of what chance gives."""
     seedings: Sequence[Seeding] = ()
     early_F: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """By fleet: the fitted multiplier of F in each of the first steps at liberty."""
+    """By fleet: the fitted multiplier of F in the calendar step of release, and in each of the next few."""
     fading: Fading | None = None
     first_liberty: int = 0
     """The first step at liberty whose recaptures were fitted."""
@@ -207,6 +207,12 @@ class World:
         if self.whole_stock:
             return "population"
         return "individual" if self.dates else "tagging"
+
+    @property
+    def is_tagged_by_length(self) -> bool:
+        """Whether the ages of the tagged fish follow from their lengths."""
+        releases = self.tagging.releases if self.tagging else {}
+        return self.growth is not None and "length" in releases and "age" not in releases
 
     @property
     def scatter(self) -> dict[str, float]:

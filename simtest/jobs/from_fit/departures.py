@@ -117,9 +117,7 @@ def _of_growth(world: World) -> Iterator[Departure]:
         return
     sexed_by_length = world.sexed is not None and world.sexed.classes.axis == "lengths"
     sampled_by_length = world.whole_stock is not None or sexed_by_length
-    releases = world.tagging.releases if world.tagging else {}
-    tagged_by_length = "length" in releases and "age" not in releases
-    if sampled_by_length or tagged_by_length:
+    if sampled_by_length or world.is_tagged_by_length:
         for name, factor in (("slower", 0.8), ("faster", 1.2)):
             changed = replace(world, growth=_with_pace(factor, world.growth))
             yield Departure(f"{name}_growth", "the growth curve", f"fish grow 20% {name}", changed)

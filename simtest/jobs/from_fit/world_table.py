@@ -35,7 +35,7 @@ def in_steps(table: TomlTable) -> TomlTable:
     """A written world without its dates. Single fish give no noise-free data, so ``tagging`` stands in for them."""
     if table["type"] != "individual":
         return table
-    of_dates = ("undated", "first_year", "liberty")
+    of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by")
     return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging"}
 
 
@@ -132,7 +132,10 @@ def _whole_stock(world: World) -> TomlTable:
 def _dates(world: World) -> TomlTable:
     if not world.dates:
         return {}
+    assert world.tagging
     return {
+        "exact_lengths": world.is_tagged_by_length or None,
+        "multipliers_by": "calendar" if world.tagging.early_F else None,
         "undated": world.dates.undated,
         "first_year": 0 if world.dates.from_year_zero else None,
         "liberty": "calendar" if world.dates.by_calendar else None,
