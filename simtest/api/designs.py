@@ -61,7 +61,9 @@ def search_designs(
 def _description(problem: Problem) -> Manifest:
     """All that the search depends on, as a manifest would give it back."""
     study = problem.study.description()
-    description = {"seed": study["seed"], **study["scenarios"], "design": problem.document.tables["design"]}
+    # Like the number of replicates, the tolerance only says how far to go.
+    design = {key: value for key, value in problem.document.tables["design"].items() if key != "tolerance"}
+    description = {"seed": study["seed"], **study["scenarios"], "design": design}
     return json.loads(json.dumps(description, default=repr))
 
 

@@ -18,7 +18,11 @@ def error_against_cost(results: DesignResults, ax: Axes | None = None) -> Axes:
     aim = results.about["aim"]
     scale = 100 if aim["relative"] else 1
     designs = results.ranking[results.ranking["status"] != "undetermined"].sort_values("cost")
-    _draw_predicted(ax, designs, scale)
+    label = "predicted"
+    if "corrected_error" in designs:  # The results of older releases lack it.
+        designs = designs.assign(predicted_error=designs["corrected_error"])
+        label = "predicted, and corrected"
+    _draw_predicted(ax, designs, scale, label)
     _draw_confirmed(ax, designs.dropna(subset="error"), scale)
     if aim["budget"]:
         ax.axvline(aim["budget"], color="black", linestyle="--", linewidth=0.8, label="budget")
@@ -42,8 +46,8 @@ def error_against_cost(results: DesignResults, ax: Axes | None = None) -> Axes:
     return finish(ax, xlabel=with_unit("Cost", text(results.about["currency"])), ylabel=ylabel)
 
 
-def _draw_predicted(ax: Axes, designs: pd.DataFrame, scale: float) -> None:
-    ax.plot(designs["cost"], scale * designs["predicted_error"], ".", color="#b5b5b5", markersize=4, label="predicted")
+def _draw_predicted(ax: Axes, designs: pd.DataFrame, scale: float, label: str) -> None:
+    ax.plot(designs["cost"], scale * designs["predicted_error"], ".", color="#b5b5b5", markersize=4, label=label)
     efficient = designs[designs["efficient"]]
     ax.step(
         efficient["cost"],

@@ -56,10 +56,10 @@ def _money(results: DesignResults, amounts: Iterable[float]) -> list[Cell]:
 def _error_against_cost(page: Page, results: DesignResults) -> None:
     figure, ax = one_panel(height=3.6)
     design_plots.error_against_cost(results, ax)
-    caption = (
-        "Error against cost. Each grey point is a design's error, as predicted from data without noise."
-        " The bars of the simulated ones are two Monte Carlo errors each way."
-    )
+    caption = "Error against cost. Each grey point is a design's error, as predicted from data without noise."
+    if "corrected_error" in results.ranking:
+        caption += " All are corrected by one multiple: the median of simulated over predicted error."
+    caption += " The bars of the simulated ones are two Monte Carlo errors each way."
     page.figure("error_against_cost", figure, caption)
 
 
@@ -121,12 +121,12 @@ def _contest(page: Page, results: DesignResults) -> None:
         Column("Cost", _money(results, [design["cost"] for design in designs])),
         Column("Predicted error", [_error(results, design["predicted_error"]) for design in designs]),
         Column("Error in the contest", [_error(results, design["error"], design["error_mcse"]) for design in designs]),
-        Column("Against the first", [_against_the_first(design) for design in designs]),
+        Column("Against the first", [_against_the_first(results, design) for design in designs]),
     ]
     caption = (
         "In this contest all met the same random numbers, and differences are judged in pairs against two Monte Carlo"
-        " errors. The first was chosen on these replicates, which may flatter it. So the error at the top of this page,"
-        " and the tables below, are from fresh ones."
+        " errors, or more if replicates are few. The first was chosen on these replicates, which may flatter it. So the"
+        " error at the top of this page, and the tables below, are from fresh ones."
     )
     page.table(columns, caption)
 
@@ -153,14 +153,13 @@ def _error(results: DesignResults, error: float, mcse: float = np.nan) -> Cell:
     return numeric(text)
 
 
-def _against_the_first(design: Row) -> str:
+def _against_the_first(results: DesignResults, design: Row) -> Cell:
     if design["rank"] == 1:
-        return design["status"]
-    if design["tied"]:
-        return "cannot be told apart"
-    if design["behind"] > 0:
-        return "more error"
-    return "less error"
+        return Cell(design["status"])
+    difference = _error(results, abs(design["behind"]), design["behind_mcse"]).text
+    direction = "more" if design["behind"] > 0 else "less"
+    verdict = "cannot be told apart" if design["tied"] else f"{direction} error"
+    return Cell(verdict, details=[f"{difference} {direction}"])
 
 
 def _power(page: Page, results: DesignResults) -> None:
@@ -213,11 +212,19 @@ def _precision_columns(cases: pd.DataFrame) -> list[Column]:
         Column("Scenario", cases["scenario"].map(names.option)),
         Column("Predicted SE", rounded("predicted_se")),
         Column("Simulated SE", rounded("empirical_se")),
+        Column("Simulated ÷ predicted", map(_ratio, cases.to_dict("records"))),
         Column("Bias", rounded("bias")),
         Column("RMSE", rounded("rmse")),
         Column("Coverage", [numeric(percent(coverage, 1)) for coverage in cases["coverage"]]),
         Column("", [Cell("! flagged", "caution") if flagged else "" for flagged in cases["prediction_flagged"]]),
     ]
+
+
+def _ratio(case: Row) -> Cell:
+    predicted = case["predicted_se"]
+    if not predicted > 0:
+        return numeric("")
+    return numeric(f"{case['empirical_se'] / predicted:.2f} ± {case['empirical_se_mcse'] / predicted:.2f}")
 
 
 def _undetermined(page: Page, results: DesignResults) -> None:

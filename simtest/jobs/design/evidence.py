@@ -1,6 +1,7 @@
 """What is known of each design: a prediction from its expected data, and perhaps a Monte Carlo confirmation."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -18,6 +19,7 @@ from simtest.monte_carlo.store import Chunk, Store
 SEX_DIFFERENCE = "M_difference"
 _COLUMNS = (*NUMBERS, "status")
 _RESAMPLES = 400
+_WITHIN_TWO_ERRORS = 0.97725  # the chance that a normal value is not two standard errors above its mean
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ class Evidence:
     """The commonest reason why a fit failed."""
 
     @classmethod
-    def read(cls, problem: Problem, store: Store, candidate: Candidate) -> Self:
+    def read(cls, problem: Problem, store: Store, candidate: Candidate, replicates: int) -> Self:
+        """The first ``replicates``, although the store may hold more."""
         aim = problem.settings.aim
         names = [*aim.estimands, SEX_DIFFERENCE]
         truth = []
@@ -57,12 +60,12 @@ class Evidence:
             parts = [_estimates_of(names, chunk) for chunk in chunks]
             for column in _COLUMNS:
                 columns[column].append(np.concatenate([getattr(part, column) for part in parts]))
-            for chunk in chunks:
-                reasons.update(_reasons_for_failure(aim.estimands, chunk))
+            by_replicate = [reason for chunk in chunks for reason in _reasons_for_failure(aim.estimands, chunk)]
+            reasons.update(reason for reason in by_replicate[:replicates] if reason is not None)
         return cls(
             aim=aim,
-            truth=np.stack(truth, axis=1),
-            columns={column: np.stack(by_scenario, axis=1) for column, by_scenario in columns.items()},
+            truth=np.stack(truth, axis=1)[:replicates],
+            columns={column: np.stack(parts, axis=1)[:replicates] for column, parts in columns.items()},
             reason=reasons.most_common(1)[0][0] if reasons else "",
         )
 
@@ -83,14 +86,27 @@ class Evidence:
 
     @property
     def simulated_error(self) -> SimulatedValue:
-        return SimulatedValue.from_bootstrap(self._bootstrapped_errors)
+        return SimulatedValue.from_bootstrap(self.bootstrapped_errors)
+
+    @property
+    def margin(self) -> float:
+        """The Monte Carlo errors that make a difference clear: two, or more where few replicates estimate them."""
+        from scipy.special import stdtrit
+
+        freedom = max(len(self.truth) - 1, 1)
+        return float(stdtrit(freedom, _WITHIN_TWO_ERRORS) * np.sqrt(1 + 1 / freedom))
+
+    def is_tied_with(self, other: "Evidence") -> bool:
+        behind = self.behind(other)
+        is_single = len(self.truth) == 1 and np.isfinite(behind.value)  # One replicate shows no scatter.
+        return bool(is_single or abs(behind.value) <= self.margin * behind.mcse)
 
     def behind(self, other: "Evidence") -> SimulatedValue:
         """How much greater its simulated error is than that of another design, on the same replicates."""
-        return SimulatedValue.from_bootstrap(self._bootstrapped_errors - other._bootstrapped_errors)
+        return SimulatedValue.from_bootstrap(self.bootstrapped_errors - other.bootstrapped_errors)
 
     @cached_property
-    def _bootstrapped_errors(self) -> Array:
+    def bootstrapped_errors(self) -> Array:
         """The design's error, and then its values in bootstrap samples of the replicates."""
         if not self.is_usable:
             return np.full(1 + _RESAMPLES, np.nan)
@@ -116,6 +132,25 @@ class Evidence:
         )
         result = MEASURES[name](sample)
         return SimulatedValue(float(result.value), float(result.mcse)) if result else SimulatedValue()
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The simulated error of the confirmed designs, as a multiple of their predicted error."""
+
+    median: SimulatedValue
+    by_design: list[float]
+
+    @classmethod
+    def of(cls, predicted: Sequence[Evidence], simulated: Sequence[Evidence]) -> Self:
+        """The two are of the same designs. With nothing to compare, the multiple is 1."""
+        ratios = []
+        for prediction, simulation in zip(predicted, simulated, strict=True):
+            if simulation.is_usable and prediction.predicted_error > 0:
+                ratios.append(simulation.bootstrapped_errors / prediction.predicted_error)
+        if not ratios:
+            return cls(SimulatedValue(1.0), [])
+        return cls(SimulatedValue.from_bootstrap(np.median(ratios, axis=0)), [ratio[0] for ratio in ratios])
 
 
 def _of_the_aim(values: Array) -> Array:
@@ -157,10 +192,10 @@ def _estimates_of(names: list[str], chunk: Chunk) -> Estimates:
     return estimates
 
 
-def _reasons_for_failure(names: list[str], chunk: Chunk) -> list[str]:
-    """One for each fit that lacks a usable estimate of any of these estimands."""
+def _reasons_for_failure(names: list[str], chunk: Chunk) -> list[str | None]:
+    """Why each fit lacks a usable estimate of any of these estimands. None for a fit that has them all."""
     lacking = [name for name in names if name not in chunk.estimates.names]
     if_unsaid = f"the estimator gives no {lacking[0]}" if lacking else ""
     estimates = _estimates_of(names, chunk)
     has_failed = estimates.status.max(axis=1) > Status.at_bound
-    return [estimates.message[row] or if_unsaid for row in np.flatnonzero(has_failed)]
+    return [(why or if_unsaid) if failed else None for why, failed in zip(estimates.message, has_failed, strict=True)]

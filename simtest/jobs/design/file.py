@@ -32,6 +32,8 @@ class Candidate:
     """By item, in the scenario where the total is greatest."""
     is_optimised: bool = False
     """Whether its releases have been shared out anew."""
+    is_checked: bool = False
+    """Whether the estimator was checked against its data when it was made."""
 
     @property
     def cost(self) -> float:
@@ -60,9 +62,14 @@ class Problem:
         self._tag_types_released: set[str] = set()
         self._regions_of_release: set[str] = set()
         self.candidates = []
+        options_tried: set[tuple[str, str]] = set()
         for number, labels in enumerate(product(*self.settings.choices.values()), start=1):
             choices = dict(zip(self.settings.choices, labels, strict=True))
-            self.candidates.append(self._candidate(f"D{number}", choices))
+            # Checking the estimator against the data takes half as long as screening, so it is done once for each
+            # option here. The search does it for any other design that it fails to fit, or is about to simulate.
+            is_new = number == 1 or not options_tried.issuperset(choices.items())
+            options_tried.update(choices.items())
+            self.candidates.append(self.complete(self._candidate(f"D{number}", choices), checked=is_new))
         document.stop_if_problems()
         self._check_names()
         document.stop_if_problems()
@@ -102,9 +109,16 @@ class Problem:
             changes.append((place, option.model_dump(include=set(TABLES))))
             if option.cost:
                 extra_costs[f"{choice}: {label}"] = option.cost
-        return self.complete(Candidate(name, choices, changes, extra_costs))
+        return Candidate(name, choices, changes, extra_costs)
 
-    def complete(self, candidate: Candidate) -> Candidate:
+    def check(self, candidates: list[Candidate]) -> None:
+        """Stop unless the estimator's settings suit the data of each of these designs."""
+        for candidate in candidates:
+            if not candidate.is_checked:
+                self.complete(candidate)
+        self.document.stop_if_problems()
+
+    def complete(self, candidate: Candidate, checked: bool = True) -> Candidate:
         """Give a design its scenarios and its cost. Problems are left in the document."""
         bills = []
 
@@ -122,9 +136,9 @@ class Problem:
             Case(f"{candidate.name}, {case.name}", case.base, [*case.changes, *candidate.changes])
             for case in self.cases
         ]
-        study = make_study(self.document, own_cases, self.options, examine, only=self.estimator)
+        study = make_study(self.document, own_cases, self.options, examine, only=self.estimator, checked=checked)
         dearest = max(bills, key=lambda bill: sum(bill.values()), default={})
-        return replace(candidate, scenarios=study.scenarios, costs=dearest)
+        return replace(candidate, scenarios=study.scenarios, costs=dearest, is_checked=checked)
 
     def _check_aim_against(self, truth: Truth) -> None:
         aim = self.settings.aim
@@ -135,9 +149,9 @@ class Problem:
             elif aim.relative and truth[name] == 0:
                 self.document.report(("design", "aim", "relative"), f"the true {name} is 0. Set this to false.")
 
-    def study_of(self, name: str, candidates: list[Candidate], first: int, replicates: int | None = None) -> Study:
+    def study_of(self, name: str, candidates: list[Candidate], first: int, replicates: int) -> Study:
         """A study of these designs in every scenario, from the replicate ``first``."""
-        changes = {"stop": None, "reference": None, "replicates": replicates or self.study.settings.replicates}
+        changes = {"stop": None, "reference": None, "replicates": replicates}
         settings = self.study.settings.model_copy(update=changes)
         scenarios = [scenario for candidate in candidates for scenario in candidate.scenarios]
         return replace(self.study, name=name, settings=settings, scenarios=scenarios, first=first)

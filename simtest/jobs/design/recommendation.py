@@ -21,17 +21,23 @@ def in_words(search: Search, ranking: pd.DataFrame) -> list[str]:
     fresh_error = search.retrial.simulated_error
 
     if as_ranked["meets_aim"]:
-        sentences = [_recommended(search, winner)]
+        has_equal = (ranking["tied"] & ranking["meets_aim"]).any()
+        sentences = [_recommended(search, winner, has_equal)]
     else:
         sentences = list(_only_the_nearest(search, winner, ranking))
     sentences += _what_it_is(search, winner)
+    if ranking["tied"].any():
+        sentences += _ties(search, winner, ranking[ranking["tied"]])
+    if search.problem.settings.tolerance and not search.is_settled():
+        sentences.append(
+            f"The choice was still open at the limit of {search.replicates:,} replicates. Raise `replicates` to go on."
+        )
     sentences += _error_to_expect(search, fresh_error, as_ranked["error"])
     if as_ranked["meets_aim"] and not search.meets_aim(winner, fresh_error.value):
         sentences.append(
             "On fresh replicates it fell short of the aim, so it is borderline: allow a margin, or run more replicates."
         )
-    if ranking["tied"].any():
-        sentences.append(_ties(search, winner, ranking[ranking["tied"]]))
+    sentences += _how_far_off_the_prediction_was(search)
     if search.problem.settings.costs.illustrative:
         sentences.append("The costs are illustrative: put in your own before deciding.")
     return sentences
@@ -47,8 +53,10 @@ def _why_there_is_no_winner(search: Search, ranking: pd.DataFrame) -> str:
     return f"No design meets the aim: {what}. The usual cause: {reasons.mode()[0]}."
 
 
-def _recommended(search: Search, winner: Candidate) -> str:
-    if search.problem.settings.aim.budget:
+def _recommended(search: Search, winner: Candidate, has_equal: bool) -> str:
+    if search.problem.settings.aim.budget and has_equal:
+        why = f"It gave the least error within {_goal(search)}, but the leaders cannot be told apart."
+    elif search.problem.settings.aim.budget:
         why = f"It gave the least error within {_goal(search)}."
     else:
         why = f"It is the cheapest confirmed to reach {_goal(search)}."
@@ -92,12 +100,26 @@ def _error_to_expect(search: Search, fresh: SimulatedValue, as_ranked: float) ->
         )
 
 
-def _ties(search: Search, winner: Candidate, tied: pd.DataFrame) -> str:
-    text = f"Within Monte Carlo error it cannot be told from {', '.join(tied['design'])}."
+def _ties(search: Search, winner: Candidate, tied: pd.DataFrame) -> Iterator[str]:
+    rivals = ", ".join(tied["design"])
+    yield f"With {search.replicates:,} replicates, its error cannot be told from that of {rivals}."
+    gain = search.most_to_gain()
+    if search.problem.settings.aim.budget and 0.005 <= gain < 1:
+        yield f"Another's error may truly be smaller, by up to {gain:.0%} of this one's."
     cheapest = tied.loc[tied["cost"].idxmin()]
     if cheapest["cost"] < winner.cost:
-        text += f" The cheapest of them, {cheapest['design']}, costs {_money(search, cheapest['cost'])}."
-    return text
+        yield f"The cheapest of these, {cheapest['design']}, costs {_money(search, cheapest['cost'])}."
+
+
+def _how_far_off_the_prediction_was(search: Search) -> Iterator[str]:
+    correction = search.correction()
+    median = correction.median
+    if not median.mcse > 0:
+        return
+    text = f"Simulated errors were {median.value:.2f} times the predicted ones (Monte Carlo error {median.mcse:.2f})"
+    if len(correction.by_design) > 1:
+        text += f", and from {min(correction.by_design):.2f} to {max(correction.by_design):.2f} by design"
+    yield f"{text}."
 
 
 def _goal(search: Search) -> str:

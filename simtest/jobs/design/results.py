@@ -44,7 +44,7 @@ class DesignResults(TableResults):
         ranking = tables.ranking(search)
         about = {
             "name": study.name,
-            "replicates": study.settings.replicates,
+            "replicates": search.replicates,
             "seed": study.settings.seed,
             "estimator": search.problem.estimator,
             "aim": settings.aim.model_dump(),

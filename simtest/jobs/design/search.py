@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from simtest.files.disk import locked
-from simtest.files.folders import safe_name
+from simtest.files.folders import MANIFEST, read_manifest, safe_name
+from simtest.jobs.design import contest
 from simtest.jobs.design.allocation import reallocate
-from simtest.jobs.design.evidence import Evidence
+from simtest.jobs.design.evidence import Correction, Evidence
 from simtest.jobs.design.file import Candidate, Problem
 from simtest.monte_carlo.plan import EXPECTED
 from simtest.monte_carlo.resuming import run_study
@@ -36,8 +37,19 @@ class Search:
     winner: Candidate | None = None
     retrial: Evidence | None = None
     """The winner's fresh replicates."""
+    replicates: int = 0
+    """Those that every confirmed design has so far."""
+    _contestants: dict[str, list[Candidate]] = field(default_factory=dict)
+    """The confirmed designs, by the stage that holds their results."""
+
+    @property
+    def most_replicates(self) -> int:
+        return self.problem.study.settings.replicates
 
     def run(self) -> None:
+        self.replicates = self.most_replicates
+        if self.problem.settings.tolerance:
+            self.replicates = min(contest.FIRST_ROUND, self.most_replicates)
         self._screen("screening", self.problem.candidates)
         if self.problem.settings.allocate.enabled:
             self._optimise_the_leader()
@@ -47,6 +59,7 @@ class Search:
     def _screen(self, stage: str, candidates: list[Candidate]) -> None:
         self.candidates += candidates
         self.predicted |= self._run_stage(stage, candidates, first=EXPECTED, replicates=1)
+        self.problem.check([one for one in candidates if not np.isfinite(self.predicted[one.name].predicted_error)])
 
     def _optimise_the_leader(self) -> None:
         leaders = self._shortlist()
@@ -69,6 +82,7 @@ class Search:
             if self._best_confirmed() and not self._any_meets_aim(shortlist[:1], self.predictions()):
                 return
             self._confirm(shortlist)
+            self._add_rounds_until_settled()
             errors = self._simulated_errors()
             if self._any_meets_aim(self._rank(errors), errors):
                 return
@@ -82,24 +96,62 @@ class Search:
             # What costs nothing is the yardstick, so it must not rest on a prediction.
             free = [candidate for candidate in self._rank(self.predictions()) if candidate.cost == 0]
             shortlist = _without_repeats([*shortlist, *free[:1]])
-        self.confirmed |= self._run_stage(stage, shortlist, first=1)
+        self.problem.check(shortlist)
+        self._contestants[stage] = shortlist
+        self.confirmed |= self._run_stage(stage, shortlist, first=1, replicates=self.replicates)
+
+    def _add_rounds_until_settled(self) -> None:
+        """Every confirmed design gets each round, so that all can be compared on the same replicates."""
+        while self.replicates < self.most_replicates and not self.is_settled():
+            self.replicates = min(contest.next_round(self.replicates), self.most_replicates)
+            if self.progress:
+                print(f"The choice is still open. Going on to {self.replicates:,} replicates.", file=sys.stderr)
+            for stage, candidates in self._contestants.items():
+                self.confirmed |= self._run_stage(stage, candidates, 1, self.replicates, is_later_round=True)
+
+    def is_settled(self) -> bool:
+        """Whether more replicates could change the choice only by less than the ``tolerance``."""
+        tolerance = self.problem.settings.tolerance or 0.0
+        precision = self.problem.settings.aim.precision
+        if precision is None:
+            return self.most_to_gain() <= tolerance
+        leader = self._best_confirmed()
+        if leader is None:
+            return True
+        errors = self._simulated_errors()
+        passed_over = self._rank(errors)
+        if self.meets_aim(leader, errors[leader.name]):
+            if contest.may_be_above(self.confirmed[leader.name], precision * (1 + tolerance)):
+                return False
+            passed_over = [candidate for candidate in passed_over if candidate.cost < leader.cost]
+        return not any(
+            contest.may_be_below(self.confirmed[one.name], precision * (1 - tolerance)) for one in passed_over
+        )
+
+    def most_to_gain(self) -> float:
+        """By what share another confirmed design that meets the aim might have less error than the best."""
+        errors = self._simulated_errors()
+        meeting = [self.confirmed[one.name] for one in self._rank(errors) if self.meets_aim(one, errors[one.name])]
+        return contest.most_to_gain(meeting[0], meeting[1:]) if meeting else 0.0
 
     def _try_the_winner_again(self) -> None:
         """The replicates on which a design was chosen tend to flatter it."""
         self.winner = self._best_confirmed()
         if self.winner:
             stage = f"winner-{safe_name(self.winner.name.lower())}"
-            self.retrial = self._run_stage(stage, [self.winner], first=_FRESH)[self.winner.name]
+            self.retrial = self._run_stage(stage, [self.winner], _FRESH, self.replicates)[self.winner.name]
 
     def _run_stage(
-        self, stage: str, candidates: list[Candidate], first: int, replicates: int | None = None
+        self, stage: str, candidates: list[Candidate], first: int, replicates: int, is_later_round: bool = False
     ) -> dict[str, Evidence]:
         folder = self.folder / stage
-        study = self.problem.study_of(stage, candidates, first, replicates)
+        # A search that carries on goes through its rounds again, and a stored study cannot shrink to an early one.
+        begun = min(_replicates_begun(folder), self.most_replicates)
+        study = self.problem.study_of(stage, candidates, first, max(replicates, begun))
         with locked(folder):
-            run_study(study, folder, self.workers, self.progress)
+            run_study(study, folder, self.workers, self.progress, says_what_is_kept=not is_later_round)
         store = Store(folder)
-        return {candidate.name: Evidence.read(self.problem, store, candidate) for candidate in candidates}
+        return {candidate.name: Evidence.read(self.problem, store, candidate, replicates) for candidate in candidates}
 
     def meets_aim(self, candidate: Candidate, error: float) -> bool:
         return self.problem.settings.aim.is_met(candidate.cost, error)
@@ -122,11 +174,12 @@ class Search:
     def _simulated_errors(self) -> dict[str, float]:
         return {name: evidence.simulated_error.value for name, evidence in self.confirmed.items()}
 
+    def correction(self) -> Correction:
+        return Correction.of([self.predicted[name] for name in self.confirmed], list(self.confirmed.values()))
+
     def predictions(self) -> dict[str, float]:
         """For the designs not yet confirmed, scaled by how far off the predictions for the confirmed ones were."""
-        ratios = [error / self.predicted[name].predicted_error for name, error in self._simulated_errors().items()]
-        ratios = [ratio for ratio in ratios if np.isfinite(ratio)]
-        scale = np.median(np.array(ratios)) if ratios else 1.0
+        scale = self.correction().median.value
         unconfirmed = [name for name in self.predicted if name not in self.confirmed]
         return {name: scale * self.predicted[name].predicted_error for name in unconfirmed}
 
@@ -166,6 +219,12 @@ class Search:
                 worse = {candidate.name: errors[candidate.name] * margin for candidate in ranked}
                 safer.append(self._rank(worse)[0])
         return _without_repeats([ranked[0], *safer, *ranked])[:count]
+
+
+def _replicates_begun(folder: Path) -> int:
+    if not (folder / MANIFEST).exists():
+        return 0
+    return read_manifest(folder).get("study", {}).get("replicates", 0)
 
 
 def _without_repeats(candidates: list[Candidate]) -> list[Candidate]:

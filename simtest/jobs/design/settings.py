@@ -76,6 +76,7 @@ class DesignSettings(Settings):
     choices: dict[str, dict[str, Option]] = {}
     estimator: str | None = None
     confirm: Annotated[int, Field(ge=1, le=200)] = 5
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
     allocate: Allocation = Allocation()
 
     @classmethod

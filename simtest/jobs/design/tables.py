@@ -60,6 +60,7 @@ class _Standing:
     behind_mcse: float
     reason: str
     tied: bool
+    corrected_error: float
 
 
 _MEASURES = ("empirical_se", "bias", "rmse", "coverage")
@@ -118,19 +119,24 @@ def _design_row(search: Search, candidate: Candidate, scenario: int, estimand: i
 def ranking(search: Search) -> pd.DataFrame:
     """A row for each design, best first. ``error`` is from the replicates that all confirmed designs shared."""
     ranks = {candidate.name: rank for rank, candidate in enumerate(search.ranking(), start=1)}
-    predictions = search.predictions()
-    rows = [_ranking_row(search, candidate, ranks.get(candidate.name), predictions) for candidate in search.candidates]
+    scale = search.correction().median.value
+    rows = [_ranking_row(search, candidate, ranks.get(candidate.name), scale) for candidate in search.candidates]
     table = pd.DataFrame(rows).astype({"rank": "Int64"})
     table["efficient"] = _are_efficient(table)
     return table.sort_values("rank", ignore_index=True)
 
 
-def _ranking_row(search: Search, candidate: Candidate, rank: int | None, predictions: dict[str, float]) -> Row:
+def _ranking_row(search: Search, candidate: Candidate, rank: int | None, scale: float) -> Row:
     predicted = search.predicted[candidate.name]
     confirmed = search.confirmed.get(candidate.name)
     error = confirmed.simulated_error if confirmed else SimulatedValue()
-    behind = confirmed.behind(search.confirmed[search.winner.name]) if confirmed and search.winner else SimulatedValue()
-    meets_aim = search.meets_aim(candidate, error.value if confirmed else predictions[candidate.name])
+    behind = SimulatedValue()
+    is_tied = False
+    if confirmed and search.winner:
+        best = search.confirmed[search.winner.name]
+        behind = confirmed.behind(best)
+        is_tied = candidate is not search.winner and confirmed.is_tied_with(best)
+    meets_aim = search.meets_aim(candidate, error.value if confirmed else scale * predicted.predicted_error)
     reason = ""
     if rank is None:
         status = "undetermined"
@@ -151,7 +157,8 @@ def _ranking_row(search: Search, candidate: Candidate, rank: int | None, predict
         behind=behind.value,
         behind_mcse=behind.mcse,
         reason=reason,
-        tied=bool(candidate is not search.winner and abs(behind.value) <= 2 * behind.mcse),
+        tied=is_tied,
+        corrected_error=scale * predicted.predicted_error,
     )
     return asdict(standing) | _options_taken(candidate)
 

@@ -47,10 +47,12 @@ def make_study(
     options: Mapping[str, object],
     examine: Examine | None = None,
     only: str | None = None,
+    checked: bool = True,
 ) -> Study:
     """Problems are left in ``document``.
 
     Without ``examine``, estimators are checked against the first replicate. ``only`` names the one estimator to keep.
+    Unless ``checked``, the estimators are read, but are not set against the data.
     """
     settings = _settings(document, options)
 
@@ -60,7 +62,7 @@ def make_study(
 
     scenarios = []
     for case in all_cases:
-        scenario = _scenario(document, case, examine or first_replicate, only)
+        scenario = _scenario(document, case, examine or first_replicate, only, checked)
         if scenario:
             scenarios.append(scenario)
     _check_settings(document, settings, all_cases)
@@ -99,7 +101,7 @@ def _check_settings(document: Document, settings: StudySettings, all_cases: Sequ
         document.report(("study", "replicates"), f"makes {limits.FITS.exceeded}. Ask for fewer.")
 
 
-def _scenario(document: Document, case: Case, examine: Examine, only: str | None) -> Scenario | None:
+def _scenario(document: Document, case: Case, examine: Examine, only: str | None, checked: bool) -> Scenario | None:
     """None if its operating model does not work. The estimators are read even then, to find their problems too."""
     truth = _true_values(case)
     trial = None
@@ -118,8 +120,9 @@ def _scenario(document: Document, case: Case, examine: Examine, only: str | None
         with document.gathering("estimators", name, locate=case.locate):
             recipe = Recipe.of("estimators", resolve(tables[name], truth, tables), document.folder)
             estimator = _build_estimator(recipe, tables[name], is_truth_sound=trial is not None)
-            if trial:
+            if trial and checked:
                 estimator.check(trial.data)
+            if trial:
                 estimators[name] = recipe
                 other_meanings[name] = incomparable(trial.model, estimator)
     if not trial:

@@ -1,5 +1,6 @@
 """Designs simple enough to solve on paper: each reporting rate is a binomial share of its own releases."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +171,85 @@ def test_the_winner_is_tried_again_and_near_equals_are_tied():
     reported = found.designs.set_index("design").loc[winner["design"], "rmse"]
     assert reported == pytest.approx(np.sqrt(((fresh["estimate"] - 0.5) ** 2).mean()))
     assert reported != pytest.approx(winner["error"] * 0.5)
+
+
+def contest(numbers, replicates, tolerance, out=None, aim=A_AT_ANY_COST):
+    design = {"aim": aim, "choices": totals("a", *numbers), "tolerance": tolerance}
+    return search(design, out=out, options={"replicates": replicates})
+
+
+def test_a_clear_winner_needs_only_the_first_round():
+    found = contest([50, 5000], replicates=1000, tolerance=0.05)
+    assert found.about["replicates"] == 40
+    assert not found.ranking["tied"].any()
+    assert "told" not in found.recommendation
+
+
+def test_a_contest_that_is_open_at_the_limit_says_so():
+    """Each design has its own kind of tag, and so its own random numbers. On paper they are equally good."""
+
+    def pooled(data):
+        return {"reporting.a.all": next(iter(shares(data).values()))}
+
+    def only(used, unused):
+        return {"operating_model": {"tags": {used: tag(0.5), unused: {"releases": {"total": 0}}}}}
+
+    design = {"aim": A_AT_ANY_COST, "choices": {"tag": {"a": only("a", "b"), "b": only("b", "a")}}, "tolerance": 0.001}
+    found = search(design, options={"replicates": 100}, estimators={"shares": {"type": pooled}})
+    assert found.about["replicates"] == 100
+    assert "the leaders cannot be told apart" in found.recommendation
+    assert "still open at the limit of 100 replicates" in found.recommendation
+
+    # Each error of 10% has a Monte Carlo error of 10% / √(2 × 100), and the two are independent.
+    assert found.ranking["behind_mcse"][1] == pytest.approx(0.01, rel=0.25)
+
+
+@pytest.mark.parametrize(("precision", "replicates"), [(0.2, 40), (0.05, 100)])
+def test_rounds_go_on_while_a_design_is_on_the_edge_of_the_precision(precision, replicates):
+    """400 fish give an error of 0.05."""
+    found = contest([400], replicates=100, tolerance=0.001, aim=ONLY_A | {"precision": precision})
+    assert found.about["replicates"] == replicates
+
+
+def test_the_rounds_do_not_depend_on_what_the_folder_already_holds():
+    on_the_edge = ONLY_A | {"precision": 0.05}
+    loose = contest([400], replicates=100, tolerance=0.9, aim=on_the_edge)
+    strict = contest([400], replicates=100, tolerance=0.001, aim=on_the_edge)
+    assert loose.about["replicates"] < strict.about["replicates"]
+
+    contest([400], replicates=50, tolerance=0.001, aim=on_the_edge, out="out")
+    for tolerance, in_one_go in [(0.001, strict), (0.9, loose)]:
+        carried_on = contest([400], replicates=100, tolerance=tolerance, aim=on_the_edge, out="out")
+        assert carried_on.ranking.equals(in_one_go.ranking)
+        assert carried_on.designs.equals(in_one_go.designs)
+
+
+def test_one_replicate_tells_no_designs_apart():
+    assert contest([50, 5000], replicates=1, tolerance=0.05).ranking["tied"].tolist() == [False, True]
+
+
+def test_predictions_are_corrected_by_how_far_off_they_were():
+    """Schools of four double the error, which expected data cannot show."""
+    design = {"aim": A_AT_ANY_COST, "choices": totals("a", 400, 1600), "confirm": 1}
+    found = search(design, options={"replicates": 400}, operating_model={"schools": {"recaptures": 4}})
+    screened = found.ranking.iloc[1]
+    assert screened["predicted_error"] == pytest.approx(0.05)
+    assert screened["corrected_error"] == pytest.approx(0.1, rel=0.1)
+
+    said = re.search(r"were (\S+) times the predicted ones \(Monte Carlo error (\S+)\)", found.recommendation)
+    assert float(said[1]) == pytest.approx(2, rel=0.1)
+    assert float(said[2]) == pytest.approx(2 / np.sqrt(2 * 400), abs=0.015)
+
+
+def test_a_mistake_in_only_one_combination_of_options_is_refused():
+    """A curve of reporting that starts at time 7 misses only the study that is cut short."""
+    late = {
+        "estimators": {"one": {"tags": {"dart": {"reporting": {"trawl": {"times": [7, 8], "values": [0.7, 0.7]}}}}}}
+    }
+    choices = {"reporting": {"steady": {}, "late": late}, "period": {"operating_model.recovery_period": [9, 3]}}
+    dated = merge(SMALL, {"tags": {"dart": {"releases": {"times": [0, 1]}}}})
+    message = refusal(search, M_AT_ANY_COST | {"choices": choices}, study_of_M(ATTRITION, 2, dated))
+    assert "Give times within the study" in message
 
 
 def test_a_choice_with_the_name_of_a_column_does_not_take_its_place():
