@@ -22,8 +22,8 @@ from simtest.reports.style import grid, one_panel
 def write(results: DesignResults) -> None:
     about = results.about
     with report_page(results.folder, f"Tagging design: {about['name']}", _subtitle(results)) as page:
-        page.say(about["recommendation"][0], "lead")
-        page.say(" ".join(about["recommendation"][1:]), "lead")
+        for paragraph in about["recommendation"]:
+            page.say(paragraph, "lead")
         if set(about["aim"]["estimands"]) & set(ADVICE):
             page.say(F_IS_HELD, "warning")
         if results.ranking["error"].notna().any():
@@ -156,10 +156,14 @@ def _error(results: DesignResults, error: float, mcse: float = np.nan) -> Cell:
 def _against_the_first(results: DesignResults, design: Row) -> Cell:
     if design["rank"] == 1:
         return Cell(design["status"])
-    difference = _error(results, abs(design["behind"]), design["behind_mcse"]).text
-    direction = "more" if design["behind"] > 0 else "less"
-    verdict = "cannot be told apart" if design["tied"] else f"{direction} error"
-    return Cell(verdict, details=[f"{difference} {direction}"])
+    if results.about["aim"]["relative"]:
+        difference = f"{100 * design['behind']:+.2f} ± {100 * design['behind_mcse']:.2f} points"
+    else:
+        difference = f"{design['behind']:+.2g} ± {design['behind_mcse']:.2g}"
+    details = [difference.replace("-", "−")]
+    if design["tied"]:
+        return Cell("cannot be told apart", details=details)
+    return Cell("more error" if design["behind"] > 0 else "less error", details=details)
 
 
 def _power(page: Page, results: DesignResults) -> None:

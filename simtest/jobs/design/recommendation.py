@@ -14,6 +14,7 @@ from simtest.jobs.design.settings import Aim
 
 
 def in_words(search: Search, ranking: pd.DataFrame) -> list[str]:
+    """Short paragraphs, of which the first is the recommendation itself."""
     if search.winner is None or search.retrial is None:
         return [_why_there_is_no_winner(search, ranking)]
     winner = search.winner
@@ -22,25 +23,19 @@ def in_words(search: Search, ranking: pd.DataFrame) -> list[str]:
 
     if as_ranked["meets_aim"]:
         has_equal = (ranking["tied"] & ranking["meets_aim"]).any()
-        sentences = [_recommended(search, winner, has_equal)]
+        opening = [_recommended(search, winner, has_equal)]
     else:
-        sentences = list(_only_the_nearest(search, winner, ranking))
-    sentences += _what_it_is(search, winner)
-    if ranking["tied"].any():
-        sentences += _ties(search, winner, ranking[ranking["tied"]])
-    if search.problem.settings.tolerance and not search.is_settled():
-        sentences.append(
-            f"The choice was still open at the limit of {search.replicates:,} replicates. Raise `replicates` to go on."
-        )
-    sentences += _error_to_expect(search, fresh_error, as_ranked["error"])
+        opening = list(_only_the_nearest(search, winner, ranking))
+    error = list(_error_to_expect(search, fresh_error, as_ranked["error"]))
     if as_ranked["meets_aim"] and not search.meets_aim(winner, fresh_error.value):
-        sentences.append(
+        error.append(
             "On fresh replicates it fell short of the aim, so it is borderline: allow a margin, or run more replicates."
         )
-    sentences += _how_far_off_the_prediction_was(search)
+    error += _how_far_off_the_prediction_was(search)
+    paragraphs = [opening, list(_what_it_is(search, winner)), list(_how_sure(search, winner, ranking)), error]
     if search.problem.settings.costs.illustrative:
-        sentences.append("The costs are illustrative: put in your own before deciding.")
-    return sentences
+        paragraphs.append(["The costs are illustrative: put in your own before deciding."])
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
 def _why_there_is_no_winner(search: Search, ranking: pd.DataFrame) -> str:
@@ -100,15 +95,22 @@ def _error_to_expect(search: Search, fresh: SimulatedValue, as_ranked: float) ->
         )
 
 
+def _how_sure(search: Search, winner: Candidate, ranking: pd.DataFrame) -> Iterator[str]:
+    if ranking["tied"].any():
+        yield from _ties(search, winner, ranking[ranking["tied"]])
+    if search.problem.settings.tolerance and not search.is_settled():
+        yield f"The choice was still open at the limit of {search.replicates:,} replicates. Raise it to go on."
+
+
 def _ties(search: Search, winner: Candidate, tied: pd.DataFrame) -> Iterator[str]:
     rivals = ", ".join(tied["design"])
     yield f"With {search.replicates:,} replicates, its error cannot be told from that of {rivals}."
     gain = search.most_to_gain()
     if search.problem.settings.aim.budget and 0.005 <= gain < 1:
-        yield f"Another's error may truly be smaller, by up to {gain:.0%} of this one's."
+        yield f"The best rival's error may truly be smaller, by up to {gain:.0%} of {winner.name}'s."
     cheapest = tied.loc[tied["cost"].idxmin()]
     if cheapest["cost"] < winner.cost:
-        yield f"The cheapest of these, {cheapest['design']}, costs {_money(search, cheapest['cost'])}."
+        yield f"{cheapest['design']} is cheaper, at {_money(search, cheapest['cost'])}."
 
 
 def _how_far_off_the_prediction_was(search: Search) -> Iterator[str]:
