@@ -4,14 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from simtest.jobs.check.wording import OTHER_M
-
 ROUND = 40
 """The replicates of ``as_fitted`` that each round adds."""
 MOST = 400
 
-_OF_EACH_DEPARTURE = 10
-_OF_EACH_OTHER_M = 20
+_OF_EACH_DEPARTURE = 20
 _COSTLY = ("assessment", "program")  # types of estimator
 
 
@@ -25,11 +22,10 @@ class Replicates(NamedTuple):
         return self.of_each_departure < self.as_fitted
 
     def fewer(self, departures: Iterable[str]) -> dict[str, int]:
-        """The study's ``at_most``. Another M gets more than a broken assumption, because the conclusion judges it."""
+        """The study's ``at_most``."""
         if not self.may_grow:
             return {}
-        of_other_M = max(self.of_each_departure, _OF_EACH_OTHER_M) if self.of_each_departure else 0
-        return {name: of_other_M if name in OTHER_M else self.of_each_departure for name in departures}
+        return dict.fromkeys(departures, self.of_each_departure)
 
 
 FIRST = Replicates(ROUND, 0)

@@ -179,7 +179,7 @@ def test_the_rounds_end_with_the_first_that_settles_the_verdict(in_rounds):
     *earlier, last = [judge(Coverage(hits[count - 1], count, 0.95)) for count in range(40, len(hits) + 1, 40)]
     assert set(earlier) == {"unclear"}
     assert last == in_rounds.findings["interval"][0] != "unclear"
-    assert counts(in_rounds).items() >= {"reporting_lower": 10, "M_lower": 20}.items()
+    assert counts(in_rounds).items() >= {"reporting_lower": 20, "M_lower": 20}.items()
     assert "unfinished" not in in_rounds.conclusion
     pd.testing.assert_frame_equal(run("whole/study.toml").summary, in_rounds.summary)
 
@@ -219,9 +219,9 @@ def test_interruptions_leave_a_report_and_change_nothing(in_rounds, monkeypatch)
     ("now", "is_settled", "kind", "following"),
     [
         ((40, 0), False, "attrition", (80, 0)),
-        ((40, 0), True, "attrition", (40, 10)),
-        ((400, 0), False, "attrition", (400, 10)),
-        ((400, 10), False, "attrition", None),
+        ((40, 0), True, "attrition", (40, 20)),
+        ((400, 0), False, "attrition", (400, 20)),
+        ((400, 20), False, "attrition", None),
         ((40, 0), False, "assessment", (80, 0)),
         ((80, 0), True, "assessment", None),
         ((3, 3), False, "attrition", None),  # as the user asked
