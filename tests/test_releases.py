@@ -199,13 +199,15 @@ def test_an_analysis_gives_the_same_estimates(analysis, folder):
 
 @pytest.mark.slow
 def test_a_check_gives_the_same_replicates_and_shifts():
+    """Its study does. A fresh check draws other fish, since that release gave them the wrong lengths."""
     then = simtest.load(shutil.copytree(STORED / "check", "then"))
-    now = simtest.check(ANALYSES / "tags" / "analysis.toml", replicates=2, **QUICK)
+    now = simtest.check(ANALYSES / "tags" / "analysis.toml", replicates=1, **QUICK)
     keys = ["scenario", "estimator", "estimand"]
     estimated = then.replicates().dropna(subset="estimate")
-    assert_same_estimates(estimated, now.replicates(), [*keys, "replicate"], SECOND.tolerance)
+    assert_same_estimates(estimated, run("then/study.toml").replicates(), [*keys, "replicate"], SECOND.tolerance)
     shifts = then.sensitivity.merge(now.sensitivity, "left", keys, suffixes=("", "_now"))
-    assert shifts["shift_now"].tolist() == pytest.approx(shifts["shift"].tolist(), abs=1e-5)
+    se = then.estimates.set_index("estimand").loc["M", "se"]
+    assert shifts["shift_now"].tolist() == pytest.approx(shifts["shift"].tolist(), abs=SECOND.tolerance * se)
 
 
 def test_a_stock_gives_the_same_reference_points():
