@@ -77,10 +77,13 @@ def reweighed(first: Optimum, overdispersion: bool) -> Optimum:
         objective = objective.with_dispersion(scatter.dispersion())
     parts = [matrix / objective.dispersion_of(source)[:, None, None] for source, matrix in scatter.information.items()]
     information = np.sum(parts, axis=0)
-    if has_effects:
-        objective, information = estimate_variation(objective, theta, information)
+    box = objective.box(len(theta))
+    if not has_effects:
+        best = minimise(objective.evaluate, theta, box, information, far=objective.far)
+        return replace(first, objective=objective, best=best, information=information)
 
-    tolerance = _WITH_EFFECTS if has_effects else TOLERANCE
-    best = minimise(objective.evaluate, theta, objective.box(len(theta)), information, tolerance, objective.far)
+    # A variance that has shrunk promises a great fall, but the information already allows for it.
+    objective, information = estimate_variation(objective, theta, information)
+    best = minimise(objective.evaluate, theta, box, information, _WITH_EFFECTS, far=np.inf)
     # New variances move the fit too far for the information at the first one to stand.
-    return replace(first, objective=objective, best=best, information=None if has_effects else information)
+    return replace(first, objective=objective, best=best, information=None)
