@@ -59,7 +59,8 @@ def _high_F(solved: Solved) -> list[Note]:
 
 
 def _M_without_support(settings: AssessmentSettings, model: Model) -> list[Note]:
-    slots_of_M = [slot for slot in model.parameters.slots if set(slot.estimands) & set(settings.mortality.levels)]
+    levels = set(settings.mortality.levels)
+    slots_of_M = [slot for slot in model.parameters.slots if set(slot.estimands) & levels]
     has_data = any(source_named(term.source).informs_M for term in model.terms)
     if has_data or all(slot.prior for slot in slots_of_M):
         return []

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.assessment.compiled import following
 from estimators.fitting.derivatives import Expression, fished_stock
 from simtest.arrays import Array, Quantity
 from simtest.fish.biology.population import before
@@ -112,7 +113,8 @@ def through_time(
         beta=(5 * steepness - 1) / (4 * steepness),
         strength=R0 * np.exp(deviations),
     )
-    N, F = fished_stock.follow(inputs, fishing.catch, life.ages)
+    follow = following.follow if len(fishing.catch) >= following.WORTH_COMPILING else fished_stock.follow
+    N, F = follow(inputs, fishing.catch, life.ages)
     Z = life.M + _LEAST_Z + F @ fishing.selectivity
     return Stock(R0, steepness, S0, N=N, mean=mean_numbers(N, Z), F=F, S=N @ life.output)
 

@@ -8,8 +8,11 @@ import numpy as np
 
 from estimators.assessment import cautions, fitted_world, reported, retrospective
 from estimators.assessment.assembly import Assembly
+from estimators.assessment.compiled.following import kernels
+from estimators.assessment.follow_up import FittedAssessment
 from estimators.assessment.growth import GrowthToEstimate, LengthRange
 from estimators.assessment.projection import check_projection, projection_rows
+from estimators.assessment.searching import rough_fit
 from estimators.assessment.settings import SOURCES, AssessmentSettings
 from estimators.assessment.status import status_rows
 from estimators.assessment.weighting import settle, state_weights
@@ -18,7 +21,6 @@ from estimators.fitting.model import Draft, Model
 from estimators.fitting.optimum import Optimum, first_fit
 from estimators.fitting.solving import Solved
 from estimators.mortality import restating
-from estimators.mortality.follow_up import Fitted
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch, Observations
@@ -28,6 +30,9 @@ from simtest.methods.estimates import Fit
 
 class Assessment(AssessmentSettings):
     """M, F and the stock through time, from catches, indices, lengths, sex ratios, other studies' M and tags."""
+
+    def get_ready(self) -> None:
+        kernels()
 
     def _with_starts(self, data: Observations) -> tuple[Self, list[Note]]:
         """With an oldest age, and a growth curve in numbers: if it is estimated, where its search starts."""
@@ -81,7 +86,7 @@ class Assessment(AssessmentSettings):
         return built.draft
 
     def optimum(self, model: Model) -> Optimum:
-        first = first_fit(model, self.restarts, self.seed)
+        first = first_fit(model, self.restarts, self.seed) if self.restarts else rough_fit(model)
         progress.begin("weighting the data")
         optimum = settle(first, self)
         failure = cautions.impossible_catch(model, optimum.objective.point(optimum.best.theta))
@@ -92,7 +97,7 @@ class Assessment(AssessmentSettings):
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         data = batch.design
         fit.notes += restating.M_in_years(solved.results, self.levels_of_M, data.step)
-        fitted = Fitted(self, batch, solved, fitted_world.world)
+        fitted = FittedAssessment(self, batch, solved, fitted_world.world)
         fitted.attach_to(fit)
         growth = self.fitted_growth(fitted.values)
         fit.notes += [growth.in_years(data.step), *restating.growth_against_recaptures(growth, data)]

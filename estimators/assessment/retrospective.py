@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.assessment.assembly import Assembly
+from estimators.assessment.searching import refit
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.holding import continuing_from
 from estimators.fitting.objective import Objective
-from estimators.fitting.optimiser import minimise
 from estimators.fitting.solving import Solved
 from simtest.arrays import Array, Row
 from simtest.files.errors import SettingError
@@ -103,7 +103,7 @@ def _refit(settings: AssessmentSettings, batch: Batch, solved: Solved, last_time
     except SettingError:
         return None
     objective, start = continuing_from(solved, model)
-    best = minimise(objective.evaluate, start, objective.box(1), tolerance=1e-3)
+    best = refit(objective, start, tolerance=1e-3)
     if not best.converged[0]:
         return None
     return _series(objective, best.theta, settings)

@@ -8,12 +8,13 @@ import numpy as np
 from estimators.assessment.equations import Fishing, Stock
 from estimators.assessment.fishery import Fishery
 from estimators.assessment.life import Biology
+from estimators.assessment.pooled_chances import pooled_chances
 from estimators.assessment.tagged_fish import TaggedFish
 from estimators.fitting.derivatives import Expression, data
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Draft
 from estimators.fitting.parameters import Slot
-from estimators.tags.equations import Sex, one_step, recapture_chances
+from estimators.tags.equations import Sex, one_step
 from estimators.tags.layout import Block, Situations, between, lay_out
 from estimators.tags.rates import Rates
 from estimators.tags.recaptures import Recaptures, is_poisson
@@ -23,6 +24,7 @@ from simtest.fish.data.observations import fold
 from simtest.fish.estimands import Estimand
 
 _BLOCK = 30_000  # paths × cells × fleets
+_SHARING = 4  # Aged fish share their situations, so a block may hold so many times as many.
 _TRACE = 1e-9  # an F that removes nothing, and so measures how many fish were there to be caught
 _LEAST_LEFT = 0.02  # the share of a group that is left at large, however many of it were caught early
 _BY_LENGTH_MEAN = 0.5
@@ -57,10 +59,11 @@ class TagLikelihood:
         into_fitted = self._into_fitted_cells(groups.counts.shape[3])
 
         chances = []
-        for block in lay_out(groups, double, removed_cells, True, _BLOCK // len(tags.fleets)):
+        block_size = _BLOCK if groups.key else _SHARING * _BLOCK
+        for block in lay_out(groups, double, removed_cells, True, block_size // len(tags.fleets)):
             chance = self._recapture_chances(block, rates, removed_cells)
-            cells = chance.shape[2]
-            chances.append((block.groups, chance @ into_fitted[:cells, :cells]))
+            is_mixed = np.arange(chance.shape[2]) >= self.tagged.mixing
+            chances.append((block.groups, chance * is_mixed))
         counted = replace(groups, counts=groups.counts @ into_fitted)
         return Recaptures(counted, rates, chances, is_poisson(counted, settings.likelihood, notes))
 
@@ -78,9 +81,9 @@ class TagLikelihood:
         sexes = self._sexes(fish)
         is_unmixed = fish.cell < removed_cells
         if not is_unmixed.any():
-            return recapture_chances(block, one_step(fish, sexes, 0, rates), rates)
+            return pooled_chances(block, one_step(fish, sexes, 0, rates), rates, self.tagged.last)
         sexes = [_unfished_while(is_unmixed, sex) for sex in sexes]
-        chance = recapture_chances(block, one_step(fish, sexes, 0, rates), rates)
+        chance = pooled_chances(block, one_step(fish, sexes, 0, rates), rates, self.tagged.last)
         return chance * self._left_after_mixing(block.groups, chance)[:, None]
 
     def _left_after_mixing(self, own: slice, chance: Expression) -> Expression:
@@ -118,18 +121,22 @@ class TagLikelihood:
     def _F(self, fish: Situations, step: Array, first_class: int) -> dict[str, Quantity]:
         """By fleet, for the sex whose ages start at ``first_class``."""
         oldest = self.biology.life.ages - 1
-        own_class = first_class + np.minimum(fish.age, oldest)
-        class_of_its_length = first_class + np.minimum(fish.looks, oldest)
+        gears = self.fishery.fishing_gears
+        gear = np.arange(len(gears))[:, None]
+        selectivity = self.fishing.selectivity.reshape(-1)
+        youngest = gear * self.biology.life.classes + first_class  # its place in that, for each gear
+        selected = between(selectivity, youngest + np.minimum(fish.age, oldest))
+        if self.F_by_length is not None:
+            by_length = between(selectivity, youngest + np.minimum(fish.looks, oldest))
+            selected = selected + self.F_by_length * (by_length - selected)
+        by_gear = self.stock.F[step, gear] * selected
+
         names = {fold(fleet): fleet for fleet in self.tagged.data.fleets}
         F: dict[str, Quantity] = dict.fromkeys(names.values(), np.zeros(len(step)))
-        for place, gear in enumerate(self.fishery.fishing_gears):
-            selected = between(self.fishing.selectivity[place], own_class)
-            if self.F_by_length is not None:
-                by_length = between(self.fishing.selectivity[place], class_of_its_length)
-                selected = selected + self.F_by_length * (by_length - selected)
-            fleet = names.get(fold(gear.fleet), _WITHOUT_RETURNS)
-            F[fleet] = F.get(fleet, 0) + self.stock.F[step, place] * selected
-        return F
+        fleet_of_gear = np.array([names.get(fold(one.fleet), _WITHOUT_RETURNS) for one in gears])
+        fleets = np.unique(fleet_of_gear)
+        by_fleet = (fleets[:, None] == fleet_of_gear) @ by_gear
+        return F | {fleet: by_fleet[place] for place, fleet in enumerate(fleets.tolist())}
 
 
 def _unfished_while(is_unmixed: Array, sex: Sex) -> Sex:

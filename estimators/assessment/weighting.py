@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.assessment.assembly import Assembly
+from estimators.assessment.searching import refit
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.model import Draft
 from estimators.fitting.objective import Objective
-from estimators.fitting.optimiser import minimise
 from estimators.fitting.optimum import Optimum
 from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
@@ -57,7 +57,7 @@ def settle(first: Optimum, settings: AssessmentSettings) -> Optimum:
         if settings.recruitment.bias_adjustment == "estimate":
             informed = deviations.informed(objective, best.theta, curvature)
             objective = objective.with_data({deviations.adjustment: informed[None]})
-        best = minimise(objective.evaluate, best.theta, objective.box(1), curvature, _TOLERANCE)
+        best = refit(objective, best.theta, _TOLERANCE, curvature)
         if _has_settled(before, objective):
             break
     return replace(first, objective=objective, best=best)
