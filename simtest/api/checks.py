@@ -43,8 +43,11 @@ def check(
     job = Analysis.read(document)
     options = {"replicates": replicates, "seed": seed}
     with document.gathering():
-        StudySettings.parse({key: value for key, value in options.items() if value is not None})
+        given = StudySettings.parse({key: value for key, value in options.items() if value is not None})
     document.stop_if_problems()
+    # From R, whole numbers arrive as floats.
+    replicates = None if replicates is None else given.replicates
+    seed = None if seed is None else given.seed
 
     folder, temporary = given_or_temporary(out)
     if part:
