@@ -75,7 +75,7 @@ class NextDesign:
             f" are in {step}s."
         )
         text += "".join(toml_text.comment(note.text) for note in self.truth.notes)
-        is_slow = self.truth.world.operating_model != "tagging"
+        is_slow = self.world.operating_model != "tagging"
         text += toml_text.section(("study",), {"name": source, "replicates": 10 if is_slow else 40})
         return text + toml_text.section(("design",), {"confirm": 3, "allocate": {"iterations": 2}}, remarks=_QUICK)
 
