@@ -10,11 +10,11 @@ import numpy as np
 
 from estimators.assessment.compiled import following
 from estimators.fitting.derivatives import Expression, fished_stock
+from estimators.fitting.derivatives.fished_stock import LEAST_Z
 from simtest.arrays import Array, Quantity
 from simtest.fish.biology.population import before
 
 _ADDED = 1e-4  # to each proportion at length, so that no class is impossible
-_LEAST_Z = 1e-9  # added to Z wherever it divides
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def per_recruit(life: Life, F: Quantity = 0.0) -> Quantity:
     recruits = life.entry.reshape(-1, life.ages)[:, :1]
     survivors = recruits * np.exp(-before(Z))
     is_oldest = np.arange(life.ages) == life.ages - 1
-    with_plus_group = 1 + is_oldest / np.expm1(Z[:, -1:] + _LEAST_Z)
+    with_plus_group = 1 + is_oldest / np.expm1(Z[:, -1:] + LEAST_Z)
     return (survivors * with_plus_group).reshape(-1)
 
 
@@ -115,7 +115,7 @@ def through_time(
     )
     follow = following.follow if len(fishing.catch) >= following.WORTH_COMPILING else fished_stock.follow
     N, F = follow(inputs, fishing.catch, life.ages)
-    Z = life.M + _LEAST_Z + F @ fishing.selectivity
+    Z = life.M + LEAST_Z + F @ fishing.selectivity
     return Stock(R0, steepness, S0, N=N, mean=mean_numbers(N, Z), F=F, S=N @ life.output)
 
 

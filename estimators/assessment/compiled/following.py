@@ -5,7 +5,7 @@ from types import ModuleType
 import numpy as np
 
 from estimators.fitting.compiled.loading import load
-from estimators.fitting.derivatives import Expression, as_expression, concatenate, fished_stock, record
+from estimators.fitting.derivatives import Expression, fished_stock
 from estimators.fitting.derivatives.fished_stock import Inputs
 from simtest.arrays import Array
 
@@ -18,17 +18,10 @@ def kernels() -> ModuleType:
 
 
 def follow(inputs: Inputs, catch: Array, ages: int) -> tuple[Expression, Expression]:
-    """N (steps, classes) and F (steps, gears), given the ``catch`` (steps, gears)."""
-    parts = {name: as_expression(value) for name, value in vars(inputs).items()}
-    operation = _Follow({name: part.shape for name, part in parts.items()}, catch, ages)
-    vector = concatenate([part.reshape(-1) for part in parts.values()])
-    steps, gears = catch.shape
-    classes = operation.classes
-    N_and_F = record(operation, (steps, classes + gears), vector)
-    return N_and_F[:, :classes], N_and_F[:, classes:]
+    return fished_stock.follow(inputs, catch, ages, _CompiledFollow)
 
 
-class _Follow(fished_stock._Follow):
+class _CompiledFollow(fished_stock.Follow):
     def value(self, *inputs: Array) -> Array:
         vectors = np.array(inputs[0], order="C")
         log_catch = np.ascontiguousarray(self.log_catch)
@@ -38,7 +31,7 @@ class _Follow(fished_stock._Follow):
             given = self._split(vector)
             kernels().follow(
                 start=given.start,
-                M=given.M + fished_stock._LEAST_Z,
+                M=given.M + fished_stock.LEAST_Z,
                 output=given.output,
                 entry=given.entry,
                 selectivity=given.selectivity,

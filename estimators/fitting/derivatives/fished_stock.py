@@ -23,7 +23,7 @@ from simtest.arrays import Array, Quantity
 
 HIGHEST_F = 5.0
 _SHARPNESS = 8  # the power of F in the shortfall
-_LEAST_Z = 1e-9  # is added to M, since the catch equation divides by Z
+LEAST_Z = 1e-9  # is added to M, since the catch equation divides by Z
 _NEWTON_STEPS = 60
 _LONGEST_STEP = 0.5  # in log F
 
@@ -55,10 +55,12 @@ def shortfall(F: Quantity) -> Quantity:
     return np.square(np.square(np.square(F / HIGHEST_F)))
 
 
-def follow(inputs: Inputs, catch: Array, ages: int) -> tuple[Expression, Expression]:
-    """N (steps, classes) and F (steps, gears), given the ``catch`` (steps, gears)."""
+def follow(
+    inputs: Inputs, catch: Array, ages: int, kind: "type[Follow] | None" = None
+) -> tuple[Expression, Expression]:
+    """N (steps, classes) and F (steps, gears), given the ``catch`` (steps, gears). ``kind`` may be a compiled one."""
     parts = {name: as_expression(getattr(inputs, name)) for name in _INPUTS}
-    operation = _Follow({name: part.shape for name, part in parts.items()}, catch, ages)
+    operation = (kind or Follow)({name: part.shape for name, part in parts.items()}, catch, ages)
     vector = concatenate([part.reshape(-1) for part in parts.values()])
     steps, gears = catch.shape
     classes = operation.classes
@@ -66,7 +68,7 @@ def follow(inputs: Inputs, catch: Array, ages: int) -> tuple[Expression, Express
     return N_and_F[:, :classes], N_and_F[:, classes:]
 
 
-class _Follow(Operation):
+class Follow(Operation):
     """From all the ``Inputs`` in one vector, to a row for each step that holds N and then F."""
 
     def __init__(self, shapes: dict[str, Shape], catch: Array, ages: int) -> None:
@@ -112,7 +114,7 @@ class _Follow(Operation):
         """The result is NaN from the first step whose catch equation cannot be solved."""
         steps, gears = self.log_catch.shape
         result = np.full((steps, self.classes + gears), np.nan)
-        M = given.M + _LEAST_Z
+        M = given.M + LEAST_Z
         alpha = float(given.alpha)
         beta = float(given.beta)
         survivors = given.start
@@ -250,7 +252,7 @@ class _Slopes:
         self.R_by_beta = -self.R * S / crowding
         self.R_by_S = given.strength * given.alpha / crowding**2
 
-        Z = given.M + _LEAST_Z + F @ given.selectivity
+        Z = given.M + LEAST_Z + F @ given.selectivity
         lived = -np.expm1(-Z) / Z
         self.survival = np.exp(-Z)
         self.alive = N * self.survival
