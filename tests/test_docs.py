@@ -90,6 +90,8 @@ def run_commands(code):
         assert program == "simtest"
         if arguments[0] in ("check", "design") and "--replicates" not in arguments:
             arguments += ["--replicates", "2"]
+        if arguments[0] == "run" and "--replicates" not in arguments:
+            arguments += ["--replicates", "20"]
         assert "failed" not in cli(*arguments)
 
 

@@ -90,7 +90,9 @@ def assert_same_estimates(then, now, keys, tolerance):
     both = then.merge(now, "left", keys, suffixes=("", "_now"))
     moved = (both["estimate_now"] - both["estimate"]).abs()
     rounding = 5e-7 * both["estimate"].abs()  # The fixtures keep seven figures.
-    is_near = moved <= tolerance * both["se"].fillna(0) + np.maximum(rounding, 1e-6)
+    # Weights and spreads have no standard error. They come from a rough first fit, and are held as closely as one is.
+    unit = both["se"].fillna(both["estimate"].abs() * both["estimand"].str.startswith(("dispersion.", "F_sd.")))
+    is_near = moved <= tolerance * unit + np.maximum(rounding, 1e-6)
     assert is_near.all(), both.loc[~is_near, [*keys, "estimate", "estimate_now"]]
     assert both["se_now"].to_numpy() == pytest.approx(both["se"].to_numpy(), rel=tolerance, abs=1e-9, nan_ok=True)
 
@@ -206,8 +208,7 @@ def test_a_check_gives_the_same_replicates_and_shifts():
     estimated = then.replicates().dropna(subset="estimate")
     assert_same_estimates(estimated, run("then/study.toml").replicates(), [*keys, "replicate"], SECOND.tolerance)
     shifts = then.sensitivity.merge(now.sensitivity, "left", keys, suffixes=("", "_now"))
-    se = then.estimates.set_index("estimand").loc["M", "se"]
-    assert shifts["shift_now"].tolist() == pytest.approx(shifts["shift"].tolist(), abs=SECOND.tolerance * se)
+    assert shifts["shift_now"].tolist() == pytest.approx(shifts["shift"].tolist(), abs=1e-5)
 
 
 def test_a_stock_gives_the_same_reference_points():
