@@ -32,9 +32,9 @@ def time_here(file: str, scenario: str, out: str) -> None:
         study["scenarios"] = {scenario: study["scenarios"][scenario]}
 
     def seconds_for(replicates: int) -> float:
-        study["study"]["replicates"] = replicates
+        folder = tempfile.mkdtemp(dir=out)
         start = time.process_time()
-        results = simtest.run(study, Path(tempfile.mkdtemp(dir=out)), jobs=1, progress=False, report=False)
+        results = simtest.run(study, folder, replicates=replicates, jobs=1, progress=False, report=False)
         seconds = time.process_time() - start
         results.replicates().to_csv(Path(out, "replicates.csv"), index=False)
         return seconds
