@@ -5,10 +5,9 @@ import numpy as np
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Evaluation, Solution, minimise
-from estimators.fitting.optimum import Optimum
+from estimators.fitting.optimum import ROUGH, Optimum
 from simtest.arrays import Array
 
-_ROUGH = 1e-4  # the tolerance of the first fit
 _CLEARLY_WORSE = 1.0  # in the objective
 _PROGRESS = 0.01  # a fall in the objective
 _PATIENCE = 20  # evaluations without such a fall
@@ -74,7 +73,7 @@ def rough_fit(model: Model) -> Optimum:
     """
     objective = Objective.of(model)
     try:
-        best = minimise(_Impatient(objective), model.parameters.starts(1), objective.box(1), tolerance=_ROUGH)
+        best = minimise(_Impatient(objective), model.parameters.starts(1), objective.box(1), tolerance=ROUGH)
     except _Stalled as stalled:
         best = stalled.best
     return Optimum(objective, best, [best])

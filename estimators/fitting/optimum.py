@@ -12,7 +12,7 @@ from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 
-_ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
+ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
 _CLEARLY_BETTER = 1e-6  # A restart must beat the first attempt by this, so that it does not disturb the last digits.
 
 
@@ -35,7 +35,7 @@ def first_fit(model: Model, restarts: int, seed: int) -> Optimum:
     box = objective.box(model.replicates)
     start = model.parameters.starts(model.replicates)
     is_rough = model.policy.rough_first_fit or bool(random_effects(model))
-    tolerance = _ROUGH if is_rough else TOLERANCE
+    tolerance = ROUGH if is_rough else TOLERANCE
 
     attempts = [minimise(objective.evaluate, start, box, tolerance=tolerance, far=objective.far)]
     shifts = np.random.default_rng(seed).normal(0, 0.5, (restarts, start.shape[1])) * box.scale
