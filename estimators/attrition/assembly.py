@@ -15,8 +15,8 @@ from estimators.attrition.settings import AttritionSettings
 from estimators.mortality.assembly import Needs, assemble
 from estimators.mortality.sex_ratios import add_sex_ratios
 from estimators.tags import equations
-from estimators.tags.compiled import CompiledChances
-from estimators.tags.compiled_recaptures import CompiledRecaptures
+from estimators.tags.compiled.chances import CompiledChances
+from estimators.tags.compiled.likelihood import CompiledRecaptures
 from estimators.tags.layout import Block, between, lay_out
 from estimators.tags.matching import tag_parameters
 from estimators.tags.rates import Rates
@@ -84,7 +84,7 @@ class Assembly:
         ]
         unseen_F = self.unseen_F(fish.age, fish.time)
         if paths.situation.size * len(F) >= WORTH_COMPILING:
-            compiled = CompiledChances(paths, sexes, unseen_F, self.rates, groups.cells, groups.time)
+            compiled = CompiledChances(paths, sexes, unseen_F, self.rates, groups.cells)
             return CompiledRecaptures(groups, self.rates, compiled, poisson)
         step = equations.one_step(fish, sexes, unseen_F, self.rates)
         chances = equations.recapture_chances(paths, step, self.rates)

@@ -10,7 +10,7 @@ from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.review import review_M
-from estimators.tags.compiled.lookups import kernels
+from estimators.tags.compiled.chances import kernels
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
 

@@ -17,7 +17,6 @@ from simtest.fish.estimands import Estimand
 from simtest.methods import progress
 
 _IN_CACHE = 250_000  # numbers in the largest array of one pass, for the work to stay in the processor's cache
-_COMPILED_ROOM = 16  # The result of a compiled step may be so many times as large.
 _MANY_PARAMETERS = 200
 
 
@@ -143,8 +142,7 @@ class Objective:
 
     @cached_property
     def _largest_array(self) -> int:
-        sizes = [step.size // _COMPILED_ROOM if _is_compiled(step) else step.size for step in self._steps]
-        return max([1, *sizes])
+        return max([1, *(step.size for step in self._steps)])
 
     @cached_property
     def _largest_jacobian(self) -> int:
@@ -174,10 +172,6 @@ class Objective:
             jacobian = by_replicate(change)
             weight = self._weight(term, point)[:, None, None]
             yield term, slice(score.slots.start, score.slots.stop), weight * term.from_scores(point, jacobian)
-
-
-def _is_compiled(step: Expression) -> bool:
-    return step.operation is not None and step.operation.is_compiled
 
 
 def _zero_matrices(theta: Array) -> Array:

@@ -45,6 +45,8 @@ class Recaptures(Term):
         undated = groups.undated.sum(axis=2)
         dated = groups.counts.sum(axis=(2, 3))
         self.lacking = (undated / np.maximum(undated + dated, TINY))[:, :, None, None]
+        self.observed: list[list[Expression]] = []
+        """For each block, its recaptures with dates, and those without if there are any."""
         self.blocks = [term for block, chance in chances for term in self._likelihoods(block, chance)]
         self.value = total(block.value for block in self.blocks)
         self.scores = [score for block in self.blocks for score in block.scores]
@@ -57,13 +59,14 @@ class Recaptures(Term):
         if self.lacking.any():
             counts.append(self.groups.undated[:, :, block, None])
             chances = [chance * data(1 - self.lacking), by_fleet[:, :, None] * data(self.lacking)]
+        observed = [data(count) for count in counts]
+        self.observed.append(observed)
         if self.poisson:
             expected = [data(released[:, :, None]) * one for one in chances]
-            return [Poisson(self.source, data(count), mean) for count, mean in zip(counts, expected, strict=True)]
+            return [Poisson(self.source, count, mean) for count, mean in zip(observed, expected, strict=True)]
         unseen = released - sum(count.sum(axis=3).sum(axis=1) for count in counts)
-        counts.append(unseen[:, None, :, None])
         chances.append(1 - by_fleet.sum(axis=0)[None, :, None])
-        return [Multinomial(self.source, [data(count) for count in counts], chances, axis=1)]
+        return [Multinomial(self.source, [*observed, data(unseen[:, None, :, None])], chances, axis=1)]
 
     @property
     def form(self) -> str:

@@ -20,9 +20,6 @@ Region = tuple[EllipsisType | slice, ...]
 class Operation:
     """``which`` says which input a derivative is for. ``values`` are those of all the inputs, and then the result."""
 
-    is_compiled = False
-    """Whether it takes one replicate at a time by itself, so that a large batch does not overflow the cache."""
-
     def value(self, *inputs: Array) -> Array:
         raise NotImplementedError
 

@@ -1,8 +1,4 @@
-"""The chances of recapture, and their derivatives, in compiled loops.
+"""The chances of recapture, their likelihood and their derivatives, in compiled loops.
 
-``estimators/tags/equations.py`` states the model, and is the reference against which these are tested.
+``equations.py`` and ``recaptures.py``, in the folder above, state the model. These are tested against them.
 """
-
-from estimators.tags.compiled.chances import CompiledChances
-
-__all__ = ["CompiledChances"]

@@ -1,199 +1,111 @@
-"""``recapture_chances`` of ``one_step``, as one compiled operation."""
+"""``recapture_chances`` of ``one_step``, in compiled loops: their values, and a gradient by a sweep backwards."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from math import prod
+from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression, Operation, Point, as_expression, record
+from estimators.fitting.compiled.loading import load
+from estimators.fitting.derivatives import Expression, Operation, as_expression, record
 from estimators.tags import equations
-from estimators.tags.compiled.lookups import LookUp, SparseMatrix, is_exponential, kernels, looked_up, writable
+from estimators.tags.compiled.lookups import is_exponential, looked_up
 from estimators.tags.layout import Block
 from estimators.tags.rates import Rates
 from simtest.arrays import Array, Quantity
 
-_ROWS_AT_ONCE = 1500  # of a Jacobian, so that it stays in the processor's cache
+
+def kernels() -> ModuleType:
+    return load("estimators.tags.compiled.kernels")
 
 
-@dataclass(frozen=True)
-class _Follow(Operation):
-    """From the rates in each situation and the start of each path, joined, to the chance of each recapture.
-
-    Its result holds those chances, and after them the working that the derivatives need again.
-    """
-
-    is_compiled = True
-
-    rows: Array
-    reporting: Array
-    duration: Array
-    unevenness: Array
-    situation: Array
-    cells: Array
-
-    @cached_property
-    def shapes(self) -> list[tuple[int, ...]]:
-        """Of the chances, the outcomes of a step, and what is kept of each sex."""
-        groups, _, cells = self.situation.shape
-        fleets = len(self.reporting)
-        situations = len(self.duration)
-        return [(fleets, groups, cells), (1 + fleets, situations), (len(self.rows), 4, situations)]
-
-    def rates_and_starts(self, joined: Array) -> list[Array]:
-        groups, paths, _ = self.situation.shape
-        situations = len(self.duration)
-        return _parts(joined, [((len(joined) - groups * paths) // situations, situations), (groups, paths)])
-
-    def value(self, *inputs: Array) -> Array:
-        (every,) = inputs
-        found = np.zeros((len(every), sum(map(prod, self.shapes))))
-        for joined, result in zip(writable(every), found, strict=True):
-            rates, starts = self.rates_and_starts(joined)
-            chances, outcomes, by_sex = _parts(result, self.shapes)
-            kernels().one_step(rates, self.rows, self.reporting, self.duration, self.unevenness, outcomes, by_sex)
-            kernels().follow(outcomes, starts, self.situation, self.cells, chances)
-        return found
-
-    def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        every, results = map(writable, values)
-        found = np.zeros((len(weight), every.shape[1]))
-        room = np.empty(self.situation.shape[2])
-        for replicate, of_result in enumerate(writable(weight)):
-            rates, starts = self.rates_and_starts(every[replicate % len(every)])
-            _, outcomes, by_sex = _parts(results[replicate % len(every)], self.shapes)
-            (of_chances,) = _parts(of_result, self.shapes[:1])
-            of_outcomes = np.zeros(outcomes.shape)
-            of_rates, of_starts = self.rates_and_starts(found[replicate])
-            paths = (self.situation, self.cells)
-            kernels().follow_backward(outcomes, starts, *paths, of_chances, room, of_outcomes, of_starts)
-            kernels().one_step_backward(rates, self.rows, self.reporting, by_sex, of_outcomes, of_rates)
-        return found
-
-    def slopes(self, rates: Array, by_sex: Array) -> Array:
-        """Of each outcome of a step, in each rate: (outcomes, rows, situations)."""
-        outcomes = 1 + len(self.reporting)
-        slopes = np.zeros((outcomes, *rates.shape))
-        for outcome in range(outcomes):
-            only_this = np.zeros((outcomes, rates.shape[1]))
-            only_this[outcome] = 1
-            kernels().one_step_backward(rates, self.rows, self.reporting, by_sex, only_this, slopes[outcome])
-        return slopes
+def writable(array: Array) -> Array:
+    """Laid out as the kernels were compiled for."""
+    return array if array.flags.carray else np.array(array, order="C")
 
 
-class _Leading(Operation):
-    """The first items of a long vector, in a shape. The rest has no weight, and its consumer is spared the zeros."""
+class CompiledChances(Operation):
+    """From a ``table`` of all that the chances depend on, to the chances: (fleets, groups, cells).
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-
-    def value(self, *inputs: Array) -> Array:
-        (vectors,) = inputs
-        return vectors[:, : prod(self.shape)].reshape(len(vectors), *self.shape)
-
-    def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        return weight.reshape(len(weight), -1)
-
-
-def _parts(vector: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
-    """Views of its consecutive pieces."""
-    parts = []
-    start = 0
-    for shape in shapes:
-        parts.append(vector[start : start + prod(shape)].reshape(shape))
-        start += prod(shape)
-    return parts
-
-
-@dataclass(frozen=True)
-class Jacobian:
-    """Of the chances of some ``groups``, in the ``slots`` of the parameters on which those depend."""
-
-    groups: Array
-    slots: Array
-    slopes: Array
-    """(groups, cells, fleets, slots)"""
-
-
-class CompiledChances:
-    """``expression`` is (fleets, groups, cells). It has a gradient, but its Jacobians come only from ``jacobians``.
-
-    ``cells`` and ``time`` are by group: how long it is followed, and when it was released.
+    ``cells`` says how long each group is followed. The table holds the share that starts on each path, and then the
+    short arrays from which the rates are looked up. A Jacobian comes only from ``jacobians.py``.
     """
 
     def __init__(
-        self, paths: Block, sexes: Sequence[equations.Sex], unseen_F: Quantity, rates: Rates, cells: Array, time: Array
+        self, paths: Block, sexes: Sequence[equations.Sex], unseen_F: Quantity, rates: Rates, cells: Array
     ) -> None:
         fish = paths.fish
         other_losses = equations.other_losses(fish, unseen_F, rates)
         lines = [[sex.share, sex.M + other_losses, *(sex.F[fleet] for fleet in rates.fleets)] for sex in sexes]
         reporting = [rates.reporting(fleet, fish.type, fish.time) for fleet in rates.fleets]
-        table, rows = _distinct([*lines, reporting], len(fish.duration))
+        distinct, rows = _distinct([*lines, reporting], len(fish.duration))
 
-        self._rates = looked_up(table, equations.tagged_at_release(paths, rates))
-        self._follow = _Follow(
-            rows=np.array(rows[:-1], dtype=np.uint32),
-            reporting=np.array(rows[-1], dtype=np.uint32),
-            duration=np.array(fish.duration, dtype=float),
-            unevenness=np.array(fish.unevenness, dtype=float),
-            situation=np.array(paths.situation, dtype=np.uint32, order="C"),
-            cells=cells.astype(np.uint32),
-        )
-        shapes = self._follow.shapes
-        self._working = record(self._follow, (sum(map(prod, shapes)),), self._rates)
-        self.expression = record(_Leading(shapes[0]), shapes[0], self._working)
-        self._sets_of_groups = _released_together(time, cells * len(rates.fleets))
+        self.lookups = looked_up(distinct, first=equations.tagged_at_release(paths, rates))
+        self.rows = np.array(rows[:-1], dtype=np.uint32)
+        self.reporting = np.array(rows[-1], dtype=np.uint32)
+        self.duration = np.array(fish.duration, dtype=float)
+        self.unevenness = np.array(fish.unevenness, dtype=float)
+        self.situation = np.array(paths.situation, dtype=np.uint32, order="C")
+        self.cells = cells.astype(np.uint32)
+        self.shape = (len(rates.fleets), len(cells), self.situation.shape[2])
 
     @property
     def table(self) -> Expression:
-        """The short arrays from which all the rates are looked up."""
-        return self._rates.inputs[0]
+        return self.lookups.table
 
-    @property
-    def _look_up(self) -> LookUp:
-        assert isinstance(self._rates.operation, LookUp)
-        return self._rates.operation
+    def recorded(self) -> Expression:
+        return record(self, self.shape, self.table)
 
-    @cached_property
-    def _items_used(self) -> list[Array]:
-        """For each set of groups, the items of the table that its fish meet."""
-        follow = self._follow
-        found = []
-        for groups in self._sets_of_groups:
-            is_met = np.zeros(self._rates.size)
-            of_rates, of_starts = follow.rates_and_starts(is_met)
-            is_followed = np.arange(follow.situation.shape[2]) < follow.cells[groups, None]
-            of_rates[:, follow.situation[groups].transpose(0, 2, 1)[is_followed]] = 1
-            of_starts[groups] = 1
-            begins, columns, values = self._look_up.transposed
-            uses = np.zeros(self.table.size)
-            kernels().add_product(begins, columns, np.abs(values), is_met, uses)
-            found.append(np.flatnonzero(uses))
-        return found
+    def starts_in(self, table: Array) -> Array:
+        """A view of the first items of a table, or of its derivatives: (groups, paths, ...)."""
+        groups, paths, _ = self.situation.shape
+        return table[: groups * paths].reshape(groups, paths, *table.shape[1:])
 
-    def jacobians(self, point: Point, row: int, of_table: Array) -> Iterator[Jacobian]:
-        """For one ``row`` of the point. ``of_table`` is the Jacobian of ``table`` there: (items, parameters)."""
-        follow = self._follow
-        joined = writable(point.value(self._rates)[row])
-        rates, starts = follow.rates_and_starts(joined)
-        _, outcomes, by_sex = _parts(writable(point.value(self._working)[row]), follow.shapes)
-        slopes = follow.slopes(rates, by_sex)
-        logs = self._look_up.logs
-        slopes.reshape(len(slopes), -1)[:, logs] *= joined[logs]
+    def value(self, *inputs: Array) -> Array:
+        return np.array([Sweep(self, table).chances for table in inputs[0]])
 
-        sparse = SparseMatrix.of_dense(of_table)
-        depends = of_table != 0
-        for groups, items in zip(self._sets_of_groups, self._items_used, strict=True):
-            is_used = depends[items].any(axis=0)
-            among_used = (np.cumsum(is_used) - 1).astype(np.uint32)
-            of_used = sparse._replace(columns=among_used[sparse.columns])
-            slots = np.flatnonzero(is_used)
-            found = np.zeros((len(groups), follow.cells[groups].max(), len(follow.reporting), len(slots)))
-            paths = (groups, follow.situation, follow.cells)
-            room = np.empty(len(slots))
-            kernels().follow_forward(*paths, *self._look_up.matrix, *of_used, outcomes, starts, slopes, room, found)
-            yield Jacobian(groups, slots, found)
+    def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        tables = np.broadcast_to(values[0], (len(weight), self.table.size))
+        return np.array([Sweep(self, table).backward(own) for table, own in zip(tables, weight, strict=True)])
+
+
+class Sweep:
+    """The ``chances`` for one replicate's table, with the working that their derivatives need again."""
+
+    def __init__(self, model: CompiledChances, table: Array) -> None:
+        self.model = model
+        self.table = writable(table)
+        self.starts = model.starts_in(self.table)
+        situations = len(model.duration)
+
+        self.rates = model.lookups.constant.copy()
+        kernels().look_up(*model.lookups.arrays, self.table, model.lookups.logs, self.rates)
+
+        self.outcomes = np.zeros((1 + len(model.reporting), situations))
+        self.by_sex = np.empty((len(model.rows), 4, situations))
+        timing = (model.duration, model.unevenness)
+        kernels().one_step(self.rates, model.rows, model.reporting, *timing, self.outcomes, self.by_sex)
+
+        self.chances = np.zeros(model.shape)
+        kernels().follow(self.outcomes, self.starts, model.situation, model.cells, self.chances)
+
+    def backward(self, of_chances: Array) -> Array:
+        """The slope of an objective in the table, given that in the chances."""
+        model = self.model
+        of_table = np.zeros(len(self.table))
+        of_outcomes = np.zeros(self.outcomes.shape)
+        paths = (self.starts, model.situation, model.cells)
+        kernels().follow_backward(self.outcomes, *paths, writable(of_chances), of_outcomes, model.starts_in(of_table))
+        kernels().look_up_backward(*model.lookups.arrays, self.of_sums(of_outcomes), of_table)
+        return of_table
+
+    def of_sums(self, of_outcomes: Array) -> Array:
+        """The slope of an objective in each sum that the lookups make, given that in the outcomes."""
+        model = self.model
+        of_rates = np.zeros(self.rates.shape)
+        kernels().one_step_backward(self.rates, model.rows, model.reporting, self.by_sex, of_outcomes, of_rates)
+        logs = slice(model.lookups.logs)
+        of_rates[logs] *= self.rates[logs]
+        return of_rates
 
 
 def _distinct(lines: list[list[Quantity]], situations: int) -> tuple[list[Expression], list[list[int]]]:
@@ -203,10 +115,3 @@ def _distinct(lines: list[list[Quantity]], situations: int) -> tuple[list[Expres
     table = [by_identity[key] for key in order]
     table = [rate if rate.shape == (situations,) else rate + np.zeros(situations) for rate in table]
     return table, [[order.index(id(rate)) for rate in line] for line in lines]
-
-
-def _released_together(time: Array, rows: Array) -> list[Array]:
-    """Sets of groups, with few enough ``rows``. Those of one time depend on the F of the same years, and no others."""
-    order = np.argsort(time, kind="stable")
-    sets = np.cumsum(rows[order]) // _ROWS_AT_ONCE
-    return [order[sets == number].astype(np.uint32) for number in np.unique(sets)]

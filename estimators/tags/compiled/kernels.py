@@ -1,10 +1,11 @@
 """Loops that Numba compiles. They know arrays, and nothing of settings or names. They are imported only by ``load``.
 
-Each works on one replicate, and writes into its last arguments. A sparse matrix is three arrays: where each row
-``begins``, and the ``columns`` and ``values`` of its items.
+Each works on one replicate, and writes into its last arguments. An array called ``of_x`` holds the slope of the
+objective in each item of x. The innermost loops are kept plain, so that the processor takes several items at once.
 
-``rates`` is a table (rows, situations). For each sex, a line of ``rows`` says which row holds its share, which its
-losses other than fishing, and which each fleet's F. ``reporting`` says which holds each fleet's reporting rate.
+``rates`` is (rows, situations). Each lookup adds its ``weights`` times the items of a short table at its ``places`` to
+one of those rows. For each sex, a line of ``rows`` says which row holds its share, which its losses other than fishing,
+and which each fleet's F. ``reporting`` says which holds each fleet's reporting rate.
 
 ``one_step`` deals with each situation alone. Its ``outcomes`` are being left at large, and then being returned by each
 fleet. ``follow`` then carries the fish from cell to cell. It is the only place where a fish has a state.
@@ -13,6 +14,7 @@ fleet. ``follow`` then carries the fish from cell to cell. It is the only place 
 import numpy as np
 
 from estimators.fitting.compiled.compiling import compiled
+from estimators.fitting.compiled.exponential import exp, small_expm1_over_x
 from simtest.arrays import Array
 
 # The places in a line of ``rows``.
@@ -26,23 +28,54 @@ AT_RISK = 1
 SURVIVES_SLOPE = 2
 AT_RISK_SLOPE = 3
 
+_TINY = 1e-300
+
 _VECTOR = "f8[::1]"
 _TABLE = "f8[:, ::1]"
 _CUBE = "f8[:, :, ::1]"
 _PLACES = "u4[::1]"  # Unsigned positions spare Numba the test for a negative one.
+_LOOKUPS = f"{_PLACES}, u4[:, ::1], {_TABLE}"
 _SPARSE = f"{_PLACES}, {_PLACES}, {_VECTOR}"
 _ROWS = f"u4[:, ::1], {_PLACES}"
 _PATHS = f"u4[:, :, ::1], {_PLACES}"
 
 
-@compiled(f"{_SPARSE}, {_VECTOR}, {_VECTOR}")
-def add_product(begins: Array, columns: Array, values: Array, vector: Array, total: Array) -> None:
-    """Add a sparse matrix times a vector."""
-    for row in range(len(total)):
-        product = total[row]
-        for item in range(begins[row], begins[row + 1]):
-            product += values[item] * vector[columns[item]]
-        total[row] = product
+@compiled(f"{_LOOKUPS}, {_VECTOR}, i8, {_TABLE}")
+def look_up(row: Array, places: Array, weights: Array, table: Array, logs: int, rates: Array) -> None:
+    """Add each lookup. The first ``logs`` rows are then exponentiated."""
+    for lookup in range(len(row)):
+        rate = rates[row[lookup]]
+        for s in range(len(rate)):
+            rate[s] += weights[lookup, s] * table[places[lookup, s]]
+    for rate in rates[:logs]:
+        for s in range(len(rate)):
+            rate[s] = exp(rate[s])
+
+
+@compiled(f"{_LOOKUPS}, {_TABLE}, {_VECTOR}")
+def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, of_table: Array) -> None:
+    """``of_sums`` is for the rows before any is exponentiated."""
+    for lookup in range(len(row)):
+        of_sum = of_sums[row[lookup]]
+        for s in range(len(of_sum)):
+            of_table[places[lookup, s]] += weights[lookup, s] * of_sum[s]
+
+
+@compiled(f"{_VECTOR}, {_VECTOR}, {_VECTOR}, {_TABLE}")
+def _survive(Z: Array, duration: Array, unevenness: Array, kept: Array) -> None:
+    lasts = kept[SURVIVES_SLOPE]  # until it is replaced
+    for s in range(len(Z)):
+        lasts[s] = duration[s] * exp(-Z[s] * unevenness[s]) if unevenness[s] != 0 else duration[s]
+    for s in range(len(Z)):
+        kept[SURVIVES, s] = exp(-Z[s] * lasts[s])
+    for s in range(len(Z)):
+        hazard = Z[s] * lasts[s]
+        dies = 1 - kept[SURVIVES, s] if abs(hazard) > 0.3 else hazard * small_expm1_over_x(-hazard)
+        kept[AT_RISK, s] = dies / Z[s]
+    for s in range(len(Z)):
+        kept[SURVIVES_SLOPE, s] = -kept[SURVIVES, s] * lasts[s] * (1 - Z[s] * unevenness[s])
+    for s in range(len(Z)):
+        kept[AT_RISK_SLOPE, s] = (-kept[SURVIVES_SLOPE, s] - kept[AT_RISK, s]) / Z[s]
 
 
 @compiled(f"{_TABLE}, {_ROWS}, {_VECTOR}, {_VECTOR}, {_TABLE}, {_CUBE}")
@@ -50,53 +83,54 @@ def one_step(
     rates: Array, rows: Array, reporting: Array, duration: Array, unevenness: Array, outcomes: Array, by_sex: Array
 ) -> None:
     """``outcomes`` starts at zero."""
+    situations = len(duration)
     for sex in range(len(rows)):
-        for s in range(len(duration)):
-            Z = 0.0
-            for place in range(OTHER_LOSSES, rows.shape[1]):
-                Z += rates[rows[sex, place], s]
-            lasts = duration[s]
-            if unevenness[s] != 0:
-                lasts *= np.exp(-Z * unevenness[s])
-            survives = np.exp(-Z * lasts)
-            dies = 1 - survives if Z * lasts > 0.02 else -np.expm1(-Z * lasts)
-            per_Z = 1 / Z
-            at_risk = dies * per_Z
-            survives_slope = -survives * lasts * (1 - Z * unevenness[s])
-            by_sex[sex, SURVIVES, s] = survives
-            by_sex[sex, AT_RISK, s] = at_risk
-            by_sex[sex, SURVIVES_SLOPE, s] = survives_slope
-            by_sex[sex, AT_RISK_SLOPE, s] = (-survives_slope - at_risk) * per_Z
+        Z = np.zeros(situations)
+        for row in rows[sex, OTHER_LOSSES:]:
+            for s in range(situations):
+                Z[s] += rates[row, s]
+        _survive(Z, duration, unevenness, by_sex[sex])
 
-            share = rates[rows[sex, SHARE], s]
-            outcomes[0, s] += share * survives
-            for fleet in range(len(reporting)):
-                F = rates[rows[sex, FIRST_FLEET + fleet], s]
-                outcomes[1 + fleet, s] += rates[reporting[fleet], s] * share * F * at_risk
+        share = rates[rows[sex, SHARE]]
+        for s in range(situations):
+            outcomes[0, s] += share[s] * by_sex[sex, SURVIVES, s]
+        for fleet in range(len(reporting)):
+            reported = rates[reporting[fleet]]
+            F = rates[rows[sex, FIRST_FLEET + fleet]]
+            for s in range(situations):
+                outcomes[1 + fleet, s] += reported[s] * share[s] * F[s] * by_sex[sex, AT_RISK, s]
 
 
 @compiled(f"{_TABLE}, {_ROWS}, {_CUBE}, {_TABLE}, {_TABLE}")
 def one_step_backward(
     rates: Array, rows: Array, reporting: Array, by_sex: Array, of_outcomes: Array, of_rates: Array
 ) -> None:
-    """Add the weight of each rate, given that of each outcome."""
+    situations = rates.shape[1]
+    of_left = of_outcomes[0]
     for sex in range(len(rows)):
-        for s in range(rates.shape[1]):
-            share = rates[rows[sex, SHARE], s]
-            at_risk = by_sex[sex, AT_RISK, s]
-            of_at_risk = 0.0  # for a share of 1
-            for fleet in range(len(reporting)):
-                own = rows[sex, FIRST_FLEET + fleet]
-                reported = rates[reporting[fleet], s]
-                of_returned = of_outcomes[1 + fleet, s]
-                of_rates[reporting[fleet], s] += of_returned * share * rates[own, s] * at_risk
-                of_rates[own, s] += of_returned * reported * share * at_risk
-                of_at_risk += of_returned * reported * rates[own, s]
-            of_left = of_outcomes[0, s]
-            of_rates[rows[sex, SHARE], s] += of_left * by_sex[sex, SURVIVES, s] + of_at_risk * at_risk
-            of_Z = share * (of_left * by_sex[sex, SURVIVES_SLOPE, s] + of_at_risk * by_sex[sex, AT_RISK_SLOPE, s])
-            for place in range(OTHER_LOSSES, rows.shape[1]):
-                of_rates[rows[sex, place], s] += of_Z
+        kept = by_sex[sex]
+        share = rates[rows[sex, SHARE]]
+        of_at_risk = np.zeros(situations)  # for a share of 1
+        for fleet in range(len(reporting)):
+            of_returned = of_outcomes[1 + fleet]
+            own = rows[sex, FIRST_FLEET + fleet]
+            its_reporting = reporting[fleet]
+            for s in range(situations):
+                of_rates[its_reporting, s] += of_returned[s] * rates[own, s] * share[s] * kept[AT_RISK, s]
+            for s in range(situations):
+                of_rates[own, s] += of_returned[s] * rates[its_reporting, s] * share[s] * kept[AT_RISK, s]
+            for s in range(situations):
+                of_at_risk[s] += of_returned[s] * rates[its_reporting, s] * rates[own, s]
+
+        of_share = of_rates[rows[sex, SHARE]]
+        for s in range(situations):
+            of_share[s] += of_left[s] * kept[SURVIVES, s] + of_at_risk[s] * kept[AT_RISK, s]
+        of_Z = np.empty(situations)
+        for s in range(situations):
+            of_Z[s] = share[s] * (of_left[s] * kept[SURVIVES_SLOPE, s] + of_at_risk[s] * kept[AT_RISK_SLOPE, s])
+        for row in rows[sex, OTHER_LOSSES:]:
+            for s in range(situations):
+                of_rates[row, s] += of_Z[s]
 
 
 @compiled(f"{_TABLE}, {_TABLE}, {_PATHS}, {_CUBE}")
@@ -112,18 +146,17 @@ def follow(outcomes: Array, starts: Array, situation: Array, cells: Array, chanc
                 at_large *= outcomes[0, s]
 
 
-@compiled(f"{_TABLE}, {_TABLE}, {_PATHS}, {_CUBE}, {_VECTOR}, {_TABLE}, {_TABLE}")
+@compiled(f"{_TABLE}, {_TABLE}, {_PATHS}, {_CUBE}, {_TABLE}, {_TABLE}")
 def follow_backward(
     outcomes: Array,
     starts: Array,
     situation: Array,
     cells: Array,
     of_chances: Array,
-    at_large: Array,
     of_outcomes: Array,
     of_starts: Array,
 ) -> None:
-    """Add the weight of each outcome and start, given that of each chance. ``at_large`` is room for one path."""
+    at_large = np.empty(situation.shape[2])
     for group in range(len(starts)):
         for path in range(starts.shape[1]):
             left = starts[group, path]
@@ -131,70 +164,143 @@ def follow_backward(
                 at_large[cell] = left
                 left *= outcomes[0, situation[group, path, cell]]
             of_at_large = 0.0
-            for cell in range(np.int64(cells[group]) - 1, -1, -1):
+            for cell in np.arange(cells[group], dtype=np.uint32)[::-1]:
                 s = situation[group, path, cell]
                 of_outcomes[0, s] += of_at_large * at_large[cell]
-                of_at_large *= outcomes[0, s]
+                by_returns = 0.0
                 for fleet in range(len(of_chances)):
                     of_outcomes[1 + fleet, s] += of_chances[fleet, group, cell] * at_large[cell]
-                    of_at_large += of_chances[fleet, group, cell] * outcomes[1 + fleet, s]
+                    by_returns += of_chances[fleet, group, cell] * outcomes[1 + fleet, s]
+                of_at_large = of_at_large * outcomes[0, s] + by_returns
             of_starts[group, path] += of_at_large
 
 
-@compiled(f"{_PLACES}, {_PATHS}, {_SPARSE}, {_SPARSE}, {_TABLE}, {_TABLE}, {_CUBE}, {_VECTOR}, f8[:, :, :, ::1]")
+@compiled(f"{_CUBE}, {_VECTOR}, {_CUBE}, {_TABLE}, {_VECTOR}, b1, {_VECTOR}, {_CUBE}")
+def misfit(
+    chances: Array,
+    released: Array,
+    dated: Array,
+    undated: Array,
+    lacking: Array,
+    is_poisson: bool,
+    value: Array,
+    of_chances: Array,
+) -> None:
+    """Add the negative log-likelihood of ``Recaptures`` to ``value[0]``, and its slopes to ``of_chances``."""
+    fleets, groups, cells = chances.shape
+    for group in range(groups):
+        scale = released[group] if is_poisson else 1.0
+        seen = 0.0
+        unseen_fish = released[group]
+        for fleet in range(fleets):
+            with_date = scale * (1 - lacking[fleet])
+            by_fleet = 0.0
+            for cell in range(cells):
+                by_fleet += chances[fleet, group, cell]
+                if dated[fleet, group, cell] != 0:
+                    expected = with_date * chances[fleet, group, cell] + _TINY
+                    value[0] -= dated[fleet, group, cell] * np.log(expected)
+                    of_chances[fleet, group, cell] -= dated[fleet, group, cell] * with_date / expected
+                    unseen_fish -= dated[fleet, group, cell]
+            if undated[fleet, group] != 0:
+                without_date = scale * lacking[fleet]
+                expected = without_date * by_fleet + _TINY
+                value[0] -= undated[fleet, group] * np.log(expected)
+                of_chances[fleet, group] -= undated[fleet, group] * without_date / expected
+                unseen_fish -= undated[fleet, group]
+            seen += by_fleet
+        if is_poisson:
+            value[0] += released[group] * seen
+            of_chances[:, group] += released[group]
+        else:
+            value[0] -= unseen_fish * np.log(1 - seen + _TINY)
+            of_chances[:, group] += unseen_fish / (1 - seen + _TINY)
+
+
+@compiled(
+    f"{_PLACES}, {_PATHS}, {_LOOKUPS}, {_SPARSE}, {_PLACES}, {_TABLE}, {_TABLE}, {_CUBE}, {_CUBE}, "
+    f"{_CUBE}, {_CUBE}, f8[:, :, :, ::1]"
+)
 def follow_forward(  # noqa: C901  # Each loop would be one statement in NumPy.
     chosen: Array,
     situation: Array,
     cells: Array,
+    row: Array,
+    places: Array,
+    weights: Array,
     begins: Array,
     columns: Array,
     values: Array,
-    table_begins: Array,
-    table_columns: Array,
-    table_values: Array,
+    width: Array,
     outcomes: Array,
     starts: Array,
     slopes: Array,
-    change: Array,
+    scale: Array,
+    changes: Array,
+    totals: Array,
     found: Array,
 ) -> None:
-    """Add the Jacobian of the chances of the ``chosen`` groups: (those groups, cells, fleets, parameters).
+    """Add the Jacobian of the chances of the ``chosen`` groups, times ``scale``: (cells, groups, fleets, parameters).
 
-    The first sparse matrix gives the rates and then the starts from a table, and the second is the Jacobian of that
-    table. ``slopes`` are those of the outcomes in the rates. ``change`` is room for the slopes of the fish at large.
+    The Jacobian of the table is sparse: each item's row ``begins`` somewhere in ``columns`` and ``values``. In each
+    cell only the first ``width`` parameters have mattered so far. ``slopes`` are those of the outcomes in the sums
+    that the lookups make: (outcomes, rows, situations). ``changes`` is the Jacobian of the fish at large on each path,
+    at first of the ``starts``. ``totals`` is the Jacobian summed over the cells, without the scale.
     """
-    _, rate_rows, situations = slopes.shape
     fleets = found.shape[2]
     for number in range(len(chosen)):
         group = chosen[number]
-        for path in range(starts.shape[1]):
-            at_large = starts[group, path]
-            for parameter in range(len(change)):
-                change[parameter] = 0.0
-            start = rate_rows * situations + group * starts.shape[1] + path
-            for item in range(begins[start], begins[start + 1]):
-                for other in range(table_begins[columns[item]], table_begins[columns[item] + 1]):
-                    change[table_columns[other]] += values[item] * table_values[other]
-
-            for cell in range(cells[group]):
+        at_large = starts[group].copy()
+        for cell in range(cells[group]):
+            here = found[cell, number]
+            parameters = width[cell]
+            for path in range(len(at_large)):
                 s = situation[group, path, cell]
-                here = found[number, cell]
+                change = changes[number, path]
                 # What has happened to the fish so far.
                 for fleet in range(fleets):
                     returned = outcomes[1 + fleet, s]
-                    for parameter in range(len(change)):
+                    for parameter in range(parameters):
                         here[fleet, parameter] += returned * change[parameter]
                 left = outcomes[0, s]
-                for parameter in range(len(change)):
+                for parameter in range(parameters):
                     change[parameter] *= left
                 # What the rates of this cell add.
-                for row in range(rate_rows):
-                    rate = row * situations + s
-                    for item in range(begins[rate], begins[rate + 1]):
-                        for other in range(table_begins[columns[item]], table_begins[columns[item] + 1]):
-                            column = table_columns[other]
-                            moved = at_large * values[item] * table_values[other]
-                            change[column] += moved * slopes[0, row, s]
-                            for fleet in range(fleets):
-                                here[fleet, column] += moved * slopes[1 + fleet, row, s]
-                at_large *= left
+                for lookup in range(len(row)):
+                    weight = at_large[path] * weights[lookup, s]
+                    if weight == 0:
+                        continue
+                    item = places[lookup, s]
+                    rate = row[lookup]
+                    for entry in range(begins[item], begins[item + 1]):
+                        change[columns[entry]] += weight * slopes[0, rate, s] * values[entry]
+                    for fleet in range(fleets):
+                        moved = weight * slopes[1 + fleet, rate, s]
+                        for entry in range(begins[item], begins[item + 1]):
+                            here[fleet, columns[entry]] += moved * values[entry]
+                at_large[path] *= left
+            for fleet in range(fleets):
+                factor = scale[fleet, group, cell]
+                for parameter in range(parameters):
+                    totals[number, fleet, parameter] += here[fleet, parameter]
+                    here[fleet, parameter] *= factor
+
+
+@compiled(f"{_PLACES}, {_PATHS}, u4[:, ::1], {_TABLE}, i4[::1]")
+def first_use(chosen: Array, situation: Array, cells: Array, places: Array, weights: Array, first: Array) -> None:
+    """Lower each item of ``first`` to the first cell in which one of the ``chosen`` groups looks that item up."""
+    for lookup in range(len(places)):
+        for group in chosen:
+            for path in range(situation.shape[1]):
+                for cell in range(cells[group]):
+                    s = situation[group, path, cell]
+                    if weights[lookup, s] != 0:
+                        first[places[lookup, s]] = min(first[places[lookup, s]], cell)
+
+
+@compiled(f"i8[::1], {_TABLE}, {_TABLE}")
+def add_at(slots: Array, block: Array, matrix: Array) -> None:
+    """Add a block to these rows and columns."""
+    for i in range(len(slots)):
+        for j in range(len(slots)):
+            matrix[slots[i], slots[j]] += block[i, j]

@@ -1,4 +1,4 @@
-"""Read a long expression as a sparse matrix times a short table.
+"""Read a long expression as a sum of items that are looked up in a short table.
 
 A rate has an item for each situation, but is made by looking things up in short arrays, such as M at age, and adding
 them. That is found here from the recorded arithmetic, so the equations need not say it. Any other step is left as it
@@ -8,41 +8,34 @@ is, and its result becomes part of the table. So this is right for every express
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from estimators.fitting.compiled.loading import load
-from estimators.fitting.derivatives import Expression, Operation, as_expression, concatenate, record
+from estimators.fitting.derivatives import Expression, concatenate
 from estimators.fitting.derivatives.operations import Elementwise, Linear, Select
-from simtest.arrays import Array, Quantity
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from simtest.arrays import Array
 
 
-def kernels() -> ModuleType:
-    return load("estimators.tags.compiled.kernels")
+@dataclass(frozen=True)
+class Lookups:
+    """Some rates, each a ``constant`` plus its lookups. The first ``logs`` of them are the exponential of that.
 
+    A lookup adds ``weights`` times the items of ``table`` at ``places`` to the rate in its ``row``.
+    """
 
-class SparseMatrix(NamedTuple):
-    """As the kernels take it."""
+    table: Expression
+    constant: Array
+    """(rates, situations)"""
+    logs: int
+    row: Array
+    places: Array
+    """(lookups, situations)"""
+    weights: Array
 
-    begins: Array
-    columns: Array
-    values: Array
-
-    @staticmethod
-    def of(matrix: "csr_array") -> "SparseMatrix":
-        return SparseMatrix(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
-
-    @staticmethod
-    def of_dense(matrix: Array) -> "SparseMatrix":
-        places = np.flatnonzero(matrix)
-        rows, columns = np.divmod(places, matrix.shape[1])
-        begins = np.searchsorted(rows, np.arange(len(matrix) + 1))
-        return SparseMatrix(begins.astype(np.uint32), columns.astype(np.uint32), matrix.take(places))
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """As the kernels take them."""
+        return self.row, self.places, self.weights
 
 
 @dataclass(frozen=True)
@@ -115,76 +108,38 @@ def _stretched(single: _Sum, size: int) -> _Sum:
     return _Sum(single.constant.repeat(size), tuple(lookups))
 
 
-class LookUp(Operation):
-    """A ``constant`` plus a sparse ``matrix`` times a table. The first ``logs`` items are then exponentiated."""
-
-    is_compiled = True
-
-    def __init__(self, matrix: "csr_array", constant: Array, logs: int) -> None:
-        self.matrix = SparseMatrix.of(matrix)
-        self.transposed = SparseMatrix.of(matrix.T.tocsr())
-        self.constant = constant
-        self.logs = slice(logs)
-
-    def value(self, *inputs: Array) -> Array:
-        tables = writable(inputs[0])
-        found = np.tile(self.constant, (len(tables), 1))
-        for table, total in zip(tables, found, strict=True):
-            kernels().add_product(*self.matrix, table, total)
-            np.exp(total[self.logs], out=total[self.logs])
-        return found
-
-    def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        tables, result = values
-        before_exp = np.array(weight)
-        before_exp[:, self.logs] *= result[:, self.logs]
-        found = np.zeros((len(weight), tables.shape[1]))
-        for of_one, total in zip(before_exp, found, strict=True):
-            kernels().add_product(*self.transposed, of_one, total)
-        return found
-
-
-def writable(array: Array) -> Array:
-    """Laid out as the kernels were compiled for."""
-    return array if array.flags.carray else np.array(array, order="C")
-
-
 def is_exponential(expression: Expression) -> bool:
     return isinstance(expression.operation, Elementwise) and expression.operation.function is np.exp
 
 
-def looked_up(quantities: Sequence[Quantity], last: Quantity) -> Expression:
-    """All of them, flattened and joined. Any exponentials that lead the ``quantities`` are taken at the end."""
-    from scipy.sparse import csr_array
+def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
+    """The table begins with the items of ``first``. Any exponentials should lead the ``rates``."""
+    logs = len(list(takewhile(is_exponential, rates)))
+    sums = [_as_sum(rate.inputs[0]) for rate in rates[:logs]] + [_as_sum(rate) for rate in rates[logs:]]
 
-    expressions = [as_expression(quantity) for quantity in [*quantities, last]]
-    leading = len(list(takewhile(is_exponential, expressions[:-1])))
-    sums = [_as_sum(one.inputs[0]) for one in expressions[:leading]] + [_as_sum(one) for one in expressions[leading:]]
-
-    # The table starts with an item that is not used, so that it is never empty.
-    parts = [as_expression(np.zeros(1))]
-    first_column: dict[tuple[Expression, Expression | None], int] = {}
-    rows = [np.zeros(0, dtype=int)]
-    columns = [np.zeros(0, dtype=int)]
-    values = [np.zeros(0)]
-    first_row = 0
-    for one in sums:
+    parts = [first.reshape(-1)]
+    first_place: dict[tuple[Expression, Expression | None], int] = {}
+    rows = []
+    places = []
+    weights = []
+    for row, one in enumerate(sums):
         for lookup in one.lookups:
             if not lookup.weight.any():
                 continue
-            if (lookup.table, lookup.factor) not in first_column:
-                first_column[lookup.table, lookup.factor] = sum(part.size for part in parts)
+            if (lookup.table, lookup.factor) not in first_place:
+                first_place[lookup.table, lookup.factor] = sum(part.size for part in parts)
                 flat = lookup.table.reshape(-1)
                 parts.append(flat if lookup.factor is None else flat * lookup.factor.reshape(1))
-            rows.append(first_row + np.arange(len(lookup.places)))
-            columns.append(first_column[lookup.table, lookup.factor] + lookup.places)
-            values.append(lookup.weight)
-        first_row += len(one.constant)
+            rows.append(row)
+            places.append(first_place[lookup.table, lookup.factor] + lookup.places)
+            weights.append(lookup.weight)
 
-    table = concatenate(parts)
-    constant = np.concatenate([one.constant for one in sums]).astype(float)
-    logs = sum(one.size for one in expressions[:leading])
-    places = (np.concatenate(rows), np.concatenate(columns))
-    matrix = csr_array((np.concatenate(values), places), shape=(len(constant), table.size))
-    matrix.eliminate_zeros()
-    return record(LookUp(matrix, constant, logs), constant.shape, table)
+    shape = (len(rows), rates[0].size)
+    return Lookups(
+        table=concatenate(parts),
+        constant=np.array([one.constant for one in sums], dtype=float),
+        logs=logs,
+        row=np.array(rows, dtype=np.uint32),
+        places=np.array(places, dtype=np.uint32).reshape(shape),
+        weights=np.array(weights, dtype=float).reshape(shape),
+    )

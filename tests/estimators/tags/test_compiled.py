@@ -15,7 +15,8 @@ import simtest
 from estimators.attrition import assembly
 from estimators.fitting.derivatives import Point, Tape, single_parameters
 from estimators.fitting.objective import Objective
-from estimators.tags.compiled import CompiledChances
+from estimators.tags.compiled.chances import CompiledChances, Sweep
+from estimators.tags.compiled.jacobians import Jacobians
 from estimators.tags.equations import Sex, one_step, recapture_chances
 from estimators.tags.layout import lay_out
 from estimators.tags.rates import Rates, TagRates
@@ -52,22 +53,33 @@ def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_
     (paths,) = lay_out(groups, double, unmixed, True, block=sys.maxsize)
     sexes, rates = ingredients(paths.fish)
     plain = recapture_chances(paths, one_step(paths.fish, sexes, 0.03, rates), rates)
-    compiled = CompiledChances(paths, sexes, 0.03, rates, groups.cells, groups.time)
+    compiled = CompiledChances(paths, sexes, 0.03, rates, groups.cells)
+    chances = compiled.recorded()
 
     rng = np.random.default_rng(seed)
     point = Point(Tape(), rng.uniform(0.01, 0.8, (2, PARAMETERS)), np.zeros(2, dtype=int))
-    assert point.value(compiled.expression) == pytest.approx(point.value(plain), rel=1e-10, abs=1e-15)
+    assert point.value(chances) == pytest.approx(point.value(plain), rel=1e-10, abs=1e-15)
 
     jacobian = point.jacobian(plain, PARAMETERS)
     weight = rng.normal(size=plain.shape)
-    gradient = point.gradient({(compiled.expression * weight).reshape(-1).sum(): np.ones(2)})
+    gradient = point.gradient({(chances * weight).reshape(-1).sum(): np.ones(2)})
     assert gradient == pytest.approx(jacobian @ weight.ravel(), abs=1e-10)
 
     found = np.zeros((PARAMETERS, *plain.shape))
-    for part in compiled.jacobians(point, 1, point.jacobian(compiled.table, PARAMETERS)[1].T):
-        cells = np.arange(part.slopes.shape[1])
-        found[np.ix_(part.slots, [0, 1], part.groups, cells)] = part.slopes.transpose(3, 2, 0, 1)
-    assert found.reshape(PARAMETERS, -1) == pytest.approx(jacobian[1], abs=1e-10)
+    sweep = Sweep(compiled, point.value(compiled.table)[1])
+    of_table = point.jacobian(compiled.table, PARAMETERS)[1].T
+    for part in Jacobians(compiled, groups.time).of(sweep, of_table, scale=weight):
+        cells = np.arange(len(part.scaled))
+        found[np.ix_(part.slots, [0, 1], part.groups, cells)] = part.scaled.transpose(3, 2, 1, 0)
+    assert found.reshape(PARAMETERS, -1) == pytest.approx(jacobian[1] * weight.ravel(), abs=1e-10)
+
+
+@given(st.floats(-700, 700))
+def test_the_exponential_of_the_kernels_is_right_to_two_bits(x):
+    from estimators.fitting.compiled.exponential import exp
+
+    assert exp(x) == pytest.approx(np.exp(x), rel=5e-16, abs=0)
+    assert np.isnan(exp(np.nan))
 
 
 YEARS = {"tags": {"dart": {"releases": {"times": [0, 1, 2, 3]}}}, "end": 8}

@@ -1,0 +1,99 @@
+"""The likelihood of the recaptures, where their chances are compiled."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from estimators.fitting.derivatives import Operation, Point, data, record
+from estimators.fitting.likelihoods import TINY
+from estimators.tags.compiled.chances import CompiledChances, Sweep, kernels, writable
+from estimators.tags.compiled.jacobians import Jacobian, Jacobians
+from estimators.tags.groups import Groups
+from estimators.tags.rates import Rates
+from estimators.tags.recaptures import Recaptures
+from simtest.arrays import Array
+
+_STRETCHES = 4  # of cells. The early ones have met fewer parameters, and so have smaller products.
+
+
+class _Misfit(Operation):
+    """The negative log-likelihood, followed by its slope in each item of the table.
+
+    Both are found together, one replicate at a time, while the working is still in the processor's cache.
+    """
+
+    def __init__(self, model: CompiledChances, poisson: bool) -> None:
+        self.model = model
+        self.poisson = poisson
+
+    def value(self, *inputs: Array) -> Array:
+        found = np.zeros((max(map(len, inputs)), 1 + self.model.table.size))
+        for row, result in enumerate(found):
+            table, released, lacking, dated, undated = (writable(one[row % len(one)]) for one in inputs)
+            sweep = Sweep(self.model, table)
+            of_chances = np.zeros(sweep.chances.shape)
+            kernels().misfit(sweep.chances, released, dated, undated, lacking, self.poisson, result, of_chances)
+            result[1:] = sweep.backward(of_chances)
+        return found
+
+    def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        return weight[:, :1] * values[-1][:, 1:]
+
+
+class CompiledRecaptures(Recaptures):
+    """Its information is Σ released × slope × slopeᵀ / chance, over the outcomes of ``Recaptures``."""
+
+    def __init__(self, groups: Groups, rates: Rates, model: CompiledChances, poisson: bool) -> None:
+        super().__init__(groups, rates, [(slice(None), model.recorded())], poisson)
+        self.model = model
+        self._jacobians = Jacobians(model, groups.time)
+        # These are read through a point, since the rows of a bootstrap are copies of one data set.
+        self._released = data(self.released)
+        self._lacking = data(self.lacking[:, :, 0, 0])
+        dated, *others = self.observed[0]
+        undated = others[0][:, :, 0] if others else np.zeros(model.shape[:2])
+
+        inputs = (model.table, self._released, self._lacking, dated, undated)
+        self.value = record(_Misfit(model, poisson), (1 + model.table.size,), *inputs)[0]
+        self.scores = [model.table]
+
+    def from_scores(self, point: Point, jacobian: Array) -> Array:
+        size = jacobian.shape[1]
+        tables = point.value(self.model.table)
+        information = np.zeros((len(point.rows), size, size))
+        for row, total in enumerate(information):
+            released = point.value(self._released)[row]
+            lacking = point.value(self._lacking)[row]
+            sweep = Sweep(self.model, tables[row])
+            scale = _weight(released[:, None] * (1 - lacking[:, None, None]), sweep.chances)
+            by_fleet = sweep.chances.sum(axis=2).T
+            for part in self._jacobians.of(sweep, jacobian[row % len(jacobian)].T, scale):
+                products = _of_dated(part)
+                products += self._of_the_rest(part, released[part.groups], by_fleet[part.groups], lacking)
+                kernels().add_at(part.slots, products, total)
+        return information
+
+    def _of_the_rest(self, part: Jacobian, released: Array, by_fleet: Array, lacking: Array) -> Array:
+        """The information in the recaptures without a date, and in the fish that were never seen."""
+        undated = _weight(released[:, None] * lacking, by_fleet)[:, :, None] * part.totals
+        scores = list(undated.transpose(1, 0, 2))
+        if not self.poisson:
+            scores.append(_weight(released, 1 - by_fleet.sum(axis=1))[:, None] * part.totals.sum(axis=1))
+        joined = np.concatenate(scores)
+        return joined.T @ joined
+
+
+def _of_dated(part: Jacobian) -> Array:
+    """The information in the recaptures that have dates."""
+    cells, groups, fleets, slots = part.scaled.shape
+    products = np.zeros((slots, slots))
+    for first, stop in pairwise(np.unique(np.arange(_STRETCHES + 1) * cells // _STRETCHES)):
+        width = part.width[stop - 1]
+        scores = part.scaled[first:stop].reshape((stop - first) * groups * fleets, slots)[:, :width]
+        products[:width, :width] += scores.T @ scores
+    return products
+
+
+def _weight(fish: Array, chance: Array) -> Array:
+    """√(fish / chance). The roots are taken first, or very many fish over a chance of 0 would overflow."""
+    return np.sqrt(fish) / np.sqrt(np.maximum(chance, TINY))
