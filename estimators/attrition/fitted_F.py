@@ -91,7 +91,7 @@ class FittedF:
         for fleet in self.fleets:
             log_F = self._at(fleet, "age", fish.age)
             if self.by_length is not None:
-                log_F += self.by_length * (self._at(fleet, "age", fish.looks) - log_F)
+                log_F = (1 - self.by_length) * log_F + self.by_length * self._at(fleet, "age", fish.looks)
             log_F += self._at(fleet, "time", fish.time)
             if "liberty" in self._axes:
                 log_F += self.log_effect(fleet, "liberty", liberties)[pair]

@@ -49,7 +49,7 @@ class Jacobians:
         """``of_table`` is the Jacobian of the table: (items, parameters). ``scale`` is shaped like the chances."""
         model = self.model
         slopes = _slopes_of_outcomes(sweep)
-        items, slots = np.nonzero(of_table)
+        items, slots = np.nonzero(of_table != 0)
         values = of_table[items, slots]
         begins = np.searchsorted(items, np.arange(len(of_table) + 1)).astype(np.uint32)
 

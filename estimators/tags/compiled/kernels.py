@@ -47,9 +47,9 @@ def look_up(row: Array, places: Array, weights: Array, table: Array, logs: int, 
         rate = rates[row[lookup]]
         for s in range(len(rate)):
             rate[s] += weights[lookup, s] * table[places[lookup, s]]
-    for rate in rates[:logs]:
-        for s in range(len(rate)):
-            rate[s] = exp(rate[s])
+    for log in range(logs):
+        for s in range(rates.shape[1]):
+            rates[log, s] = exp(rates[log, s])
 
 
 @compiled(f"{_LOOKUPS}, {_TABLE}, {_VECTOR}")
