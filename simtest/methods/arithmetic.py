@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 @cache
 def _thread_pools() -> "ThreadpoolController":
+    import scipy.special  # noqa: F401  # SciPy has a BLAS of its own, which can be limited only once it is loaded.
     from threadpoolctl import ThreadpoolController
 
     # Once glibc has freed a block this large it keeps freed memory for reuse, and arrays stop causing page faults.

@@ -56,3 +56,14 @@ def test_on_windows_a_worker_waits_on_the_run_itself(monkeypatch):
     monkeypatch.setattr(processes, "sys", SimpleNamespace(platform="win32"))
     processes.wait_for_death(77)
     assert waited == [((windows.SYNCHRONIZE, False, 77), windows.INFINITE)]
+
+
+def test_a_blas_that_is_first_used_during_a_fit_has_one_thread():
+    script = """
+from threadpoolctl import threadpool_info
+from simtest.methods.arithmetic import one_thread
+with one_thread():
+    import scipy.linalg
+    assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
