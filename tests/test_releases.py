@@ -76,11 +76,12 @@ FIRST = Release(
             "fishing": {"by": "age", "old_ages": "flat"},
             "ages_from_lengths": "sliced",
             "age_weights": "sliced",
+            "movement": False,
         },
         "double_tagging": {"timing": "middle", "overdispersion": False},
     },
 )
-SECOND = Release(FIXTURES / "release-0.2", tolerance=0.001)
+SECOND = Release(FIXTURES / "release-0.2", tolerance=0.001, old_defaults={"attrition": {"movement": False}})
 RELEASES = [FIRST, SECOND]
 STORED = SECOND.folder / "results"
 ANALYSES = SECOND.folder / "analyses"

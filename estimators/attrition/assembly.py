@@ -9,8 +9,10 @@ import numpy as np
 from estimators.attrition import effort, fishing
 from estimators.attrition.fishing import Effect
 from estimators.attrition.fitted_F import FittedF
+from estimators.attrition.movement import FittedMovement, Movement
 from estimators.attrition.periods import Periods
 from estimators.attrition.preparing import mean_liberty, prepare
+from estimators.attrition.regional_F import RegionalF
 from estimators.attrition.settings import AttritionSettings
 from estimators.mortality.assembly import Needs, assemble
 from estimators.mortality.sex_ratios import add_sex_ratios
@@ -27,7 +29,7 @@ from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.data.observations import Batch
 
 WORTH_COMPILING = 1000
-"""Paths × cells × fleets. A smaller model is fitted in less time than it takes to load the compiled one."""
+"""Paths × cells × fleets × regions². A smaller model is fitted in less time than it takes to load the compiled one."""
 
 
 class Assembly:
@@ -52,8 +54,12 @@ class Assembly:
         (paths,) = lay_out(groups, double, self.unmixed, varies_in_time, block=sys.maxsize)
         self.oldest = int(np.ceil(paths.fish.age.max()))
 
-        # Declare M, the rates of the tags, and F.
+        # Declare M, the rates of the tags, F and movement.
+        regions = groups.fisheries.regions
+        movement = settings.movement or Movement()
         parameters = [*tag_parameters(settings.tags, data), *self.periods.parameters]
+        if len(regions) > 1:
+            parameters += movement.stated(regions).values()
         needs = Needs(parameters, self.tags.oldest_tagged, self.oldest, data.has_sexes)
         self.draft, self.population = assemble(settings, batch, release, notes, needs)
         draft = self.draft
@@ -63,6 +69,12 @@ class Assembly:
         self.rates = Rates(draft.parameters.values, {name: settings.tags[name] for name in data.types}, data.fleets)
         effects = [*self._effects_of_age(), *in_time, mixing]
         self.F = FittedF(draft, effects, data.fleets, self._first_guess(), known_effort, bool(groups.key))
+        self.movement: FittedMovement | None = None
+        if len(regions) > 1:
+            self.movement = FittedMovement(draft, movement, regions, self.steps_a_year)
+            regional = RegionalF(draft, self._effects_by_region() if in_time else [], data.fleets, groups.fisheries)
+            usual_age = groups.age_quantile(0.5) + int(groups.mean_liberty[0])
+            self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.times)
 
         # Set the data against them.
         add_sex_ratios(draft, settings, batch, self.population, self._usual_F)
@@ -83,11 +95,15 @@ class Assembly:
             equations.Sex(1 - female, fish.at_age(population.M_male) * in_period, F),
         ]
         unseen_F = self.unseen_F(fish.age, fish.time)
-        if paths.situation.size * len(F) >= WORTH_COMPILING:
-            compiled = CompiledChances(paths, sexes, unseen_F, self.rates, groups.cells)
+        moves = self.movement.moves(groups, paths) if self.movement else None
+        if paths.situation.size * len(F) * len(groups.fisheries.regions) ** 2 >= WORTH_COMPILING:
+            compiled = CompiledChances(paths, sexes, unseen_F, self.rates, moves)
             return CompiledRecaptures(groups, self.rates, compiled, poisson)
         step = equations.one_step(fish, sexes, unseen_F, self.rates)
-        chances = equations.recapture_chances(paths, step, self.rates)
+        if moves:
+            chances = equations.recapture_chances_by_region(paths, step, self.rates, moves)
+        else:
+            chances = equations.recapture_chances(paths, step, self.rates)
         return Recaptures(groups, self.rates, [(paths.groups, chances)], poisson)
 
     def unseen_F(self, age: Array, time: Array) -> Array:
@@ -127,6 +143,11 @@ class Assembly:
         )  # In one year's tags, a trend looks like M.
         return fishing.variation_in_time(first, last, self.steps_a_year, has_trend)
 
+    def _effects_by_region(self) -> list[Effect]:
+        first, last = self.tags.times[[0, -1]]
+        effects = fishing.variation_in_time(first, last, self.steps_a_year, has_trend=False)
+        return [effect for effect in effects if effect.name != "step"]
+
     def _mixing(self) -> tuple[Effect, int]:
         """The effect of time at liberty, and the cells for which it lasts."""
         most = int(self.tags.groups.cells.max())
@@ -149,5 +170,6 @@ class Assembly:
         reporting = [self.rates.reporting(fleet, groups.type, groups.time) for fleet in self.rates.fleets]
         at_start = np.array([start.value(rate)[0] for rate in reporting])
         reportable = (groups.released[:, None] * at_start).sum(axis=2)
-        caught = groups.counts.sum(axis=(2, 3)) + groups.undated.sum(axis=2) + 0.5
+        by_fishery = groups.counts.sum(axis=(2, 3)) + groups.undated.sum(axis=2)
+        caught = groups.fisheries.by_fleet(by_fishery.T).T + 0.5
         return np.clip(caught / (reportable + 1) / groups.mean_liberty[:, None], 1e-5, 1.0)

@@ -57,7 +57,7 @@ def _amounts(table: Table, kind: str) -> Array:
 
 def _returned_tags(groups: Groups, fleet: int, times: Array) -> Array:
     """Whether the fleet returned any tag at each time, in the first replicate."""
-    counts = groups.counts[0, fleet]
+    counts = groups.fisheries.by_fleet(groups.counts[0])[fleet]
     step = groups.time[:, None] - times[0] + np.arange(counts.shape[1])
     return np.bincount(step.ravel(), counts.ravel())[: len(times)] > 0
 

@@ -10,7 +10,7 @@ from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.review import review_M
-from estimators.tags.compiled.chances import kernels
+from estimators.tags.compiled.chances import following, kernels
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
 
@@ -22,6 +22,7 @@ class Attrition(AttritionSettings):
 
     def get_ready(self) -> None:
         kernels()
+        following()
 
     def shapes(self, batch: Batch) -> Sequence[Hashable]:
         self.table(batch.design, "releases")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from estimators.attrition.fishing import Axis, Effect, check_coefficients
+from estimators.attrition.regional_F import RegionalF
 from estimators.fitting.derivatives import Expression, concatenate, stack
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
@@ -20,6 +21,7 @@ _MOST_LOG_MULTIPLIER = 20.0
 _F_BY_LENGTH = Estimand("F_by_length")
 _BY_LENGTH_MEAN = 0.7  # of its prior: most gear selects by length, but the data decide
 _BY_LENGTH_SD = 0.7
+_UNMIXED_AWAY = Estimand("F_mixing_away")
 
 
 class FittedF:
@@ -52,6 +54,19 @@ class FittedF:
         if knows_lengths and "age" in self._axes:
             self.by_length = draft.add_nuisance([Slot(_F_BY_LENGTH, _BY_LENGTH_MEAN, lower=0.0, upper=1.0, scale=1.0)])
             draft.terms.append(Penalty("smoothing", (self.by_length - _BY_LENGTH_MEAN) / _BY_LENGTH_SD))
+
+        self.regional: RegionalF | None = None
+        self._unmixed_away: Expression | None = None
+        """How much of the effect of mixing stays with a fish that has left its region of release."""
+
+    def vary_by_region(self, draft: Draft, regional: RegionalF, usual_age: int, times: Array) -> None:
+        self.regional = regional
+        usual_F = {fleet: self._mean(fleet, np.array([usual_age]), times) for fleet in self.fleets}
+        regional.keep_alike(draft, usual_F, times)
+        if "liberty" in self._axes:
+            self._unmixed_away = draft.add_nuisance([Slot(_UNMIXED_AWAY, 0.5, lower=0.0, upper=1.0, scale=1.0)])
+            draft.terms.append(Penalty("variation_in_F", (self._unmixed_away - 0.5) / 0.5))
+        check_coefficients(len(draft.parameters.slots))
 
     @property
     def _axes(self) -> list[Axis]:
@@ -94,9 +109,17 @@ class FittedF:
                 log_F = (1 - self.by_length) * log_F + self.by_length * self._at(fleet, "age", fish.looks)
             log_F += self._at(fleet, "time", fish.time)
             if "liberty" in self._axes:
-                log_F += self.log_effect(fleet, "liberty", liberties)[pair]
+                log_F += self._while_mixing(self.log_effect(fleet, "liberty", liberties), pair, fish)
+            if self.regional:
+                times = np.arange(fish.time.min(), fish.time.max() + 1)
+                log_F += self.regional.log_multiplier(fleet, times)[fish.region, fish.time - times[0]]
             F[fleet] = np.exp(log_F)
         return F
+
+    def _while_mixing(self, at_home: Quantity, place: Array, fish: Situations) -> Quantity:
+        if self._unmixed_away is None:
+            return at_home[place]
+        return stack([at_home, at_home * self._unmixed_away])[1 * fish.is_away, place]
 
     def _at(self, fleet: str, axis: Axis, points: Array) -> Quantity:
         """The same as ``log_effect``, worked out only at whole steps, where every knot lies."""
@@ -108,12 +131,19 @@ class FittedF:
         return between(at_whole_steps, points - first)
 
     def usual(self, ages: Array, times: Array) -> Quantity:
-        """The F of all fleets together on mixed fish of these ages, on average over these times."""
+        """The F of all fleets together on mixed fish of these ages, on average over these times and the regions."""
         total: Quantity = np.zeros(len(ages))
         for fleet in self.fleets:
-            in_time = np.exp(self.log_effect(fleet, "time", times) + np.zeros(len(times)))
-            total = total + np.exp(self.log_effect(fleet, "age", ages)) * (in_time.sum() / len(times))
+            F = self._mean(fleet, ages, times)
+            if self.regional:
+                F *= self.regional.multiplier(fleet, times).sum() / len(self.regional.regions)
+            total = total + F
         return total
+
+    def _mean(self, fleet: str, ages: Array, times: Array) -> Quantity:
+        """Before any effect of region."""
+        in_time = np.exp(self.log_effect(fleet, "time", times) + np.zeros(len(times)))
+        return np.exp(self.log_effect(fleet, "age", ages)) * (in_time.sum() / len(times))
 
     def reported(self, times: Array, unmixed: int, offset: float) -> list[Derived]:
         """F, and its multipliers, at the knots; or where they are random effects, at every step."""
@@ -128,6 +158,8 @@ class FittedF:
         reported = [Derived(estimands, np.exp(concatenate(logs)), (0, np.inf))]
         if self.by_length is not None:
             reported.insert(0, Derived([_F_BY_LENGTH], self.by_length, (-9, 9)))
+        if self.regional:
+            reported += self.regional.reported(times)
         return reported
 
     def _reported_on(self, axis: Axis, times: Array, unmixed: int) -> tuple[str, Array]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.attrition.choosing_regions import regions_to_follow
 from estimators.attrition.settings import AttritionSettings
 from estimators.mortality.release_ages import release_ages
 from estimators.tags.data import TagData
 from estimators.tags.groups import Groups, pool, quantile
 from estimators.tags.matching import NO_RECOVERY_PERIOD, tags_to_fit
+from estimators.tags.places import Places
 from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError, refuse
@@ -48,7 +50,12 @@ def prepare(settings: AttritionSettings, batch: Batch, notes: list[Note]) -> Pre
         cells = np.clip(releases["pooled_from"][data.rows], 1, cells)
         why = "in the step that pools all later ones. Fish were followed only until then, which does not bias M"
         followed = data.until(cells, why, notes)
-    groups = pool(followed, releases, key or ages, cells, notes)
+    regions = regions_to_follow(settings, design, notes)
+    places = Places.by_region(followed, releases, regions) if regions else None
+    groups = pool(followed, releases, key or ages, cells, notes, places)
+    if regions and groups.cells.sum() * groups.age.shape[1] * len(regions) * len(data.fleets) > limits.REGIONAL_RATES:
+        remedy = "Join some regions, pool fleets, or set `movement = false`."
+        raise SettingError((("movement",), f"needs {limits.REGIONAL_RATES.exceeded}. {remedy}"))
 
     times = _times(groups)
     settings.check_times(times[0], times[-1], design.step)
@@ -73,6 +80,7 @@ def shape_of(settings: AttritionSettings, data: Observations) -> Hashable:
         or "step_offset" in releases
         or "undated_recaptures" in data.tables
         or settings.followed(data)
+        or (settings.movement is not False and "region" in data.tables["recaptures"])
     )
     if has_own_model:
         return id(data)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from estimators.attrition.fishing import Fishing
+from estimators.attrition.movement import Movement
 from estimators.fitting.solving import Intervals
 from estimators.mortality.estimator import MortalityEstimator
 from estimators.tags.ages_from_lengths import LengthKey
@@ -14,6 +15,11 @@ from simtest.files.errors import KeyPath, SettingError, refuse
 from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.data.observations import Observations
 
+MovementOrFalse = Annotated[
+    Annotated[Literal[False], Tag("(pooled)")] | Annotated[Movement, Tag("(by region)")],
+    Discriminator(lambda value: "(pooled)" if value is False else "(by region)"),
+]
+
 
 class AttritionSettings(MortalityEstimator):
     AGE_WEIGHTS = "fished"
@@ -21,6 +27,7 @@ class AttritionSettings(MortalityEstimator):
 
     tags: dict[str, TagRates]
     fishing: Fishing = Fishing()
+    movement: MovementOrFalse | None = None
     mixing_steps: Annotated[int, Field(ge=0, le=100)] | None = None
     ages_from_lengths: Literal["distribution", "sliced"] = "distribution"
     likelihood: Literal["multinomial", "poisson"] | None = None
@@ -71,7 +78,8 @@ class AttritionSettings(MortalityEstimator):
     def is_age_free(self, data: Observations) -> bool:
         known_by_size = any(fleet.F.axis != "constant" for fleet in self.fishing.known.values())
         needs_ages = self.fishing.by in ("age", "both") or (self.fishing.ages and not self.fishing.by) or known_by_size
-        return not needs_ages and super().is_age_free(data)
+        moves_by_age = self.movement and self.movement.ages
+        return not (needs_ages or moves_by_age) and super().is_age_free(data)
 
     def followed(self, data: Observations) -> str | None:
         """The name of the table that F follows, if any."""
@@ -91,12 +99,17 @@ class AttritionSettings(MortalityEstimator):
 
     def check_design(self, data: Observations) -> None:
         releases = self.table(data, "releases")
-        if self.fishing.by in ("age", "both") and "age" not in releases and "length" not in releases:
+        if "age" not in releases and "length" not in releases:
             problem = "needs ages, and the releases have neither age nor length. Remove it."
-            raise SettingError((("fishing", "by"), problem))
+            if self.fishing.by in ("age", "both"):
+                raise SettingError((("fishing", "by"), problem))
+            if self.movement and self.movement.ages:
+                raise SettingError((("movement", "ages"), problem))
         paths = self.keys_with_times
         if self.fishing.by in ("time", "both"):
             paths.append(("fishing", "by"))
+        if self.movement and self.movement.seasons:
+            paths.append(("movement", "seasons"))
         if self.fishing.follows:
             paths.append(("fishing", "follows"))
         if "time" not in releases:

@@ -90,6 +90,9 @@ class Judgement:
         undetermined = self._found.undetermined[row]
         unknown = [name for name, is_flat in zip(self._model.names, undetermined, strict=True) if is_flat]
         at_bound = [name for name, slot in index.items() if bounded[slot] and name not in unknown]
+        usual = [name for name in at_bound if self._model.parameters.slots[index[name]].often_on_bound]
+        at_bound = [name for name in at_bound if name not in usual]
+        self.estimates.status[row, [self._model.names.index(name) for name in usual]] = Status.at_bound
         exact = [estimand.name for estimand, sd in self._spreads.items() if sd[row] == 0]
         if unknown:
             unknown_parameters = [name for name in unknown if name in index]

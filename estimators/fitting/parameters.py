@@ -52,6 +52,7 @@ class Slot:
     request: Request | None = None
     shared_by: tuple[Estimand, ...] = ()
     """Any other estimands that are this same quantity."""
+    often_on_bound: bool = False
 
     @property
     def name(self) -> str:
@@ -179,6 +180,7 @@ def _slot(group: list[Declared], step: Step, given: float | None) -> Slot:
         prior=prior,
         request=requests[0] if requests else None,
         shared_by=tuple(one.estimand for one in group[1:]),
+        often_on_bound=kind.OFTEN_ON_BOUND,
     )
 
 

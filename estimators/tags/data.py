@@ -11,7 +11,7 @@ from simtest.arrays import Array, Table
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Batch, distinct, fold, positions, tally, times_in
+from simtest.fish.data.observations import Batch, distinct, fold, labels_in, positions, tally, times_in
 from simtest.fish.data.tags import UNDATED
 from simtest.fish.data.undated import spread_undated
 
@@ -36,6 +36,8 @@ class TagData:
     # One item a row of recaptures:
     group: Array
     fleet: Array
+    caught_in: Array
+    """The name of the region, if it has one."""
     liberty: Array
     recaptured: Array
     next_step: Array | None
@@ -82,6 +84,7 @@ class TagData:
             released=released,
             group=group,
             fleet=positions(recaptures["fleet"], fleets),
+            caught_in=recaptures.get("region", np.full(len(group), "", dtype=object)),
             liberty=recaptures["liberty"],
             recaptured=recaptures["number"],
             next_step=recaptures.get("next_step"),
@@ -164,6 +167,7 @@ def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> Table:
         return _dated_recaptures(Batch([spread_undated(member) for member in batch.members]))
     number = batch.stack("undated_recaptures", "number")
     more = {**undated, "number": number, "next_step": 0 * number, "liberty": np.full(number.shape[1], UNDATED)}
+    more["region"] = labels_in(undated, "region")
     dated = _dated_recaptures(batch)
     return {name: np.concatenate([column, more[name]], axis=-1) for name, column in dated.items()}
 

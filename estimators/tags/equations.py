@@ -1,8 +1,8 @@
 """The tag-attrition model (Hoenig et al. 1998; Hampton 2000): the chance that a tag returns at each time.
 
-``fish`` describes the situations that a tagged fish can be in for a step, or for part of one. Each array in
-``one_step`` has an item for each situation. For all but small data, attrition runs ``one_step`` and
-``recapture_chances`` as the loops in ``compiled``, which are tested against these.
+``fish`` describes the situations that a tagged fish can be in for a step, or for part of one, in one region. Each
+array in ``one_step`` has an item for each situation. For all but small data, attrition runs these equations as the
+loops in ``compiled``, which are tested against them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from estimators.fitting.derivatives import Expression, stack
 from estimators.tags.layout import Block, Situations
 from estimators.tags.rates import Rates
-from simtest.arrays import Quantity
+from simtest.arrays import Array, Quantity
 from simtest.fish.biology.population import before
 
 _NEXT_TO_NOTHING = 1e-100  # keeps a logarithm finite where the search tries an enormous F
@@ -34,6 +34,14 @@ class Sex:
     share: Quantity
     M: Quantity
     F: Mapping[str, Quantity]
+
+
+@dataclass(frozen=True)
+class Moves:
+    matrices: Expression
+    """Each takes the fish of a region (a row) to each region: (matrices, regions, regions)."""
+    which: Array
+    """The one that moves the fish of a path before each cell: (groups, paths, cells)."""
 
 
 def other_losses(fish: Situations, unseen_F: Quantity, rates: Rates) -> Quantity:
@@ -63,7 +71,7 @@ def one_step(fish: Situations, sexes: Sequence[Sex], unseen_F: Quantity, rates: 
 
 
 def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:
-    """For a fish of each release group: (fleets, groups, steps since release).
+    """For a fish of each release group, where there is one region: (fleets, groups, steps since release).
 
     A group is a blend of paths: a few if its ages are uncertain, and twice as many if its fish carry two tags.
     """
@@ -71,3 +79,17 @@ def recapture_chances(paths: Block, step: Step, rates: Rates) -> Expression:
     log_survival = np.log(step.survives + _NEXT_TO_NOTHING)
     at_large = starts[:, :, None] * np.exp(before(log_survival[paths.situation]))
     return (at_large * step.returned[:, paths.situation]).sum(axis=2)
+
+
+def recapture_chances_by_region(paths: Block, step: Step, rates: Rates, moves: Moves) -> Expression:
+    """The same, where the fish at large are a vector over regions (Hilborn 1990): (fisheries, groups, steps)."""
+    fisheries = paths.fisheries
+    at_large = tagged_at_release(paths, rates)[:, :, None] * paths.home[:, None]
+    chances = []
+    for cell in range(paths.situation.shape[2]):
+        at_large = (at_large[..., None] * moves.matrices[moves.which[:, :, cell]]).sum(axis=2)
+        situation = paths.situation[:, :, cell, None] + np.arange(len(fisheries.regions))
+        returned = at_large * step.returned[fisheries.fleet[:, None, None, None], situation]
+        chances.append((returned * fisheries.share[:, None, None]).sum(axis=(2, 3)))
+        at_large *= step.survives[situation]
+    return stack(chances, axis=-1)

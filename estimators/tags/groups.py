@@ -11,6 +11,7 @@ import numpy as np
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.data import TagData, classify
 from estimators.tags.measured_fish import Measured, three_fish
+from estimators.tags.places import UNKNOWN, Fisheries, Places
 from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError
@@ -21,10 +22,11 @@ from simtest.fish.data.tags import UNDATED
 
 @dataclass(frozen=True)
 class Events:
-    """Fish of one tag type and recorded sex, released at about one time. An item for each."""
+    """Fish of one tag type and recorded sex, released at about one time in one region. An item for each."""
 
     type: Array
     sex: Array
+    region: Array
     time: Array
     cells: Array
     offset: Array
@@ -47,10 +49,11 @@ class Groups:
     key: LengthKey | None
     released: Array
     """(replicates, groups)"""
+    fisheries: Fisheries
     counts: Array
-    """(replicates, fleets, groups, cells)"""
+    """(replicates, fisheries, groups, cells)"""
     undated: Array
-    """(replicates, fleets, groups)"""
+    """(replicates, fisheries, groups)"""
 
     @property
     def type(self) -> Array:
@@ -63,6 +66,20 @@ class Groups:
     @property
     def cells(self) -> Array:
         return self.events.cells[self.event]
+
+    @property
+    def region(self) -> Array:
+        return self.events.region[self.event]
+
+    @property
+    def home(self) -> Array:
+        """(groups, regions). A group without a region is shared out like the others of its time, or like all."""
+        home = 1.0 * (self.region[:, None] == np.arange(len(self.fisheries.regions)))
+        fish = self.released[0, :, None] * home
+        for group in np.flatnonzero(self.region == UNKNOWN):
+            like_it = fish[self.time == self.time[group]].sum(axis=0) + 1e-9 * (fish.sum(axis=0) + 1e-9)
+            home[group] = like_it / like_it.sum()
+        return home
 
     def age_quantile(self, share: float) -> int:
         """The age at release that this share of the fish did not exceed, in the first replicate."""
@@ -84,6 +101,7 @@ class _Releases:
     number: Array
     type: Array
     sex: Array
+    region: Array
     time: Array
     cells: Array
     offset: Array
@@ -93,7 +111,7 @@ class _Releases:
     @property
     def keys(self) -> list[Array]:
         """What the fish of an event have in common, in the order by which groups are sorted."""
-        return [-self.cells, self.type, self.sex, self.time]
+        return [-self.cells, self.type, self.sex, self.time, self.region]
 
     def mean(self, values: Array, pool: Array) -> Array:
         """Over the fish of each pool."""
@@ -112,13 +130,22 @@ def quantile(ages: Array, numbers: Array, share: float) -> int:
     return int(np.ceil(ages[order][reached]))
 
 
-def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: Array, notes: list[Note]) -> Groups:
+def pool(
+    data: TagData,
+    releases: Table,
+    ages: Array | LengthKey,
+    most_cells: Array,
+    notes: list[Note],
+    places: Places | None = None,
+) -> Groups:
     """``ages`` has the age of each row of ``data``, or else gives ages from their lengths.
 
-    Rows of no fish play no part, and no row is followed for more than its ``most_cells``.
+    Rows of no fish play no part, and no row is followed for more than its ``most_cells``. Without ``places``, the
+    regions are pooled.
     """
+    places = places or Places.pooled(data)
     live = np.flatnonzero(data.released.any(axis=0))
-    rows = _releases(data, releases, live).followed_for(most_cells[live])
+    rows = _releases(data, releases, places, live).followed_for(most_cells[live])
 
     if isinstance(ages, LengthKey):
         key = ages
@@ -147,12 +174,13 @@ def pool(data: TagData, releases: Table, ages: Array | LengthKey, most_cells: Ar
         size,
         key,
         released=tally(group_of_row, data.released, len(first)),
-        counts=_dated_counts(data, group_of_row, rows.cells[first]),
-        undated=_undated_counts(data, group_of_row, len(first)),
+        fisheries=places.fisheries,
+        counts=_dated_counts(data, places, group_of_row, rows.cells[first]),
+        undated=_undated_counts(data, places, group_of_row, len(first)),
     )
 
 
-def _releases(data: TagData, releases: Table, live: Array) -> _Releases:
+def _releases(data: TagData, releases: Table, places: Places, live: Array) -> _Releases:
     every_time, recovery_period = data.timing(releases)
     time = every_time[live]
     cells = recovery_period[live]
@@ -171,7 +199,8 @@ def _releases(data: TagData, releases: Table, live: Array) -> _Releases:
     elif data.next_step is not None:
         step_caught = every_time[data.group] + data.liberty + data.next_step.any(axis=0)
         cells = np.maximum(cells, step_caught.max() - time + 1)
-    return _Releases(data.released[0, live], data.type[live], data.sex[live], time, cells, offset, offset_sd, last)
+    traits = (data.type[live], data.sex[live], places.released_in[live])
+    return _Releases(data.released[0, live], *traits, time, cells, offset, offset_sd, last)
 
 
 def _events(rows: _Releases, group: Array) -> tuple[Events, Array]:
@@ -192,6 +221,7 @@ def _events(rows: _Releases, group: Array) -> tuple[Events, Array]:
     events = Events(
         type=rows.type[first],
         sex=rows.sex[first],
+        region=rows.region[first],
         time=rows.time[first],
         cells=rows.cells[first],
         offset=offset,
@@ -201,16 +231,16 @@ def _events(rows: _Releases, group: Array) -> tuple[Events, Array]:
     return events, event
 
 
-def _dated_counts(data: TagData, group_of_row: Array, cells: Array) -> Array:
-    """(replicates, fleets, groups, cells)"""
-    shape = (len(data.fleets), len(cells), int(cells.max()))
+def _dated_counts(data: TagData, places: Places, group_of_row: Array, cells: Array) -> Array:
+    """(replicates, fisheries, groups, cells)"""
+    shape = (len(places.fisheries.fleet), len(cells), int(cells.max()))
     if np.prod(shape) > limits.MODEL_CELLS:
         problem = f"these groups, fleets and steps make {limits.MODEL_CELLS.exceeded}."
         raise SettingError((("tags",), f"{problem} Pool fleets, or select fewer groups."))
     group = group_of_row[data.group]
 
     def by_cell(cell: Array, numbers: Array) -> Array:
-        index = np.ravel_multi_index((data.fleet, group, cell.clip(0, cells[group] - 1)), shape)
+        index = np.ravel_multi_index((places.fishery, group, cell.clip(0, cells[group] - 1)), shape)
         return tally(index, numbers, int(np.prod(shape))).reshape(-1, *shape)
 
     counts = by_cell(data.liberty, data.recaptured * (data.liberty != UNDATED))
@@ -219,9 +249,9 @@ def _dated_counts(data: TagData, group_of_row: Array, cells: Array) -> Array:
     return np.maximum(counts, 0)
 
 
-def _undated_counts(data: TagData, group_of_row: Array, groups: int) -> Array:
-    """(replicates, fleets, groups)"""
-    fleets = len(data.fleets)
+def _undated_counts(data: TagData, places: Places, group_of_row: Array, groups: int) -> Array:
+    """(replicates, fisheries, groups)"""
+    fisheries = len(places.fisheries.fleet)
     is_undated = data.liberty == UNDATED
-    index = data.fleet * groups + group_of_row[data.group]
-    return tally(index[is_undated], data.recaptured[:, is_undated], fleets * groups).reshape(-1, fleets, groups)
+    index = places.fishery * groups + group_of_row[data.group]
+    return tally(index[is_undated], data.recaptured[:, is_undated], fisheries * groups).reshape(-1, fisheries, groups)

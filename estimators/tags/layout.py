@@ -10,6 +10,7 @@ import numpy as np
 
 from estimators.tags.data import UNSEXED, classify
 from estimators.tags.groups import Groups
+from estimators.tags.places import UNKNOWN, Fisheries
 from simtest.arrays import Array, Quantity
 
 _BLOCK = 8_000  # paths × cells in one block, which bounds the memory that a Jacobian takes
@@ -35,6 +36,13 @@ class Situations:
     """In steps, on average. It is 0 once recaptures are no longer collected."""
     unevenness: Array
     """The variance of the duration among the fish, over twice its mean."""
+    home: Array
+    """The region of release, while the fish may not have mixed."""
+    region: Array
+
+    @property
+    def is_away(self) -> Array:
+        return (self.home != UNKNOWN) & (self.home != self.region)
 
     def female(self, among_unsexed: Quantity) -> Quantity:
         """The share that is female, given that among fish of unknown sex."""
@@ -63,7 +71,12 @@ class Block:
     type: Array
     tags: Array
     situation: Array
-    """(groups, paths, cells)"""
+    """That in the first region, which those in the others follow: (groups, paths, cells)."""
+    cells: Array
+    """For which each group is followed."""
+    home: Array
+    """The share of each group that was released in each region: (groups, regions)."""
+    fisheries: Fisheries
 
 
 @dataclass(frozen=True)
@@ -80,13 +93,15 @@ class _Paths:
 def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool, block: int = _BLOCK) -> Iterator[Block]:
     """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``."""
     cells = groups.cells
+    home = groups.home
     most_paths = groups.age.shape[1] * (2 if double.any() else 1)
     start = 0
     while start < len(cells):
         own = slice(start, start + max(1, block // (cells[start] * most_paths)))
         paths = _paths(groups, own, double)
         fish, situation = _situations(groups, paths, unmixed, timed)
-        yield Block(own, fish, paths.weight, groups.events.type[paths.event], paths.tags, situation)
+        tag_type = groups.events.type[paths.event]
+        yield Block(own, fish, paths.weight, tag_type, paths.tags, situation, cells[own], home[own], groups.fisheries)
         start = own.stop
 
 
@@ -123,11 +138,13 @@ def _situations(groups: Groups, paths: _Paths, unmixed: int, timed: bool) -> tup
 
     # One more situation, in which no time passes, fills the paths after their recovery period.
     kept = np.append(first, first[0])
-    situations = Situations(**{name: values[kept] for name, values in traits.items()})
-    situations.duration[-1] = 0
+    regions = len(groups.fisheries.regions)
+    traits = {name: values[kept].repeat(regions) for name, values in traits.items()}
+    situations = Situations(**traits | {"region": np.tile(np.arange(regions), len(kept))})
+    situations.duration[-regions:] = 0
     situation = np.full(is_followed.shape, len(first))
     situation[is_followed] = number
-    return situations, situation
+    return situations, situation * regions
 
 
 def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, timed: bool) -> Situations:
@@ -162,4 +179,6 @@ def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, tim
         offset=np.where(cell < unmixed, np.round(events.offset[event], 1), 0.0),
         duration=duration,
         unevenness=variance / (2 * np.maximum(duration, 0.05)),
+        home=np.where(cell < unmixed, events.region[event], UNKNOWN),
+        region=np.zeros_like(cell),
     )

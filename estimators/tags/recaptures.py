@@ -41,7 +41,7 @@ class Recaptures(Term):
         self.fleets = rates.fleets
         self.chances = chances
         self.poisson = poisson
-        # A fleet's share of recaptures that lack a date is a factor of its own in the likelihood, with this estimate.
+        # A fishery's share of recaptures that lack a date is a factor of its own in the likelihood, estimated so.
         undated = groups.undated.sum(axis=2)
         dated = groups.counts.sum(axis=(2, 3))
         self.lacking = (undated / np.maximum(undated + dated, TINY))[:, :, None, None]
@@ -89,7 +89,8 @@ class Recaptures(Term):
     def pearson(self, point: Point) -> tuple[Array, Array]:
         """Fish released together share their luck whatever their age, so where there are enough times of release,
         the groups of each are pooled."""
-        events, event = np.unique([self.groups.type, self.groups.time], axis=1, return_inverse=True)
+        released_together = [self.groups.type, self.groups.time, self.groups.region]
+        events, event = np.unique(released_together, axis=1, return_inverse=True)
         is_pooled = len(set(events[1])) >= _ENOUGH_TIMES
         together = np.arange(events.shape[1])[:, None] == event.ravel()
         results = []
@@ -124,12 +125,13 @@ class Recaptures(Term):
 
     def fitted(self, point: Point) -> list[Row]:
         """Totals by time at liberty, for each tag type and fleet."""
-        expected = self.expected(point)[0]
+        expected = self.groups.fisheries.by_fleet(self.expected(point)[0])
+        counts = self.groups.fisheries.by_fleet(self.counts[0])
         rows: list[Row] = []
         for index, name in enumerate(self.types):
             own = self.groups.type == index
             for g, fleet in enumerate(self.fleets):
-                observed = self.counts[0, g, own].sum(axis=0)
+                observed = counts[g, own].sum(axis=0)
                 mean = expected[g, own].sum(axis=0)
                 last = np.flatnonzero((observed > 0) | (mean > 0.05)).max(initial=-1)
                 shown = np.arange(last + 1)

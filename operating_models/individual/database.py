@@ -34,7 +34,7 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
 
     survives_tagging = rng.random(count) >= tag.tagging_mortality
     watched_for = np.minimum(period or np.inf, model.span.stop - fish.time)
-    fleet, liberty = follow(fish, np.where(survives_tagging, watched_for, 0), risks, rng)
+    fleet, liberty, region = follow(fish, np.where(survives_tagging, watched_for, 0), risks, rng)
     liberty = np.where(fleet == NEVER, 0, liberty)
     recapture_time = fish.time + liberty
     at_recapture = world.state(fish.sex, fish.age + liberty, fish.size)
@@ -55,6 +55,8 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
     columns |= _optional_columns(model, plan, fish, period)
     columns["recapture_date"] = np.where(dated, _date_of(model, recapture_time), np.datetime64("NaT", "D"))
     columns["fleet"] = np.array([*model.fleets, ""], dtype=object)[np.where(seen, fleet, NEVER)]
+    if len(model.regions) > 1:
+        columns["recapture_region"] = np.where(seen, np.array(model.region_names, dtype=object)[region], "")
     if model.by_length:
         columns["recapture_length"] = np.where(seen, _measured(model, plan, at_recapture, rng), np.nan)
     return Records(columns, np.where(seen, tags_left, 0))

@@ -152,8 +152,8 @@ class Risks:
         return released % 1 if self.world.model.multipliers_by == "calendar" else 0.0
 
 
-def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The fleet that caught each fish, or ``NEVER``, and its time at liberty until then."""
+def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """The fleet that caught each fish, or ``NEVER``; and its time at liberty and its region then."""
     fleet = np.full(len(fish.time), NEVER)
     liberty = np.zeros(len(fish.time))
     region = fish.region.copy()
@@ -167,8 +167,8 @@ def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Gene
         at_large = at_large[still_watched]
         if risks.world.model.regions:
             released = fish.time[at_large]
-            ends_of_steps = np.floor(released + liberty[at_large]) - np.floor(released + earlier[still_watched])
-            region[at_large] = _moved(risks.world, region[at_large], ends_of_steps, school[still_watched], rng)
+            times = (released + earlier[still_watched], released + liberty[at_large])
+            region[at_large] = risks.world.movement.moved(region[at_large], *times, school[still_watched], rng)
 
         # The outcomes are each fleet, then death or leaving, and last that nothing happens.
         rates = risks.rates(fish, at_large, liberty[at_large], region[at_large])
@@ -176,7 +176,7 @@ def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Gene
         caught = outcome < len(rates) - 1
         fleet[at_large[caught]] = outcome[caught]
         at_large = at_large[outcome == len(rates)]
-    return fleet, liberty
+    return fleet, liberty, region
 
 
 def _next_moment(
@@ -191,16 +191,3 @@ def _next_moment(
     moment = np.minimum(liberty + wait / ceiling, horizon)
     luck = np.where(moment < horizon, luck, np.inf)  # Nothing happens to a fish that gets that far.
     return moment, luck * ceiling
-
-
-def _moved(world: World, region: Array, chances: Array, school: Array, rng: np.random.Generator) -> Array:
-    """Where each fish is after its school has had so many ``chances`` to move."""
-    regions = world.model.regions
-    moves = np.array([[origin.movement.get(to, 0.0) for to in regions] for origin in regions.values()])
-    stays = 1 - moves.sum(axis=1)
-    thresholds = np.cumsum(moves + np.diag(stays), axis=1)[:, :-1]
-    for taken in range(int(chances.max(initial=0))):
-        luck = rng.random(school[-1] + 1)[school, None]
-        destination = (luck >= thresholds[region]).sum(axis=1)
-        region = np.where(chances > taken, destination, region)
-    return region

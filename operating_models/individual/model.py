@@ -6,13 +6,14 @@ import numpy as np
 
 from operating_models.individual.database import records
 from operating_models.individual.lives import HighestRates, Risks, highest_rates
+from operating_models.individual.movement import Movement
 from operating_models.individual.settings import IndividualSettings
 from operating_models.individual.sexed_samples import share_recorded_female
 from operating_models.individual.world import EffortInTime, World
 from operating_models.tagging import sources
 from operating_models.tagging.chance import Chances, chances_from
 from operating_models.tagging.settings.samples import Catch
-from operating_models.tagging.truth import true_population, true_values
+from operating_models.tagging.truth import true_movement, true_population, true_values
 from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.files.settings import STEPS_A_YEAR
@@ -31,6 +32,7 @@ class Individual(IndividualSettings):
 
     def truth(self) -> dict[str, float]:
         truth = true_values(self, self._population)
+        truth |= true_movement(self.region_names, Movement(self).in_a_step)
         growth = self.growth
         if growth and growth.curve == "von_bertalanffy" and growth.k and not growth.differs_by_sex:
             truth |= {"k": growth.k, "Linf": growth.asymptote}
@@ -61,7 +63,8 @@ class Individual(IndividualSettings):
             tables["sex_ratio"] = draw_samples(chances("sex_ratio"))
         for source in sources.side_studies(self, self._population):
             tables |= source(chances)
-        return Observations(self.step, tables | self.given_tables, self.length_bins, database=database)
+        tables |= self.given_tables
+        return Observations(self.step, tables, self.length_bins, database=database, regions=tuple(self.regions))
 
     def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table]]:
         """The database, and its tallies. Their times count from the start of ``first_year``, as the model's do."""

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.tagging.release_files import with_releases_by_age
@@ -71,6 +72,7 @@ class IndividualSettings(TaggingSettings):
     undated: Proportion = 0.0
     liberty: Literal["elapsed", "calendar"] = "elapsed"
     multipliers_by: Literal["elapsed", "calendar"] = "elapsed"
+    continuous_movement: bool = False
     effort: Effort | None = None
 
     @classmethod
@@ -105,6 +107,13 @@ class IndividualSettings(TaggingSettings):
         if self.end is not None:
             stop = min(stop, self.end + 1)
         return range(min(starts, default=0), stop)
+
+    @model_validator(mode="after")
+    def _movement_has_rates(self) -> Self:
+        if self.continuous_movement and np.linalg.eigvals(self.movement).real.min() <= 0:
+            problem = "cannot give these shares, since fish that move at random never overshoot an even mix."
+            raise SettingError((("continuous_movement",), f"{problem} Lower the `movement`, or remove this."))
+        return self
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:

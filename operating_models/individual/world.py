@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from operating_models.individual.measured import MeasuredFish
+from operating_models.individual.movement import Movement
 from operating_models.individual.settings import IndividualSettings
 from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR
@@ -48,6 +49,10 @@ class World:
     @cached_property
     def population(self) -> Population:
         return self.model.population(self.model.values, self.oldest)
+
+    @cached_property
+    def movement(self) -> Movement:
+        return Movement(self.model)
 
     @cached_property
     def M(self) -> Array:

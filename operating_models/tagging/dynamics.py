@@ -32,7 +32,7 @@ class Cohorts:
 
 
 def returned(model: TaggingSettings, population: Population, cohorts: Cohorts, tag: TagType) -> Array:
-    """The chance that a tagged fish is caught and reported: (sexes, cohorts, steps, fleets, outcomes).
+    """The chance that a tagged fish is caught and reported: (sexes, cohorts, steps, fleets, regions, outcomes).
 
     The one outcome of a single tag is its return. A double tag has two: both tags return, or one does.
     """
@@ -49,11 +49,11 @@ def returned(model: TaggingSettings, population: Population, cohorts: Cohorts, t
     else:
         outcomes = [with_a_given_tag]
     reporting = np.stack([_reporting(model, cohorts, tag.reporting_by(fleet)) for fleet in model.fleets], axis=-1)
-    return (1 - tag.tagging_mortality) * np.stack(outcomes, axis=-1) * reporting[..., None]
+    return (1 - tag.tagging_mortality) * np.stack(outcomes, axis=-1) * reporting[..., None, None]
 
 
 def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, loss: float, tagged: bool) -> Array:
-    """The chance that a fish is caught before it dies, leaves or suffers ``loss``: (sexes, cohorts, steps, fleets)."""
+    """The chance of capture before death, leaving or ``loss``: (sexes, cohorts, steps, fleets, regions)."""
     F = _fishing(model, cohorts)
     if tagged:
         F = _while_mixing(model, F, cohorts.steps)
@@ -61,9 +61,9 @@ def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, los
     M = np.array([population.M_female[cohorts.ages], population.M_male[cohorts.ages]])
 
     Z = M[..., None] + loss + _emigration(model, cohorts) + F @ regional.T  # (sexes, cohorts, steps, regions)
-    alive = _alive(cohorts, np.exp(-Z), _movement(model))
+    alive = _alive(cohorts, np.exp(-Z), model.movement)
     time_at_risk = np.divide(-np.expm1(-Z), Z, out=np.ones_like(Z), where=Z > 0)
-    return F * ((alive * time_at_risk) @ regional)
+    return F[..., None] * ((alive * time_at_risk)[..., None, :] * regional.T)
 
 
 def _alive(cohorts: Cohorts, survival: Array, movement: Array) -> Array:
@@ -115,15 +115,6 @@ def _emigration(model: TaggingSettings, cohorts: Cohorts) -> Array:
     by_age = by_sex(model, cohorts.ages, model.emigration)
     by_region = [region.emigration for region in model.regions.values()] or [0.0]
     return by_age[..., None] + by_region
-
-
-def _movement(model: TaggingSettings) -> Array:
-    """From each region (rows) to each region."""
-    if not model.regions:
-        return np.ones((1, 1))
-    moves = np.array([[origin.movement.get(to, 0.0) for to in model.regions] for origin in model.regions.values()])
-    stays = np.maximum(1 - moves.sum(axis=1), 0)
-    return moves + np.diag(stays)
 
 
 def _reporting(model: TaggingSettings, cohorts: Cohorts, curve: Curve) -> Array:

@@ -160,10 +160,15 @@ def _labels(model: TaggingSettings, table: Planned, cohorts: _Released, lots: _L
     }
 
 
-def _fates(returns: Array, lots: _Lots) -> Array:
-    """The chance of each fate for a fish of each lot, from the chances of return by sex and cohort."""
-    by_sex = returns[:, lots.cohort].reshape(2, len(lots.cohort), -1)
-    seen = np.einsum("sl,slx->lx", lots.sex_shares, by_sex)
+def _by_lot(returns: Array, lots: _Lots) -> Array:
+    """From the chances of return by sex and cohort, those for a fish of each lot: (lots, ways to return, regions)."""
+    regions = returns.shape[-2]
+    by_sex = returns[:, lots.cohort].swapaxes(-1, -2).reshape(2, len(lots.cohort), -1, regions)
+    return np.einsum("sl,slxr->lxr", lots.sex_shares, by_sex)
+
+
+def _fates(seen: Array) -> Array:
+    """The chance of each fate for a fish of each lot."""
     never_seen = np.maximum(1 - seen.sum(axis=1), 0)
     # "Never seen" comes first, so that a draw can stop at a lot's last recapture.
     return np.column_stack([never_seen, seen])
@@ -173,7 +178,7 @@ class Counts(NamedTuple):
     released: Array
     """(groups,)"""
     returned: Array
-    """(groups, liberty, fleets, outcomes)"""
+    """(groups, liberty, fleets, outcomes, regions)"""
 
 
 class ReleaseSet:
@@ -183,37 +188,43 @@ class ReleaseSet:
         tag = model.tags[table.tag_type]
         cohorts = _released(model, table)
         lots = _lots(model, population, table.plan, cohorts.age)
-        if len(lots.cohort) * cohorts.steps * len(model.fleets) > limits.SIMULATED_CELLS:
+        if len(lots.cohort) * cohorts.steps * len(model.fleets) * len(model.region_names) > limits.SIMULATED_CELLS:
             problem = f"with their length classes, need {limits.SIMULATED_CELLS.exceeded}."
             remedy = "Use fewer groups or steps, or wider classes."
             raise SettingError((("tags", table.tag_type, "releases"), f"{problem} {remedy}"))
         first_lot, group = _groups(cohorts, lots)
         watched = np.arange(cohorts.steps) < cohorts.period[:, None]
-        returns = returned(model, population, cohorts, tag) * watched[:, :, None, None]
+        returns = returned(model, population, cohorts, tag) * watched[:, :, None, None, None]
+        fleets, regions, outcomes = returns.shape[3:]
 
         self.tag_type = table.tag_type
         self.double = tag.double
         self.groups = len(first_lot)
         self.steps = cohorts.steps
         self.labels = _labels(model, table, cohorts, lots, first_lot)
-        self._shape = (self.groups, *returns.shape[2:])
-        self.open = np.broadcast_to(watched[lots.cohort[first_lot], :, None], self._shape[:3])
-        """The cells of (groups, liberty, fleets) in which recaptures are collected."""
+        self._shape = (self.groups, self.steps, fleets, outcomes, regions)
+        is_watched = watched[lots.cohort[first_lot], :, None, None]
+        self.open = np.broadcast_to(is_watched, (self.groups, self.steps, fleets, regions))
+        """The cells of (groups, liberty, fleets, regions) in which recaptures are collected."""
 
         self._numbers = cohorts.number
         self._lots = lots
         self._group = group
-        self._fates = _fates(returns, lots)
+        self._by_region = _by_lot(returns, lots)
+        self._fates = _fates(self._by_region.sum(axis=2))
         self._inflation = model.schools.recaptures
         self._all_open = self.open.all()
         self._lots_are_groups = np.array_equal(group, np.arange(len(group)))
 
-    def observe(self, chance: Chance) -> Counts:
+    def observe(self, chance: Chance, of_region: Chance | None) -> Counts:
+        """If there are several regions, ``of_region`` decides in which each recapture was made."""
         lots = self._lots
         has_one_pile = lots.sorting.shape[1] == 1
         in_pile = self._numbers[:, None] if has_one_pile else chance.split(self._numbers, lots.sorting)
         in_lot = in_pile[lots.cohort, lots.pile]
         seen = chance.split(in_lot, self._fates, self._inflation)[:, 1:]
+        if of_region:
+            seen = self._in_regions(seen, of_region)
         if self._lots_are_groups:
             return Counts(in_lot, seen.reshape(self._shape))
         in_group = np.bincount(self._group, in_lot).astype(in_lot.dtype)
@@ -221,7 +232,14 @@ class ReleaseSet:
         np.add.at(seen_by_group, self._group, seen)
         return Counts(in_group, seen_by_group.reshape(self._shape))
 
+    def _in_regions(self, seen: Array, chance: Chance) -> Array:
+        has_fish = seen > 0
+        chances = self._by_region[has_fish]
+        placed = np.zeros(self._by_region.shape, seen.dtype)
+        placed[has_fish] = chance.split(seen[has_fish], chances / chances.sum(axis=1, keepdims=True), self._inflation)
+        return placed.reshape(len(seen), -1)
+
     def recaptures(self, returns: Array) -> Array:
         """The fish in each ``open`` cell, with however many tags."""
-        fish = returns.sum(axis=3) if self.double else returns[..., 0]
+        fish = returns.sum(axis=3) if self.double else returns[:, :, :, 0]
         return fish.ravel() if self._all_open else fish[self.open]

@@ -21,15 +21,16 @@ class TagTables:
 
     def observe(self, chances: Chances) -> dict[str, Table]:
         by_type = {name: chances(f"tags.{name}") for name in self._tag_types}
+        of_region = {name: chances(f"regions.{name}") for name in self._tag_types if "region" in self._recaptures}
         released = []
         recaptured = []
         by_tags_left = []
         for release_set in self._sets:
-            counts = release_set.observe(by_type[release_set.tag_type])
+            counts = release_set.observe(by_type[release_set.tag_type], of_region.get(release_set.tag_type))
             released.append(counts.released)
             recaptured.append(release_set.recaptures(counts.returned))
             if release_set.double:
-                by_tags_left.append(counts.returned.sum(axis=(0, 2)))
+                by_tags_left.append(counts.returned.sum(axis=(0, 2, 4)))
 
         tables: dict[str, Table] = {
             "releases": {**self._releases, "number": np.concatenate(released)},
@@ -55,15 +56,18 @@ def _release_labels(model: TaggingSettings, sets: list[ReleaseSet]) -> Table:
 
 
 def _recapture_labels(model: TaggingSettings, sets: list[ReleaseSet], releases: Table) -> Table:
-    """A row for each group, time at liberty and fleet in which recaptures are collected."""
+    """A row for each group, time at liberty, fleet and region in which recaptures are collected."""
     cells = []
     earlier_groups = 0
     for release_set in sets:
-        cells.append(np.argwhere(release_set.open) + np.array([earlier_groups, 0, 0]))
+        cells.append(np.argwhere(release_set.open) + np.array([earlier_groups, 0, 0, 0]))
         earlier_groups += release_set.groups
-    group, liberty, fleet = np.concatenate(cells).T
+    group, liberty, fleet, region = np.concatenate(cells).T
     fleets = np.array(list(model.fleets), dtype=object)
-    return {"group": releases["group"][group], "fleet": fleets[fleet], "liberty": liberty}
+    labels = {"group": releases["group"][group], "fleet": fleets[fleet], "liberty": liberty}
+    if len(model.regions) > 1:
+        labels["region"] = np.array(model.region_names, dtype=object)[region]
+    return labels
 
 
 def _double_tag_labels(sets: list[ReleaseSet]) -> Table:

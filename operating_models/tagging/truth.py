@@ -1,9 +1,12 @@
 """What is true in a model: its population, and the values that estimates are compared with."""
 
+from itertools import permutations
+
 import numpy as np
 
 from operating_models.tagging.settings import TaggingSettings
 from operating_models.tagging.settings.samples import samples_by_class
+from simtest.arrays import Array
 from simtest.files.errors import within
 from simtest.fish.biology.mortality import HarleyMaunder
 from simtest.fish.biology.population import Population
@@ -31,9 +34,17 @@ def true_values(model: TaggingSettings, population: Population) -> dict[str, flo
     truth["M_difference"] = float(model.sex_difference(model.values)[0])
     for name in model.tags:
         truth |= _tag_rates(model, name)
+    truth |= true_movement(model.region_names, model.movement)
     if model.stock:
         truth |= _reference_points(model, model.stock)
     return truth | _M_at_age(population)
+
+
+def true_movement(regions: list[str], shares: Array) -> dict[str, float]:
+    return {
+        Estimand("movement", region=regions[start], to=regions[end]).name: float(shares[start, end])
+        for start, end in permutations(range(len(regions)), 2)
+    }
 
 
 def _tag_rates(model: TaggingSettings, name: str) -> dict[str, float]:

@@ -22,7 +22,7 @@ class Unit(StrEnum):
 
 @dataclass(frozen=True)
 class Estimand:
-    """What is estimated (``kind``), and of which fish, tags, fleet or time.
+    """What is estimated (``kind``), and of which fish, tags, fleet, region or time.
 
     Any kind is allowed. One that ``_MEANINGS`` does not list has its name for words, and no unit.
     """
@@ -38,6 +38,9 @@ class Estimand:
     """The steps since release."""
     part: str | None = None
     """Whatever else tells it from others of its kind, such as a source of data or a parameter of a curve."""
+    region: str | None = None
+    to: str | None = None
+    """The region to which fish move."""
 
     @staticmethod
     def parse(name: str) -> "Estimand":
@@ -56,7 +59,7 @@ class Estimand:
         pattern = self.kind.replace("{", "{{").replace("}", "}}")
         if self.sex is not None:
             pattern += "_{sex}"
-        for field in ("tag", "fleet", "age", "time", "liberty", "part"):
+        for field in ("tag", "fleet", "region", "to", "age", "time", "liberty", "part"):
             if getattr(self, field) is not None:
                 pattern += ".{" + field + "}"
         return pattern
@@ -149,6 +152,10 @@ _OF_TAGS = {
     "terminal_exploitation": _Meaning("share caught in each cohort's last step"),
     "dispersion.{part}": _Meaning("variance inflation of {part}"),
     "F_sd.{part}": _Meaning("standard deviation of log F by {part}"),
+    "movement.{region}.{to}": _Meaning("share moving from {region} to {to}"),
+    "movement_by_class.{region}.{to}.{part}": _Meaning("share moving from {region} to {to}, {part}"),
+    "movement_timing": _Meaning("how far fish move within steps, not between them"),
+    "F_region.{fleet}.{region}": _Meaning("F of {fleet} in {region}, over its mean in all its regions"),
     "F_by_length": _Meaning("how far F follows length, not age"),
 }
 _OF_THE_STOCK = {
@@ -200,6 +207,8 @@ _FIELD_IN_A_NAME = {
     "sex": r"female|male|combined(?=\.)",
     "tag": ".+?",
     "fleet": ".+?",
+    "region": ".+?",
+    "to": ".+?",
     "age": _WHOLE_NUMBER,
     "time": _WHOLE_NUMBER,
     "part": ".+",
@@ -236,4 +245,6 @@ def _read_as(pattern: str, name: str) -> Estimand | None:
         age=int(given["age"]) if "age" in given else None,
         time=int(given["time"]) if "time" in given else None,
         part=given.get("part", fixed_part),
+        region=given.get("region"),
+        to=given.get("to"),
     )

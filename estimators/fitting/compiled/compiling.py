@@ -9,6 +9,11 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., None])
 
+VECTOR = "f8[::1]"
+TABLE = "f8[:, ::1]"
+CUBE = "f8[:, :, ::1]"
+PLACES = "u4[::1]"  # Unsigned positions spare Numba the test for a negative one.
+
 
 def compiled(arguments: str) -> Callable[[Function], Function]:
     """For arguments of these types, and at once.

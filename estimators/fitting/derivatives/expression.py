@@ -196,9 +196,10 @@ def concatenate(parts: Sequence[Quantity]) -> Expression:
     return record(operation, operation.shape, *pieces)
 
 
-def stack(parts: Sequence[Quantity]) -> Expression:
-    """Put arrays of one shape, or numbers, along a new first axis."""
-    return concatenate([as_expression(part)[None] for part in parts])
+def stack(parts: Sequence[Quantity], axis: int = 0) -> Expression:
+    """Put arrays of one shape, or numbers, along a new axis."""
+    stacked = concatenate([as_expression(part)[None] for part in parts])
+    return stacked._select(np.moveaxis(np.arange(stacked.size).reshape(stacked.shape), 0, axis)) if axis else stacked
 
 
 def _product(left: Expression, right: Expression) -> Expression:

@@ -1,12 +1,13 @@
 """``recapture_chances`` of ``one_step``, in compiled loops: their values, and a gradient by a sweep backwards."""
 
 from collections.abc import Sequence
+from math import prod
 from types import ModuleType
 
 import numpy as np
 
 from estimators.fitting.compiled.loading import load
-from estimators.fitting.derivatives import Expression, Operation, as_expression, record
+from estimators.fitting.derivatives import Expression, Operation, as_expression, concatenate, record
 from estimators.tags import equations
 from estimators.tags.compiled.lookups import is_exponential, looked_up
 from estimators.tags.layout import Block
@@ -18,20 +19,29 @@ def kernels() -> ModuleType:
     return load("estimators.tags.compiled.kernels")
 
 
+def following() -> ModuleType:
+    return load("estimators.tags.compiled.following")
+
+
 def writable(array: Array) -> Array:
     """Laid out as the kernels were compiled for."""
     return array if array.flags.carray else np.array(array, order="C")
 
 
 class CompiledChances(Operation):
-    """From a ``table`` of all that the chances depend on, to the chances: (fleets, groups, cells).
+    """From a ``table`` of all that the chances depend on, to the chances: (fisheries, groups, cells).
 
-    ``cells`` says how long each group is followed. The table holds the share that starts on each path, and then the
-    short arrays from which the rates are looked up. A Jacobian comes only from ``jacobians.py``.
+    The table holds the share that starts on each path, the matrices of movement, and then the short arrays from which
+    the rates are looked up. A Jacobian comes only from ``jacobians.py``.
     """
 
     def __init__(
-        self, paths: Block, sexes: Sequence[equations.Sex], unseen_F: Quantity, rates: Rates, cells: Array
+        self,
+        paths: Block,
+        sexes: Sequence[equations.Sex],
+        unseen_F: Quantity,
+        rates: Rates,
+        moves: equations.Moves | None = None,
     ) -> None:
         fish = paths.fish
         other_losses = equations.other_losses(fish, unseen_F, rates)
@@ -39,14 +49,21 @@ class CompiledChances(Operation):
         reporting = [rates.reporting(fleet, fish.type, fish.time) for fleet in rates.fleets]
         distinct, rows = _distinct([*lines, reporting], len(fish.duration))
 
-        self.lookups = looked_up(distinct, first=equations.tagged_at_release(paths, rates))
+        starts = equations.tagged_at_release(paths, rates)
+        moves = moves or equations.Moves(as_expression(np.ones((1, 1, 1))), np.zeros_like(paths.situation))
+        self.lookups = looked_up(distinct, first=concatenate([starts.reshape(-1), moves.matrices.reshape(-1)]))
+        self.first_move = starts.size
+        self._shape_of_moves = moves.matrices.shape
         self.rows = np.array(rows[:-1], dtype=np.uint32)
         self.reporting = np.array(rows[-1], dtype=np.uint32)
         self.duration = np.array(fish.duration, dtype=float)
         self.unevenness = np.array(fish.unevenness, dtype=float)
         self.situation = np.array(paths.situation, dtype=np.uint32, order="C")
-        self.cells = cells.astype(np.uint32)
-        self.shape = (len(rates.fleets), len(cells), self.situation.shape[2])
+        self.cells = paths.cells.astype(np.uint32)
+        self.home = np.array(paths.home, dtype=float, order="C")
+        self.paths = (self.situation, np.array(moves.which, dtype=np.uint32, order="C"), self.cells, self.home)
+        self.fisheries = (paths.fisheries.fleet.astype(np.uint32), np.array(paths.fisheries.share, order="C"))
+        self.shape = (len(paths.fisheries.fleet), len(self.cells), self.situation.shape[2])
 
     @property
     def table(self) -> Expression:
@@ -59,6 +76,10 @@ class CompiledChances(Operation):
         """A view of the first items of a table, or of its derivatives: (groups, paths, ...)."""
         groups, paths, _ = self.situation.shape
         return table[: groups * paths].reshape(groups, paths, *table.shape[1:])
+
+    def moves_in(self, table: Array) -> Array:
+        """A view of the next items: (matrices, regions, regions)."""
+        return table[self.first_move : self.first_move + prod(self._shape_of_moves)].reshape(self._shape_of_moves)
 
     def value(self, *inputs: Array) -> Array:
         return np.array([Sweep(self, table).chances for table in inputs[0]])
@@ -75,6 +96,7 @@ class Sweep:
         self.model = model
         self.table = writable(table)
         self.starts = model.starts_in(self.table)
+        self.moves = model.moves_in(self.table)
         situations = len(model.duration)
 
         self.rates = model.lookups.constant.copy()
@@ -86,15 +108,18 @@ class Sweep:
         kernels().one_step(self.rates, model.rows, model.reporting, *timing, self.outcomes, self.by_sex)
 
         self.chances = np.zeros(model.shape)
-        kernels().follow(self.outcomes, self.starts, model.situation, model.cells, self.chances)
+        following().follow(*model.paths, *model.fisheries, self.outcomes, self.moves, self.starts, self.chances)
 
     def backward(self, of_chances: Array) -> Array:
         """The slope of an objective in the table, given that in the chances."""
         model = self.model
         of_table = np.zeros(len(self.table))
         of_outcomes = np.zeros(self.outcomes.shape)
-        paths = (self.starts, model.situation, model.cells)
-        kernels().follow_backward(self.outcomes, *paths, writable(of_chances), of_outcomes, model.starts_in(of_table))
+        following().follow_backward(
+            *(*model.paths, *model.fisheries),
+            *(self.outcomes, self.moves, self.starts, writable(of_chances)),
+            *(of_outcomes, model.moves_in(of_table), model.starts_in(of_table)),
+        )
         kernels().look_up_backward(*model.lookups.arrays, self.of_sums(of_outcomes), of_table)
         return of_table
 

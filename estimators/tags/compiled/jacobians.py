@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.tags.compiled.chances import CompiledChances, Sweep, kernels, writable
+from estimators.tags.compiled.chances import CompiledChances, Sweep, following, writable
 from simtest.arrays import Array
 
 _ROWS_AT_ONCE = 1500  # of a Jacobian, so that it stays in the processor's cache
@@ -22,9 +22,9 @@ class Jacobian:
     width: Array
     """For each cell, how many of the slots have been met. The slopes in the others are 0."""
     scaled: Array
-    """(cells, groups, fleets, slots)"""
+    """(cells, groups, fisheries, slots)"""
     totals: Array
-    """Summed over the cells, and not scaled: (groups, fleets, slots)."""
+    """Summed over the cells, and not scaled: (groups, fisheries, slots)."""
 
 
 class Jacobians:
@@ -33,7 +33,7 @@ class Jacobians:
     def __init__(self, model: CompiledChances, time: Array) -> None:
         self.model = model
         order = np.argsort(time, kind="stable")
-        sets = np.cumsum(model.cells[order] * len(model.reporting)) // _ROWS_AT_ONCE
+        sets = np.cumsum(model.cells[order] * model.shape[0]) // _ROWS_AT_ONCE
         self._sets = [order[sets == number].astype(np.uint32) for number in np.unique(sets)]
         self._first_met = [self._cell_of_first_use(groups) for groups in self._sets]
 
@@ -42,7 +42,9 @@ class Jacobians:
         model = self.model
         first = np.full(model.table.size, _NEVER, dtype=np.int32)
         model.starts_in(first)[groups] = 0
-        kernels().first_use(groups, model.situation, model.cells, model.lookups.places, model.lookups.weights, first)
+        model.moves_in(first)[:] = 0
+        lookups = (model.lookups.places, model.lookups.weights)
+        following().first_use(groups, model.situation, model.cells, model.home.shape[1], *lookups, first)
         return first
 
     def of(self, sweep: Sweep, of_table: Array, scale: Array) -> Iterator[Jacobian]:
@@ -61,15 +63,18 @@ class Jacobians:
             used = order[: width[-1]]
             columns = np.argsort(order).astype(np.uint32)[slots]
 
-            changes = writable(model.starts_in(of_table)[groups][:, :, used])
-            totals = np.zeros((len(groups), len(model.reporting), len(used)))
+            home = model.home[groups, None]
+            at_large = writable(sweep.starts[groups, :, None] * home)
+            changes = writable(model.starts_in(of_table)[groups][:, :, None, used] * home[..., None])
+            totals = np.zeros((len(groups), model.shape[0], len(used)))
             scaled = np.zeros((len(width), *totals.shape))
-            kernels().follow_forward(
-                *(groups, model.situation, model.cells),
+            following().follow_forward(
+                *(groups, *model.paths, *model.fisheries),
+                *(sweep.outcomes, sweep.moves, model.first_move),
                 *model.lookups.arrays,
                 *(begins, columns, values, width.astype(np.uint32)),
-                *(sweep.outcomes, sweep.starts, slopes, scale),
-                *(changes, totals, scaled),
+                *(slopes, scale),
+                *(at_large, changes, totals, scaled),
             )
             yield Jacobian(groups, used, width, scaled, totals)
 

@@ -8,12 +8,12 @@ one of those rows. For each sex, a line of ``rows`` says which row holds its sha
 and which each fleet's F. ``reporting`` says which holds each fleet's reporting rate.
 
 ``one_step`` deals with each situation alone. Its ``outcomes`` are being left at large, and then being returned by each
-fleet. ``follow`` then carries the fish from cell to cell. It is the only place where a fish has a state.
+fleet. ``following.py`` then carries the fish from cell to cell. It is the only place where a fish has a state.
 """
 
 import numpy as np
 
-from estimators.fitting.compiled.compiling import compiled
+from estimators.fitting.compiled.compiling import CUBE, PLACES, TABLE, VECTOR, compiled
 from estimators.fitting.compiled.exponential import exp, small_expm1_over_x
 from simtest.arrays import Array
 
@@ -30,17 +30,11 @@ AT_RISK_SLOPE = 3
 
 _TINY = 1e-300
 
-_VECTOR = "f8[::1]"
-_TABLE = "f8[:, ::1]"
-_CUBE = "f8[:, :, ::1]"
-_PLACES = "u4[::1]"  # Unsigned positions spare Numba the test for a negative one.
-_LOOKUPS = f"{_PLACES}, u4[:, ::1], {_TABLE}"
-_SPARSE = f"{_PLACES}, {_PLACES}, {_VECTOR}"
-_ROWS = f"u4[:, ::1], {_PLACES}"
-_PATHS = f"u4[:, :, ::1], {_PLACES}"
+_LOOKUPS = f"{PLACES}, u4[:, ::1], {TABLE}"
+_ROWS = f"u4[:, ::1], {PLACES}"
 
 
-@compiled(f"{_LOOKUPS}, {_VECTOR}, i8, {_TABLE}")
+@compiled(f"{_LOOKUPS}, {VECTOR}, i8, {TABLE}")
 def look_up(row: Array, places: Array, weights: Array, table: Array, logs: int, rates: Array) -> None:
     """Add each lookup. The first ``logs`` rows are then exponentiated."""
     for lookup in range(len(row)):
@@ -52,7 +46,7 @@ def look_up(row: Array, places: Array, weights: Array, table: Array, logs: int, 
             rates[log, s] = exp(rates[log, s])
 
 
-@compiled(f"{_LOOKUPS}, {_TABLE}, {_VECTOR}")
+@compiled(f"{_LOOKUPS}, {TABLE}, {VECTOR}")
 def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, of_table: Array) -> None:
     """``of_sums`` is for the rows before any is exponentiated."""
     for lookup in range(len(row)):
@@ -61,7 +55,7 @@ def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, 
             of_table[places[lookup, s]] += weights[lookup, s] * of_sum[s]
 
 
-@compiled(f"{_VECTOR}, {_VECTOR}, {_VECTOR}, {_TABLE}")
+@compiled(f"{VECTOR}, {VECTOR}, {VECTOR}, {TABLE}")
 def _survive(Z: Array, duration: Array, unevenness: Array, kept: Array) -> None:
     lasts = kept[SURVIVES_SLOPE]  # until it is replaced
     for s in range(len(Z)):
@@ -78,7 +72,7 @@ def _survive(Z: Array, duration: Array, unevenness: Array, kept: Array) -> None:
         kept[AT_RISK_SLOPE, s] = (-kept[SURVIVES_SLOPE, s] - kept[AT_RISK, s]) / Z[s]
 
 
-@compiled(f"{_TABLE}, {_ROWS}, {_VECTOR}, {_VECTOR}, {_TABLE}, {_CUBE}")
+@compiled(f"{TABLE}, {_ROWS}, {VECTOR}, {VECTOR}, {TABLE}, {CUBE}")
 def one_step(
     rates: Array, rows: Array, reporting: Array, duration: Array, unevenness: Array, outcomes: Array, by_sex: Array
 ) -> None:
@@ -101,7 +95,7 @@ def one_step(
                 outcomes[1 + fleet, s] += reported[s] * share[s] * F[s] * by_sex[sex, AT_RISK, s]
 
 
-@compiled(f"{_TABLE}, {_ROWS}, {_CUBE}, {_TABLE}, {_TABLE}")
+@compiled(f"{TABLE}, {_ROWS}, {CUBE}, {TABLE}, {TABLE}")
 def one_step_backward(
     rates: Array, rows: Array, reporting: Array, by_sex: Array, of_outcomes: Array, of_rates: Array
 ) -> None:
@@ -133,49 +127,7 @@ def one_step_backward(
                 of_rates[row, s] += of_Z[s]
 
 
-@compiled(f"{_TABLE}, {_TABLE}, {_PATHS}, {_CUBE}")
-def follow(outcomes: Array, starts: Array, situation: Array, cells: Array, chances: Array) -> None:
-    """Add the chance of each recapture: (fleets, groups, cells)."""
-    for group in range(len(starts)):
-        for path in range(starts.shape[1]):
-            at_large = starts[group, path]
-            for cell in range(cells[group]):
-                s = situation[group, path, cell]
-                for fleet in range(len(chances)):
-                    chances[fleet, group, cell] += at_large * outcomes[1 + fleet, s]
-                at_large *= outcomes[0, s]
-
-
-@compiled(f"{_TABLE}, {_TABLE}, {_PATHS}, {_CUBE}, {_TABLE}, {_TABLE}")
-def follow_backward(
-    outcomes: Array,
-    starts: Array,
-    situation: Array,
-    cells: Array,
-    of_chances: Array,
-    of_outcomes: Array,
-    of_starts: Array,
-) -> None:
-    at_large = np.empty(situation.shape[2])
-    for group in range(len(starts)):
-        for path in range(starts.shape[1]):
-            left = starts[group, path]
-            for cell in range(cells[group]):
-                at_large[cell] = left
-                left *= outcomes[0, situation[group, path, cell]]
-            of_at_large = 0.0
-            for cell in np.arange(cells[group], dtype=np.uint32)[::-1]:
-                s = situation[group, path, cell]
-                of_outcomes[0, s] += of_at_large * at_large[cell]
-                by_returns = 0.0
-                for fleet in range(len(of_chances)):
-                    of_outcomes[1 + fleet, s] += of_chances[fleet, group, cell] * at_large[cell]
-                    by_returns += of_chances[fleet, group, cell] * outcomes[1 + fleet, s]
-                of_at_large = of_at_large * outcomes[0, s] + by_returns
-            of_starts[group, path] += of_at_large
-
-
-@compiled(f"{_CUBE}, {_VECTOR}, {_CUBE}, {_TABLE}, {_VECTOR}, b1, {_VECTOR}, {_CUBE}")
+@compiled(f"{CUBE}, {VECTOR}, {CUBE}, {TABLE}, {VECTOR}, b1, {VECTOR}, {CUBE}")
 def misfit(
     chances: Array,
     released: Array,
@@ -217,88 +169,7 @@ def misfit(
             of_chances[:, group] += unseen_fish / (1 - seen + _TINY)
 
 
-@compiled(
-    f"{_PLACES}, {_PATHS}, {_LOOKUPS}, {_SPARSE}, {_PLACES}, {_TABLE}, {_TABLE}, {_CUBE}, {_CUBE}, "
-    f"{_CUBE}, {_CUBE}, f8[:, :, :, ::1]"
-)
-def follow_forward(  # noqa: C901  # Each loop would be one statement in NumPy.
-    chosen: Array,
-    situation: Array,
-    cells: Array,
-    row: Array,
-    places: Array,
-    weights: Array,
-    begins: Array,
-    columns: Array,
-    values: Array,
-    width: Array,
-    outcomes: Array,
-    starts: Array,
-    slopes: Array,
-    scale: Array,
-    changes: Array,
-    totals: Array,
-    found: Array,
-) -> None:
-    """Add the Jacobian of the chances of the ``chosen`` groups, times ``scale``: (cells, groups, fleets, parameters).
-
-    The Jacobian of the table is sparse: each item's row ``begins`` somewhere in ``columns`` and ``values``. In each
-    cell only the first ``width`` parameters have mattered so far. ``slopes`` are those of the outcomes in the sums
-    that the lookups make: (outcomes, rows, situations). ``changes`` is the Jacobian of the fish at large on each path,
-    at first of the ``starts``. ``totals`` is the Jacobian summed over the cells, without the scale.
-    """
-    fleets = found.shape[2]
-    for number in range(len(chosen)):
-        group = chosen[number]
-        at_large = starts[group].copy()
-        for cell in range(cells[group]):
-            here = found[cell, number]
-            parameters = width[cell]
-            for path in range(len(at_large)):
-                s = situation[group, path, cell]
-                change = changes[number, path]
-                # What has happened to the fish so far.
-                for fleet in range(fleets):
-                    returned = outcomes[1 + fleet, s]
-                    for parameter in range(parameters):
-                        here[fleet, parameter] += returned * change[parameter]
-                left = outcomes[0, s]
-                for parameter in range(parameters):
-                    change[parameter] *= left
-                # What the rates of this cell add.
-                for lookup in range(len(row)):
-                    weight = at_large[path] * weights[lookup, s]
-                    if weight == 0:
-                        continue
-                    item = places[lookup, s]
-                    rate = row[lookup]
-                    for entry in range(begins[item], begins[item + 1]):
-                        change[columns[entry]] += weight * slopes[0, rate, s] * values[entry]
-                    for fleet in range(fleets):
-                        moved = weight * slopes[1 + fleet, rate, s]
-                        for entry in range(begins[item], begins[item + 1]):
-                            here[fleet, columns[entry]] += moved * values[entry]
-                at_large[path] *= left
-            for fleet in range(fleets):
-                factor = scale[fleet, group, cell]
-                for parameter in range(parameters):
-                    totals[number, fleet, parameter] += here[fleet, parameter]
-                    here[fleet, parameter] *= factor
-
-
-@compiled(f"{_PLACES}, {_PATHS}, u4[:, ::1], {_TABLE}, i4[::1]")
-def first_use(chosen: Array, situation: Array, cells: Array, places: Array, weights: Array, first: Array) -> None:
-    """Lower each item of ``first`` to the first cell in which one of the ``chosen`` groups looks that item up."""
-    for lookup in range(len(places)):
-        for group in chosen:
-            for path in range(situation.shape[1]):
-                for cell in range(cells[group]):
-                    s = situation[group, path, cell]
-                    if weights[lookup, s] != 0:
-                        first[places[lookup, s]] = min(first[places[lookup, s]], cell)
-
-
-@compiled(f"i8[::1], {_TABLE}, {_TABLE}")
+@compiled(f"i8[::1], {TABLE}, {TABLE}")
 def add_at(slots: Array, block: Array, matrix: Array) -> None:
     """Add a block to these rows and columns."""
     for i in range(len(slots)):

@@ -3,6 +3,8 @@
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from operating_models.tagging.release_files import with_releases_by_age
 from operating_models.tagging.settings.fishery import Fleet, Mixing, Region, Schools, Vulnerability
 from operating_models.tagging.settings.samples import Catch, MortalityEstimates, SeededTags, SexRatioSamples
@@ -51,6 +53,15 @@ class TaggingKeys(KnownBiology):
     def region_names(self) -> list[str]:
         """A model without regions has one, with no name."""
         return list(self.regions) or [""]
+
+    @property
+    def movement(self) -> Array:
+        """From each region (rows) to each region, in one step."""
+        if not self.regions:
+            return np.ones((1, 1))
+        moves = np.array([[origin.movement.get(to, 0.0) for to in self.regions] for origin in self.regions.values()])
+        stays = np.maximum(1 - moves.sum(axis=1), 0)
+        return moves + np.diag(stays)
 
     @property
     def release_tables(self) -> list[Releases]:

@@ -32,6 +32,8 @@ class Parameter(Settings):
     SCALE: ClassVar[float]
     PER_YEAR: ClassVar[bool] = False
     """Whether START and SCALE are annual rates, to be divided among the steps of a year."""
+    OFTEN_ON_BOUND: ClassVar[bool] = False
+    """Whether an estimate on a bound is usual, and so casts no doubt on the others."""
 
     value: float | None = None
     start: float | None = None
@@ -116,6 +118,16 @@ class LostShare(Parameter):
     POSSIBLE = BOUNDS = (0.0, 0.999)
     START = 0.05
     SCALE = 0.1
+
+
+class MovingShare(Parameter):
+    """The share of a region's fish that are in another one step later."""
+
+    POSSIBLE = BOUNDS = (0.0, 1.0)
+    START = 0.1
+    SCALE = 0.2
+    PER_YEAR = True
+    OFTEN_ON_BOUND = True
 
 
 class Probability(Parameter):

@@ -45,6 +45,12 @@ class Observations:
     """For simulated data: the row for each tagged fish, from which the tables were tallied."""
     max_age: int | None = None
     """The age of the stock's plus group, if the data come with one."""
+    regions: tuple[str, ...] = ()
+    """Those that were declared. Some may have no fish in the tables."""
+    stay_pooled: bool = False
+    """Whether the regions came with an assessment's file, and are followed only by an estimator that is told to."""
+    positions: Table | None = None
+    """Of single fish, in degrees: ``latitude`` and ``longitude``, and the same with ``recapture_`` in front."""
 
     def __post_init__(self) -> None:
         for table in self.tables.values():

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -14,19 +15,20 @@ from simtest.files.notes import Note
 from simtest.files.settings import Age, Settings, Step
 from simtest.files.text import check_file
 from simtest.fish.biology.growth import Growth, oldest_by_length
-from simtest.fish.data import other_tables, selection, stock_tables
+from simtest.fish.data import other_tables, regions, selection, stock_tables
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.formats import ss3_stock
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
 from simtest.fish.data.observations import LengthBins, Observations, distinct
 from simtest.fish.data.plausibility import oddities
+from simtest.fish.data.regions import Region
 from simtest.fish.data.schema import TABLES, TAG_TABLES
 from simtest.fish.data.sheets import Labels, TableSource
 from simtest.fish.data.strays import deal_with_strays
 from simtest.fish.data.tags import Tags
 
-_KEYS_FOR_TAGS = ("fleets", "select", "end", "tag_type_from", "growth", "undated_recaptures")
+_KEYS_FOR_TAGS = ("fleets", "regions", "select", "end", "tag_type_from", "growth", "undated_recaptures")
 _TABLES_BY_FLEET = ("seeded_tags", "catch", "effort", "indices", "lengths")
 
 
@@ -58,6 +60,7 @@ class DataSettings(Settings):
     covariate: TableSource | None = None
     length_bins: LengthBins | None = None
     fleets: dict[str, Labels] = {}
+    regions: dict[str, Region] = {}
     select: selection.Selection | None = None
     end: Annotated[dt.date | int, PlainValidator(_date_or_time)] | None = None
     tag_type_from: Literal["programme", "region"] | None = None
@@ -113,7 +116,10 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
         notes += _notes_on_replaced(stock, others, tags)
     _pool_other_tables(tables, settings.fleets)
     max_age = stock.max_age if stock else None
-    return Observations(settings.step, tables, settings.length_bins, tuple(notes), max_age=max_age)
+    data = Observations(settings.step, tables, settings.length_bins, tuple(notes), max_age=max_age)
+    if not tags:
+        return data
+    return replace(data, regions=tuple(settings.regions), stay_pooled=tags.stay_pooled, positions=tags.positions)
 
 
 def missing_files(table: TomlValue, folder: Path) -> list[str]:
@@ -142,9 +148,10 @@ def _collected_in(problems: list[str]) -> Iterator[None]:
 def _read_tags(settings: DataSettings, folder: Path, from_ss3: Tags | None) -> Tags | None:
     tags = from_ss3
     if settings.tags:
-        tags, _ = read_tags(settings.tags, folder, settings.step, settings.end)
+        tags, _ = read_tags(settings.tags, folder, settings.step, settings.end, settings.regions)
     elif settings.releases and settings.recaptures:
-        tags = read_two_tables(settings.releases, settings.recaptures, folder, settings.step, settings.end)
+        files = (settings.releases, settings.recaptures)
+        tags = read_two_tables(*files, folder, settings.step, settings.end, settings.regions)
     if tags and settings.undated_recaptures:
         undated = other_tables.read_as_given("undated_recaptures", settings.undated_recaptures, folder, settings.step)
         tags.add_undated(undated)
@@ -190,6 +197,10 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
     if settings.end is not None and not tags.ended:
         selection.end_study(tags, settings.end, settings.step)
     deal_with_strays(tags, settings.step)
+    if settings.regions:
+        regions.place_by_fishery(tags, settings.regions)
+        regions.check_names(tags, settings.regions)
+        tags.stay_pooled = False
     if settings.fleets:
         selection.pool_fleets(tags, settings.fleets)
     if settings.tag_type_from:

@@ -40,6 +40,7 @@ AGE = _optional("age", "count", gaps=True)
 LENGTH = Column("length", "positive", required=False, gaps=True, aliases=("length_cm",), fallbacks=OTHER_LENGTHS)
 
 _FLEET = ("fishery", "gear")
+_CAUGHT_IN = Column("region", "label", required=False, gaps=True, fallbacks=("recapture_region", "recovery_region"))
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "releases": (
@@ -62,11 +63,12 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "recaptures": (
         Column("group", "label"),
         Column("fleet", "label"),
+        _CAUGHT_IN,
         Column("liberty", "steps"),
         _measured("number"),
         _optional("next_step", "count", measured=True),
     ),
-    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number")),
+    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _CAUGHT_IN, _measured("number")),
     "recapture_lengths": (
         Column("length", "positive"),
         Column("recapture_length", "positive"),

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from simtest.arrays import Array, Table, TomlValue
-from simtest.files.errors import SettingError, suggest
+from simtest.files.errors import SettingError, suggest, within
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Settings, Step, is_number
 from simtest.fish.data.observations import distinct, fold, positions
@@ -140,17 +140,23 @@ def _leave_out_later_recaptures(tags: Tags, last_time: int) -> None:
     tags.recaptures = rows_of(tags.recaptures, share_kept > 0)
 
 
+def owners(fisheries: list[str], lists: Mapping[str, list[str]]) -> dict[str, str]:
+    """For each fishery that is in one of the ``lists``, the name of that list."""
+    owner_of: dict[str, str] = {}
+    for owner, members in lists.items():
+        for member in members:
+            for fishery in _matching(fisheries, member):
+                first_owner = owner_of.setdefault(fishery, owner)
+                if first_owner != owner:
+                    raise SettingError(((owner,), f"holds '{fishery}', and so does {first_owner}. List it once."))
+    return owner_of
+
+
 def pooled(fisheries: Array, fleets: Mapping[str, list[str]]) -> Array:
     """Each fishery's fleet. One that no fleet lists keeps its own name."""
     known = distinct(fisheries)
-    fleet_of: dict[str, str] = {}
-    for fleet, members in fleets.items():
-        for member in members:
-            for fishery in _matching(known, member):
-                first_fleet = fleet_of.setdefault(fishery, fleet)
-                if first_fleet != fleet:
-                    problem = f"holds '{fishery}', and so does {first_fleet}. List it once."
-                    raise SettingError((("fleets", fleet), problem))
+    with within("fleets"):
+        fleet_of = owners(known, fleets)
     fleet_of_known = np.array([fleet_of.get(name, name) for name in known], dtype=object)
     return fleet_of_known[positions(fisheries, known)]
 

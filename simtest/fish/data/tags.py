@@ -10,7 +10,7 @@ from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.observations import positions
+from simtest.fish.data.observations import labels_in, positions
 
 UNDATED = -1
 """The liberty of a recapture at an unknown time, until the tables are made."""
@@ -51,6 +51,10 @@ class Tags:
     """Whether the end of the study has been applied already."""
     lengths: dict[str, Array] | None = None
     """The table of fish that were measured at release and at recapture, with the index of each one's ``group``."""
+    positions: dict[str, Array] | None = None
+    """Where single fish were released and recaptured, with the index of each one's ``group``."""
+    stay_pooled: bool = False
+    """As in ``Observations``."""
 
     @classmethod
     def join(cls, releases: Parsed, recaptures: Parsed) -> "Tags":
@@ -92,6 +96,9 @@ class Tags:
             "next_step": np.zeros(len(group)),
             "row": table.rows,
         }
+        if "region" in undated or "region" in self.recaptures:
+            undated["region"] = labels_in(undated, "region")
+            self.recaptures["region"] = labels_in(self.recaptures, "region")
         self.recaptures = {name: np.concatenate([column, undated[name]]) for name, column in self.recaptures.items()}
         table.say("note", f"read {table['number'].sum():,.10g} recaptures.", kind="undated_read")
         self.notes += table.notes
@@ -123,6 +130,8 @@ class Tags:
         self.recaptures = _of_groups(self.recaptures, groups)
         if self.lengths:
             self.lengths = _of_groups(self.lengths, groups)
+        if self.positions:
+            self.positions = _of_groups(self.positions, groups)
 
     def where_released(self, groups: Array) -> str:
         return f"{self.files[0]}, row {some(self.releases['row'][groups])}"
@@ -131,9 +140,9 @@ class Tags:
         return f"{self.files[1]}, row {some(self.recaptures['row'][rows])}"
 
     def add_up_recaptures(self) -> str:
-        """Leave one row for each group, fleet and liberty that has recaptures. Returns how much was merged, if any."""
+        """Leave one row for each group, fleet, region and liberty with recaptures. Returns how much was merged."""
         rows = self.recaptures
-        first, cell = unique_rows(rows["group"], rows["fleet"], rows["liberty"])
+        first, cell = unique_rows(*(rows[name] for name in ("group", "fleet", "region", "liberty") if name in rows))
         merged = rows_of(rows, first)
         merged["number"] = np.bincount(cell, rows["number"]).astype(float)
         if "next_step" in rows:
@@ -160,7 +169,8 @@ class Tags:
         dated = recaptures["liberty"] != UNDATED
         tables = {"releases": releases, "recaptures": rows_of(recaptures, dated)}
         if not dated.all():
-            tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in ("group", "fleet", "number")}
+            names = [name for name in ("group", "fleet", "region", "number") if name in recaptures]
+            tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in names}
         if self.lengths and len(self.lengths["group"]):
             tables["recapture_lengths"] = _without(self.lengths, "group")
         return tables

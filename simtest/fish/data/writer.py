@@ -38,4 +38,6 @@ def write_data(data: object, folder: Path) -> TomlTable:
     table: TomlTable = {"step": data.step, **files}
     if data.length_bins:
         table["length_bins"] = data.length_bins.model_dump()
+    if data.regions and "region" in data.tables.get("recaptures", {}):
+        table["regions"] = {name: {} for name in data.regions}
     return table

@@ -70,7 +70,11 @@ def _keys_for_any_table(source: TomlTable) -> TomlTable:
 
 def _two_files(source: TomlTable, headers: dict[str, str], recaptures: Folder) -> TomlTable:
     """The user gives one list of headers, which is shared out between the releases and the recaptures."""
-    of_recaptures = {column.name for column in (*fish.RECAPTURED, *TABLES["recaptures"])} - {"group", "number"}
+    of_recaptures = {column.name for column in (*fish.RECAPTURED, *TABLES["recaptures"])} - {
+        "group",
+        "region",
+        "number",
+    }
     in_second_file = of_recaptures | {"tag", "group", "number"}
     release_headers = {name: header for name, header in headers.items() if name not in of_recaptures}
     recapture_headers = {name: header for name, header in headers.items() if name in in_second_file}

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.groups import Events, Groups
+from estimators.tags.places import Fisheries
 from simtest.fish.biology.growth import Growth
 from tests.support import GROWTH
 
@@ -25,6 +26,7 @@ class Release:
     offset: float = 0.0
     offset_variance: float = 0.0
     last: float = 1.0
+    region: int = 0
 
     def span(self, cell):
         """How far through their step the recaptures of a cell begin and end."""
@@ -54,16 +56,16 @@ DOUBLE = st.lists(st.booleans(), min_size=2, max_size=2).map(np.array)
 BLOCK_SIZES = st.sampled_from([1, 30, 8000])
 
 
-def groups_of(releases, key=None, older=(0,), size=0.0):
+def groups_of(releases, key=None, older=(0,), size=0.0, fisheries=None):
     """A fish for each item of ``older`` stands for each group, and is that much older than it."""
 
     def column(name):
         return np.array([getattr(release, name) for release in releases])
 
-    events = Events(*map(column, ("type", "sex", "time", "cells", "offset", "offset_variance", "last")))
+    events = Events(*map(column, ("type", "sex", "region", "time", "cells", "offset", "offset_variance", "last")))
     age = column("age")[:, None] + np.array(older)
     counts = np.zeros((1, 1, len(releases), releases[0].cells))
     released = np.ones((1, len(releases)))
-    return Groups(
-        events, np.arange(len(releases)), age, np.full(age.shape, size), key, released, counts, counts[..., 0]
-    )
+    fish = (age, np.full(age.shape, size), key)
+    fisheries = fisheries or Fisheries.pooled(2)
+    return Groups(events, np.arange(len(releases)), *fish, released, fisheries, counts, counts[..., 0])

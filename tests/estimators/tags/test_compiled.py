@@ -17,8 +17,9 @@ from estimators.fitting.derivatives import Point, Tape, single_parameters
 from estimators.fitting.objective import Objective
 from estimators.tags.compiled.chances import CompiledChances, Sweep
 from estimators.tags.compiled.jacobians import Jacobians
-from estimators.tags.equations import Sex, one_step, recapture_chances
+from estimators.tags.equations import Moves, Sex, one_step, recapture_chances, recapture_chances_by_region
 from estimators.tags.layout import lay_out
+from estimators.tags.places import UNKNOWN, Fisheries
 from estimators.tags.rates import Rates, TagRates
 from simtest.fish.data.observations import Batch
 from simtest.methods import isolation
@@ -40,20 +41,39 @@ def ingredients(fish):
         values[f"reporting.{name}.line"] = 0.4 + more
     steady = TagRates.parse({"initial_loss": 0, "chronic_loss": 0, "reporting": 1})
     rates = Rates(values, {"dart": steady, "gold": steady}, ["seine", "line"])
-    fishing = {"seine": np.exp(-F - slope * fish.age), "line": F * slope / (1 + fish.time + M)}
+    fishing = {"seine": np.exp(-F - slope * fish.age - fish.is_away), "line": F / (1 + fish.time + M * fish.region)}
     share = fish.female(female)
     return [Sex(share, M * (1 + 0.1 * fish.age), fishing), Sex(1 - share, M, fishing)], rates
 
 
-@given(PROGRAMMES, DOUBLE, st.integers(0, 2), st.sampled_from([0.0, 0.01]), st.integers(0, 99))
-def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_variance, seed):
-    for release in releases:
+THREE_REGIONS = Fisheries(
+    ["west", "centre", "east"],
+    fleet=np.array([0, 0, 0, 1]),
+    region=np.array([0, 2, UNKNOWN, 1]),
+    share=np.array([[0.7, 0, 0], [0, 0, 0.7], [0.3, 0.3, 0.3], [0, 1, 0]]),
+)
+
+
+def moves_of(paths, seed):
+    """Two matrices that depend on the parameters, each in a part of the cells."""
+    rng = np.random.default_rng(seed)
+    first, second, *_ = single_parameters(PARAMETERS)
+    matrices = rng.random((2, 3, 3)) * first * second + rng.random((2, 3, 3)) * second + np.eye(3) / 2
+    return Moves(matrices, rng.integers(0, 2, paths.situation.shape))
+
+
+@given(PROGRAMMES, DOUBLE, st.integers(0, 2), st.sampled_from([0.0, 0.01]), st.booleans(), st.integers(0, 99))
+def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_variance, by_region, seed):
+    for number, release in enumerate(releases):
         release.offset_variance = offset_variance if release.offset else 0.0
-    groups = groups_of(releases)
+        release.region = (number + seed) % 4 - 1 if by_region else 0
+    groups = groups_of(releases, fisheries=THREE_REGIONS if by_region else None)
     (paths,) = lay_out(groups, double, unmixed, True, block=sys.maxsize)
     sexes, rates = ingredients(paths.fish)
-    plain = recapture_chances(paths, one_step(paths.fish, sexes, 0.03, rates), rates)
-    compiled = CompiledChances(paths, sexes, 0.03, rates, groups.cells)
+    step = one_step(paths.fish, sexes, 0.03, rates)
+    moves = moves_of(paths, seed) if by_region else None
+    plain = recapture_chances_by_region(paths, step, rates, moves) if moves else recapture_chances(paths, step, rates)
+    compiled = CompiledChances(paths, sexes, 0.03, rates, moves)
     chances = compiled.recorded()
 
     rng = np.random.default_rng(seed)
@@ -70,7 +90,7 @@ def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_
     of_table = point.jacobian(compiled.table, PARAMETERS)[1].T
     for part in Jacobians(compiled, groups.time).of(sweep, of_table, scale=weight):
         cells = np.arange(len(part.scaled))
-        found[np.ix_(part.slots, [0, 1], part.groups, cells)] = part.scaled.transpose(3, 2, 1, 0)
+        found[np.ix_(part.slots, range(plain.shape[0]), part.groups, cells)] = part.scaled.transpose(3, 2, 1, 0)
     assert found.reshape(PARAMETERS, -1) == pytest.approx(jacobian[1] * weight.ravel(), abs=1e-10)
 
 

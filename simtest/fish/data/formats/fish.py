@@ -16,6 +16,7 @@ from simtest.fish.data.formats.fish_tally import tally_tags
 from simtest.fish.data.formats.recapture_signs import says_no
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.together import read_together
+from simtest.fish.data.regions import Regions, place_by_position
 from simtest.fish.data.schema import OTHER_LENGTHS, Column
 from simtest.fish.data.tags import Tags
 
@@ -29,6 +30,12 @@ RECAPTURE_DATE = Column(
     aliases=("recovery_date",),
     fallbacks=calendar.headers(calendar.RECAPTURE, "date"),
 )
+
+
+def _degrees(name: str, *fallbacks: str) -> Column:
+    return Column(name, "number", required=False, gaps=True, incidental=True, fallbacks=fallbacks)
+
+
 _AT_RELEASE = (
     Column(
         "length",
@@ -43,12 +50,17 @@ _AT_RELEASE = (
     # Not plain "sex": in a database that is mostly known only for recaptured fish, and would bias M badly.
     Column("release_sex", "sex", required=False, gaps=True),
     Column("region", "label", required=False, gaps=True, aliases=("release_region",)),
+    _degrees("latitude", "release_latitude", "release_lat", "rel_lat", "lat"),
+    _degrees("longitude", "release_longitude", "release_lon", "release_long", "rel_lon", "rel_long", "lon", "long"),
     Column("programme", "label", required=False, gaps=True, aliases=("program",)),
     Column("watched_for", "steps", required=False),
 )
 _AT_RECAPTURE = (
     Column("recaptured", "label", required=False, gaps=True, fallbacks=("recovered", "returned", "recapture", "recap")),
     Column("fleet", "label", required=False, gaps=True, aliases=("gear", "recapture_gear", "recovery_gear")),
+    Column("recapture_region", "label", required=False, gaps=True, fallbacks=("recovery_region",)),
+    _degrees("recapture_latitude", "recovery_latitude", "recapture_lat", "rec_lat"),
+    _degrees("recapture_longitude", "recovery_longitude", "recapture_lon", "recapture_long", "rec_lon", "rec_long"),
     Column(
         "recapture_length",
         "positive",
@@ -61,9 +73,14 @@ _AT_RECAPTURE = (
 )
 RELEASED = (TAG, RELEASE_DATE, *_AT_RELEASE)
 RECAPTURED = (RECAPTURE_DATE, *_AT_RECAPTURE)
+_PLAIN_IN_A_TABLE_OF_RECAPTURES = {
+    "recapture_region": ("region",),
+    "recapture_latitude": ("latitude", "lat"),
+    "recapture_longitude": ("longitude", "lon", "long"),
+}
 
 
-def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None) -> Tags:
+def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None, regions: Regions) -> Tags:
     """One table, with the release and any recapture of a fish in the same row."""
     columns = [*RELEASED, *RECAPTURED]
     if COUNT.name in source.columns:
@@ -76,6 +93,8 @@ def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None)
     is_rough = calendar.add_date(sheet, source, RELEASE_DATE, calendar.RELEASE + calendar.PLAIN, step)
     is_rough |= calendar.add_date(sheet, source, RECAPTURE_DATE, calendar.RECAPTURE, step)
     table = not_empty(parse(sheet, source, columns, lenient=source.bad_rows == "leave_out"))
+    place_by_position(table, regions, "")
+    place_by_position(table, regions, "recapture_")
     return tally_tags(table, None, source, step, end, is_rough)
 
 
@@ -106,7 +125,11 @@ class _DatedTable:
 
 
 def read_two(
-    sheets: tuple[Sheet, Sheet], sources: tuple[TagSource, TagSource], step: Step, end: dt.date | int | None
+    sheets: tuple[Sheet, Sheet],
+    sources: tuple[TagSource, TagSource],
+    step: Step,
+    end: dt.date | int | None,
+    regions: Regions,
 ) -> Tags:
     """A table of releases and one of recaptures, joined on the tag number."""
     source = _keys_of_both(*sources)
@@ -119,13 +142,19 @@ def read_two(
         columns = [replace(TAG, required=True), date, *others]
         return _DatedTable(parse(sheet, own, columns, lenient=source.bad_rows == "leave_out"), is_rough)
 
+    at_recapture = [
+        replace(column, fallbacks=column.fallbacks + _PLAIN_IN_A_TABLE_OF_RECAPTURES.get(column.name, ()))
+        for column in _AT_RECAPTURE
+    ]
     released, caught = read_together(
         lambda: read_one(sheets[0], sources[0], RELEASE_DATE, calendar.RELEASE, _AT_RELEASE),
-        lambda: read_one(sheets[1], sources[1], RECAPTURE_DATE, calendar.RECAPTURE, _AT_RECAPTURE),
+        lambda: read_one(sheets[1], sources[1], RECAPTURE_DATE, calendar.RECAPTURE, at_recapture),
     )
     fish = not_empty(released.table)
     if "recaptured" in caught.table:
         _leave_out_the_unseen(caught.table)
+    place_by_position(fish, regions, "")
+    place_by_position(caught.table, regions, "recapture_")
     return tally_tags(fish, caught.table, source, step, end, released.is_rough or caught.is_rough)
 
 

@@ -73,6 +73,7 @@ class _Caught:
     date: Array
     liberty: Array
     fleet: Array
+    region: Array | None
     number: Array
     row: Array
 
@@ -124,6 +125,7 @@ def tally_tags(
     )
     if not is_rough:
         tags.lengths = _lengths(rows, clock, group, watch.is_watched[caught.whose])
+    tags.positions = _positions(rows, watch.is_watched, group_of_fish)
     tags.add_up_recaptures()
     notes.append(Note("note", f"Tallied the fish into {tags.totals()}.", kind="fish_tallied"))
     return tags
@@ -171,7 +173,8 @@ def _caught(rows: Matched, source: TagSource, released: _Released, clock: _Clock
         named = table.some_rows(rows.found & np.isnat(table["recapture_date"]))
         text = f"{number[is_undated].sum():,.10g} recapture(s) have no date ({named})."
         table.say("note", f"{text} They count as recaptures at an unknown time.", kind="undated_recaptures")
-    return _Caught(whose, released.date[whose], date, liberty, fleet, number, table.rows[rows.found])
+    region = table["recapture_region"][rows.found] if "recapture_region" in table else None
+    return _Caught(whose, released.date[whose], date, liberty, fleet, region, number, table.rows[rows.found])
 
 
 def _fleets(rows: Matched, source: TagSource) -> Array:
@@ -257,6 +260,8 @@ def _groups(fish: _Released, clock: _Clock, place: str) -> tuple[dict[str, Array
 
 def _recaptures(caught: _Caught, group: Array, number: Array, clock: _Clock) -> dict[str, Array]:
     table = {"fleet": caught.fleet, "liberty": caught.liberty, "number": number, "row": caught.row, "group": group}
+    if caught.region is not None:
+        table["region"] = caught.region
     if not clock.by_calendar:
         # A fish's own step at liberty straddles two of the calendar's.
         first_of_the_two = clock.step_of(caught.released_on) + caught.liberty
@@ -280,3 +285,17 @@ def _lengths(rows: Matched, clock: _Clock, group: Array, is_watched: Array) -> d
     }
     is_complete = is_watched & np.isfinite(list(table.values())).all(axis=0)
     return {name: column[is_complete] for name, column in table.items()}
+
+
+def _positions(rows: Matched, is_watched: Array, group: Array) -> dict[str, Array] | None:
+    """A row for each row of fish that is used. ``is_watched`` is by kept row, and ``group`` by those that are."""
+    table = {}
+    for name in ("latitude", "longitude"):
+        if name not in rows.released:
+            return None
+        at_recapture = np.full(len(rows.kept), np.nan)
+        if f"recapture_{name}" in rows.caught:
+            at_recapture[rows.whose[rows.found]] = rows.caught[f"recapture_{name}"][rows.found]
+        table[name] = rows.released[name][rows.kept][is_watched]
+        table[f"recapture_{name}"] = at_recapture[rows.kept][is_watched]
+    return table | {"group": group}

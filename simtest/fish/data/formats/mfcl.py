@@ -9,6 +9,7 @@ from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.formats import fishery_regions
 from simtest.fish.data.formats.assessment_tags import add_up_and_say, flag_impossible_dates
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.mfcl_layout import RECAPTURE_ROW, RELEASE_ROW, Layout, lay_out
@@ -27,10 +28,16 @@ def fits(tokens: Tokens) -> bool:
     return True
 
 
-def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
-    file = _File(path, source)
+def read(folder: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
+    file = _File(source.path(folder), source)
     step = step or file.infer_step()
-    return file.tags(months_a_step=12 // STEPS_A_YEAR[step]), step
+    tags = file.tags(months_a_step=12 // STEPS_A_YEAR[step])
+    if source.frq:
+        frq = TagSource(file=source.frq).path(folder)
+        fishery_regions.place(tags, fishery_regions.in_frq(frq, source.encoding))
+    else:
+        fishery_regions.place(tags, fishery_regions.in_comment(file.tokens))
+    return tags, step
 
 
 class _File:

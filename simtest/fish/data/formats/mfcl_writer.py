@@ -9,7 +9,8 @@ from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.biology.growth import Growth
-from simtest.fish.data.formats.labels import numbered, one_word
+from simtest.fish.data.formats.fishery_regions import Numbering
+from simtest.fish.data.formats.labels import one_word
 from simtest.fish.data.observations import Observations, labels_in, positions, times_in
 from simtest.fish.data.tags import unique_rows
 
@@ -37,8 +38,9 @@ def tag_file(data: Observations, lost: list[str], growth: Growth | None) -> list
     region = labels_in(releases, "region")
     programme = releases.get("programme", releases["tag_type"])
     first_groups, event = unique_rows(labels_in(releases, "event"), releases["tag_type"], programme, time, region, sex)
-    fisheries = numbered(recaptures["fleet"])
-    areas = numbered(region)
+    numbering = Numbering(releases, recaptures)
+    fisheries = numbering.fisheries
+    areas = numbering.areas
 
     recapture_lines: list[list[str]] = [[] for _ in first_groups]
     group_of_recapture = positions(recaptures["group"], releases["group"])
@@ -52,6 +54,7 @@ def tag_file(data: Observations, lost: list[str], growth: Growth | None) -> list
         f"# Written by simtest, with a time step of one {data.step}.",
         f"# Fisheries: {fisheries.key}",
         f"# Regions: {areas.key}",
+        *numbering.comments,
     ]
     is_by_sex = any(sex)
     if is_by_sex:
@@ -125,7 +128,7 @@ def _are_whole_classes(lengths: Array, widths: Array) -> bool:
 def _whole_fish(recaptures: Table, lost: list[str]) -> Array:
     """MULTIFAN-CL reads recaptures as integers. Rounding a running sum keeps each fleet's total at each liberty."""
     number = recaptures["number"]
-    _, fleet = unique_rows(recaptures["fleet"])
+    _, fleet = unique_rows(recaptures["fleet"], labels_in(recaptures, "region"))
     order = np.lexsort((recaptures["liberty"], fleet))
     running_sum = np.rint(np.cumsum(number[order]))
     whole = np.zeros(len(number), dtype=int)

@@ -16,6 +16,8 @@ class TagSource(TableSource):
     """For a file that names none."""
     sexes: list[Literal["female", "male"]] | None = None
     """What the flags of a two-sex MULTIFAN-CL file stand for."""
+    frq: str | None = None
+    """The MULTIFAN-CL file that gives each fishery's region."""
     recoveries_by: Literal["time", "liberty"] | None = None
     """What the columns of a matrix are."""
     liberty: Literal["elapsed", "calendar"] = "elapsed"

@@ -10,6 +10,7 @@ from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import sizes
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.formats import fishery_regions
 from simtest.fish.data.formats.assessment_tags import add_up_and_say, flag_impossible_dates
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
@@ -33,7 +34,9 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
     section = layout.tags if layout else search(tokens)
     if section is None:
         raise InputError(f"{path}: has no tag data: its tag switch is 0. Name a file that has tags.")
-    return tags_at(tokens, section, source, step)
+    tags, step = tags_at(tokens, section, source, step)
+    fishery_regions.place(tags, layout.fleet_areas if layout else fishery_regions.in_comment(tokens))
+    return tags, step
 
 
 def tags_at(tokens: Tokens, section: TagSection, source: TagSource, step: Step | None) -> tuple[Tags, Step]:

@@ -53,6 +53,7 @@ class Layout:
     max_age: int = 0
     areas: int = 0
     fleet_names: list[str] = field(default_factory=list)
+    fleet_areas: Array = field(default_factory=lambda: np.zeros(0))
     sections: dict[str, Array] = field(default_factory=dict)
     tags: TagSection | None = None
 
@@ -171,6 +172,7 @@ def _version_330(file: _Cursor) -> None:
         file.rows(1, width=5)
         layout.fleet_names.append(file.word())
     fleet_types = file.tokens.values[layout.rows_of("fleets")]
+    layout.fleet_areas = file.tokens.values[layout.rows_of("fleets") + 2]
     file.skip(6 * int((fleet_types == BYCATCH_FLEET).sum()))
 
     file.section = "catch"
@@ -235,7 +237,9 @@ def _version_324(file: _Cursor) -> None:
 
     file.section = "fleets"
     layout.fleet_names = file.word().split("%")
-    file.skip(2 * fleets + 2 * fisheries)  # timings and areas, then units and errors of catch
+    file.skip(fleets)  # their timings
+    layout.fleet_areas = file.tokens.values[file.at : file.at + fleets]
+    file.skip(fleets + 2 * fisheries)  # those areas, then units and errors of catch
     layout.sexes = file.count(1, 2)
     layout.max_age = file.count(1)
 

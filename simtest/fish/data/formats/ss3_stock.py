@@ -11,7 +11,7 @@ from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import Step
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.formats import ss3
+from simtest.fish.data.formats import fishery_regions, ss3
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.ss3_calendar import calendar_of
@@ -77,7 +77,7 @@ class _File:
     def _warn_of_what_is_not_used(self) -> None:
         areas = self.layout.areas
         if areas > 1:
-            text = f"has {areas} areas, which were pooled into one. Fish that do not mix between them bias M and F."
+            text = f"has {areas} areas, which an assessment pools. Fish that do not mix between them bias M and F."
             self._say("warning", text, kind="areas_pooled")
         for section in _NOT_USED:
             if rows := len(self.layout.rows_of(section)):
@@ -91,6 +91,7 @@ class _File:
         is_unknown = (fleet < 0) | (fleet >= len(self.fleet_names))
         if is_unknown.any():
             raise InputError(f"{tags.where_recaptured(is_unknown)}: names no fleet of this file. Correct it.")
+        fishery_regions.place(tags, self.layout.fleet_areas)
         tags.recaptures["fleet"] = self.fleet_names[fleet]
         return tags
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from simtest.arrays import Array, Table
 from simtest.files.errors import InputError
-from simtest.fish.data.formats.labels import Numbered, numbered, one_word
+from simtest.fish.data.formats.fishery_regions import Numbering
+from simtest.fish.data.formats.labels import Numbered, one_word
 from simtest.fish.data.formats.ss3_layout import INDEX_UNITS, SEXES
 from simtest.fish.data.length_samples import LengthSamples
 from simtest.fish.data.observations import Observations, distinct, labels_in, positions, times_in
@@ -62,9 +63,9 @@ def tag_section(data: Observations, lost: list[str]) -> list[str]:
         raise InputError(
             "--format ss3: Stock Synthesis needs ages, and these releases have none. Record or convert them by age."
         )
-    fleets = numbered(data.tables["recaptures"]["fleet"])
-    areas = numbered(labels_in(releases, "region"))
-    return _tags(data, lost, fleets, areas, _shift_to_year_1(times_in(releases)))
+    numbering = Numbering(releases, data.tables["recaptures"])
+    title, *body = _tags(data, lost, numbering.fisheries, numbering.areas, _shift_to_year_1(times_in(releases)))
+    return [title, *numbering.comments, *body]
 
 
 def _shift_to_year_1(times: Array) -> int:
@@ -156,6 +157,8 @@ def _tags_if_any(data: Observations, lost: list[str], frame: _Frame) -> list[str
     if recaptures["number"][has_no_catch].any():
         name = recaptures["fleet"][has_no_catch][0]
         raise InputError(f"--format ss3: tags came back from '{name}', which has no catch. Pool it.")
+    if len(set(labels_in(data.tables["releases"], "region")) | set(recaptures.get("region", ()))) > 1:
+        lost.append("the regions, since the catches are of one area")
     area = np.ones(len(data.tables["releases"]["number"]), dtype=int)
     return _tags(data, lost, Numbered(fleet, "as above"), Numbered(area, "one"), frame.shift)
 

@@ -18,6 +18,7 @@ from simtest.fish.data.formats.matrix_columns import is_matrix
 from simtest.fish.data.formats.recognising import OF_PROGRAMS, tag_format
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.together import read_together
+from simtest.fish.data.regions import Regions
 from simtest.fish.data.schema import TABLES, Column
 from simtest.fish.data.sheets import read_sheet
 from simtest.fish.data.tags import Tags
@@ -32,13 +33,17 @@ def score(source: TagSource, row: Sequence[object]) -> int:
     return max(matrix_columns.score(source, row), of_fish(row), of_tallies(row))
 
 
-def read_tags(source: TagSource, folder: Path, step: Step | None, end: End = None) -> tuple[Tags, Step]:
+def read_tags(
+    source: TagSource, folder: Path, step: Step | None, end: End = None, regions: Regions | None = None
+) -> tuple[Tags, Step]:
     """From one file. Only an assessment file can tell the step itself."""
     kind = tag_format(source, folder)
     if kind in OF_PROGRAMS:
         _refuse_keys_of_tables(source, folder)
+    if source.frq and kind != "mfcl":
+        raise InputError(f"{source.path(folder)}: is no MULTIFAN-CL file, so `frq` does not apply. Remove it.")
     if kind == "mfcl":
-        return mfcl.read(source.path(folder), source, step)
+        return mfcl.read(folder, source, step)
     if kind == "ss3":
         return ss3.read(source.path(folder), source, step)
     assert step
@@ -51,7 +56,7 @@ def read_tags(source: TagSource, folder: Path, step: Step | None, end: End = Non
         return matrix.read(sheet, source, step), step
     if kind == "tallies":
         return tallies.read_one(sheet, source, step), step
-    return fish.read(sheet, source, step, end), step
+    return fish.read(sheet, source, step, end, regions or {}), step
 
 
 def _refuse_keys_of_tables(source: TagSource, folder: Path) -> None:
@@ -87,10 +92,12 @@ def _releases_alone(sheet: Sheet, source: TagSource, step: Step) -> Table:
     if not has_column(sheet, source, fish.RECAPTURE_DATE):
         no_dates = Cells("recapture_date", [None], np.zeros(len(sheet.rows), dtype=int))
         sheet.replace([], no_dates)
-    return fish.read(sheet, source, step, end=None).tables()["releases"]
+    return fish.read(sheet, source, step, end=None, regions={}).tables()["releases"]
 
 
-def read_two_tables(releases: TagSource, recaptures: TagSource, folder: Path, step: Step, end: End) -> Tags:
+def read_two_tables(
+    releases: TagSource, recaptures: TagSource, folder: Path, step: Step, end: End, regions: Regions
+) -> Tags:
     """A workbook may hold both tables, so each is sought by its own columns alone."""
     released, caught = read_together(
         lambda: read_sheet(releases, folder, "releases", _score_of_releases(releases)),
@@ -101,7 +108,7 @@ def read_two_tables(releases: TagSource, recaptures: TagSource, folder: Path, st
         problem = f"one of this and {released.name} has a row a fish, and the other is tallied or has no tag numbers."
         raise InputError(f"{caught.place}: {problem} Make them alike.")
     if is_by_fish:
-        return fish.read_two((released, caught), (releases, recaptures), step, end)
+        return fish.read_two((released, caught), (releases, recaptures), step, end, regions)
     has_counts = has_column(caught, recaptures, tallies.RECAPTURES["number"])
     if recaptures.format == "matrix" or (is_matrix(caught) and not has_counts):
         return matrix.read(caught, recaptures, step, released=(released, releases))

@@ -228,6 +228,7 @@ def _columns_of_recapture(sheet: Sheet, source: TagSource) -> list[Cells]:
     if sheet.column(*calendar.headers(calendar.RELEASE), "release_time"):
         headers |= {*calendar.headers(calendar.PLAIN), "time"}
     columns = _columns_under(sheet, sorted(headers))
+    columns += _columns_under(sheet, RECAPTURES["region"].fallbacks)
     for name in _ONLY_OF_RECAPTURES:
         columns += candidates(sheet, source, RECAPTURES[name])
     return columns

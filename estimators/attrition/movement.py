@@ -1,0 +1,194 @@
+"""Movement between regions: its settings, its parameters, and the matrices that move the fish of each cell."""
+
+from collections.abc import Mapping
+from itertools import permutations, product
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from estimators.fitting.derivatives import Expression, concatenate, stack
+from estimators.fitting.likelihoods import Penalty
+from estimators.fitting.model import Derived, Draft
+from estimators.fitting.parameters import Declared, Slot
+from estimators.tags.data import classify
+from estimators.tags.equations import Moves
+from estimators.tags.groups import Groups
+from estimators.tags.layout import Block
+from simtest.arrays import Quantity, TomlValue
+from simtest.files.errors import KeyPath, SettingError, suggest
+from simtest.files.settings import Age, OneOrMore, Settings
+from simtest.fish.biology.parameters import MovingShare
+from simtest.fish.data.observations import positions
+from simtest.fish.data.sheets import Labels
+from simtest.fish.estimands import Estimand
+
+Pair = tuple[int, int]
+"""The regions from which and to which fish move."""
+
+TIMING = Estimand("movement_timing")
+
+# The weak prior of the logarithm of each share is the sum of three parts.
+_LEAVING_A_YEAR = 0.3
+_SD_OF_ALL = 2.0
+_SD_OF_A_BORDER = 1.5  # which is the same in both directions
+_SD_OF_A_DIRECTION = 1.0
+
+_SD_OF_A_CLASS = 1.0
+_SD_OF_TIMING = 0.5
+_LEAST_LOG = -16.0
+_STRAYING = 1e-8  # to every region, so that no recapture is impossible
+
+
+class Movement(Settings):
+    """``true`` stands for the defaults. ``rates`` are by the region left, and then by the region reached."""
+
+    neighbours: list[Annotated[Labels, Field(min_length=2, max_length=2)]] | None = None
+    rates: dict[str, dict[str, MovingShare]] = {}
+    ages: OneOrMore[Age] = []
+    seasons: bool = False
+
+    @classmethod
+    def expand(cls, value: TomlValue) -> TomlValue:
+        if value is not True and not isinstance(value, dict):
+            raise ValueError(f"is {value!r}. Give true, false, or a table.")
+        return {} if value is True else value
+
+    def stated(self, regions: list[str]) -> dict[Pair, Declared]:
+        """The shares of which the user has said something."""
+        declared = {}
+        for start, by_end in self.rates.items():
+            for end, share in by_end.items():
+                key = ("movement", "rates", start, end)
+                pair = _pair(start, end, regions, key)
+                declared[pair] = Declared(_estimand(pair, regions), key, share)
+            if sum(share.value or 0 for share in by_end.values()) > 1:
+                problem = "moves more than all of the fish. Keep the sum at 1 or less."
+                raise SettingError((("movement", "rates", start), problem))
+        return declared
+
+    def open_borders(self, regions: list[str]) -> list[Pair]:
+        every = list(permutations(range(len(regions)), 2))
+        if self.neighbours is None:
+            return every
+        listed = [set(_pair(one, other, regions, ("movement", "neighbours"))) for one, other in self.neighbours]
+        return [pair for pair in every if set(pair) in listed]
+
+
+def _pair(start: str, end: str, regions: list[str], key: KeyPath) -> Pair:
+    places = positions(np.array([start, end]), regions).tolist()
+    for name, place in zip((start, end), places, strict=True):
+        if place < 0:
+            raise SettingError((key, f"'{name}' is not a region in the data. {suggest(name, regions)}"))
+    if places[0] == places[1]:
+        raise SettingError((key, f"names '{start}' twice. Name two regions: the fish that do not move stay."))
+    return places[0], places[1]
+
+
+def _estimand(pair: Pair, regions: list[str]) -> Estimand:
+    return Estimand("movement", region=regions[pair[0]], to=regions[pair[1]])
+
+
+class FittedMovement:
+    """A *class* is a range of ages in a season. Unless the settings ask for more, there is one."""
+
+    def __init__(self, draft: Draft, settings: Movement, regions: list[str], steps_a_year: int) -> None:
+        self.regions = regions
+        self._ages = sorted(set(settings.ages))
+        self._seasons = steps_a_year if settings.seasons else 1
+        self._classes = list(product(range(len(self._ages) + 1), range(self._seasons)))
+
+        stated = {pair: draft.parameters.values[one.name] for pair, one in settings.stated(regions).items()}
+        self._free = [pair for pair in settings.open_borders(regions) if pair not in stated]
+        logs = self._free_logs(draft, steps_a_year)
+        self.usual = self._matrix(stated, logs)
+        """Where the fish of each region (a row) are a step later. Classes vary about it."""
+        self._by_class = [self.usual]
+        if len(self._classes) > 1 and self._free:
+            self._by_class = [self._matrix(stated, logs + row) for row in self._deviations(draft)]
+
+        self.timing = draft.add_nuisance([Slot(TIMING, 1.0, lower=0.0, upper=2.0, scale=1.0)])
+        """It is 1 if fish move all through a step, and 0 if they move only at its end."""
+        draft.terms.append(Penalty("movement", (self.timing - 1) / _SD_OF_TIMING))
+        self._report(draft)
+
+    def _free_logs(self, draft: Draft, steps_a_year: int) -> Quantity:
+        """The prior keeps a fit from hiding fish in a region of which the tags say little."""
+        if not self._free:
+            return np.zeros(0)
+        usual = np.log(_LEAVING_A_YEAR / steps_a_year / (len(self.regions) - 1))
+        slots = [Slot(_estimand(pair, self.regions), usual, _LEAST_LOG, 0.0, scale=1.0) for pair in self._free]
+        logs = draft.add_nuisance(slots)
+        same_border = np.array([[set(one) == set(other) for one in self._free] for other in self._free])
+        covariance = _SD_OF_ALL**2 + _SD_OF_A_BORDER**2 * same_border + _SD_OF_A_DIRECTION**2 * np.eye(len(slots))
+        draft.terms.append(Penalty("movement", np.linalg.inv(np.linalg.cholesky(covariance)) @ (logs - usual)))
+        return logs
+
+    def _deviations(self, draft: Draft) -> list[Expression]:
+        """Of each class's logarithms. They sum to 0."""
+        slots = [Slot(estimand, 0.0, -10.0, 10.0, scale=1.0) for estimand in self._estimands_by_class]
+        raw = draft.add_nuisance(slots).reshape(len(self._classes), -1)
+        draft.terms.append(Penalty("movement", raw / _SD_OF_A_CLASS))
+        centred = raw - raw.sum(axis=0) / len(self._classes)
+        return [centred[index] for index in range(len(self._classes))]
+
+    def _matrix(self, stated: Mapping[Pair, Quantity], logs: Quantity) -> Expression:
+        count = len(self.regions)
+        shares = concatenate([0.0, *stated.values(), np.exp(logs)])
+        place = np.zeros((count, count), dtype=int)
+        for number, pair in enumerate([*stated, *self._free], 1):
+            place[pair] = number
+        leaving: Quantity = shares[place]
+        leaving /= np.maximum(leaving.sum(axis=1), 1)[:, None]  # in case the search tries to move more than all
+        return leaving + np.eye(count) * (1 - leaving.sum(axis=1))
+
+    def moves(self, groups: Groups, paths: Block) -> Moves:
+        """From where fish were caught in one cell to where they are caught in the next, which is a step's movement.
+
+        Fish that move all through a step are caught, on average, half way through a cell. So they make half of their
+        first cell's movement before it, and less than a whole step's before the second.
+        """
+        cell = np.arange(paths.situation.shape[2])
+        offset = np.round(groups.events.offset[groups.event], 1)[:, None, None]
+        between_steps = 1.0 * (cell > 0)
+        within_steps = np.select([cell == 0, cell == 1], [(1 - offset) / 2, -offset / 2], 0.0)
+
+        earlier = np.maximum(cell - 1, 0)
+        age_class = np.searchsorted(self._ages, groups.age[:, :, None] + earlier, "right")
+        season = (groups.time[:, None, None] + earlier) % self._seasons
+        of_class = (age_class * self._seasons + season) % len(self._by_class)
+
+        traits = [trait.ravel() for trait in np.broadcast_arrays(of_class, between_steps, within_steps)]
+        first, which = classify(*traits)
+        of_class, between_steps, within_steps = (trait[first] for trait in traits)
+        steps = between_steps + within_steps * self.timing
+        staying = np.eye(len(self.regions))
+        matrices = staying + steps[:, None, None] * (stack(self._by_class)[of_class] - staying)
+        return Moves(matrices * (1 - len(self.regions) * _STRAYING) + _STRAYING, which.reshape(paths.situation.shape))
+
+    @property
+    def _estimands_by_class(self) -> list[Estimand]:
+        return [
+            Estimand("movement_by_class", region=self.regions[start], to=self.regions[end], part=self._name(*each))
+            for each in self._classes
+            for start, end in self._free
+        ]
+
+    def _name(self, age_class: int, season: int) -> str:
+        words = []
+        if self._ages:
+            words.append(f"from_age_{[0, *self._ages][age_class]}")
+        if self._seasons > 1:
+            words.append(f"season_{season + 1}")
+        return "_".join(words)
+
+    def _report(self, draft: Draft) -> None:
+        draft.details.append(Derived([TIMING], self.timing, (-9, 9)))
+        if not self._free:
+            return
+        free = tuple(np.transpose(self._free))
+        estimands = [_estimand(pair, self.regions) for pair in self._free]
+        draft.derived.append(Derived(estimands, self.usual[free], (0, 1), skewed=estimands))
+        if len(self._by_class) > 1:
+            by_class = concatenate([matrix[free] for matrix in self._by_class])
+            draft.details.append(Derived(self._estimands_by_class, by_class, (0, 1)))

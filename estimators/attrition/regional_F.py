@@ -1,0 +1,86 @@
+"""How each fleet's F differs between regions: by a level, and by random effects of year and season."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.attrition.fishing import Effect
+from estimators.fitting.derivatives import Expression, as_expression, concatenate
+from estimators.fitting.likelihoods import Penalty
+from estimators.fitting.model import Derived, Draft
+from estimators.fitting.parameters import Slot
+from estimators.fitting.variation import RandomEffect
+from estimators.tags.places import Fisheries
+from simtest.arrays import Array, Quantity
+from simtest.fish.estimands import Estimand
+
+_SD_OF_LEVEL = 3.0
+_SD_OF_TOTAL = 1.5  # of the logarithm of all fleets' F in a region, about that of the other regions
+_ABSENT = -60.0  # log F, where a fleet does not work
+_MOST = 20.0
+
+_LEVEL = Effect("F_region", "time", np.zeros(1, dtype=int), lambda time: np.ones((1, len(time))))
+
+
+class RegionalF:
+    """``in_time`` are the random effects. A fleet that works in only one region needs none."""
+
+    def __init__(self, draft: Draft, in_time: list[Effect], fleets: list[str], fisheries: Fisheries) -> None:
+        self.regions = fisheries.regions
+        self._works_in = {fleet: fisheries.regions_of(index) for index, fleet in enumerate(fleets)}
+        self._effects = [_LEVEL, *(replace(effect, name=f"regional_{effect.name}") for effect in in_time)]
+
+        self._coefficients: dict[str, Expression] = {}
+        """(the fleet's regions, the coefficients of all the effects)"""
+        for fleet, regions in self._works_in.items():
+            if len(regions) > 1:
+                slots = [slot for region in regions for slot in self._slots(fleet, self.regions[region])]
+                self._coefficients[fleet] = draft.add_nuisance(slots).reshape(len(regions), -1)
+        if self._coefficients:
+            self._add_penalties(draft)
+
+    def _slots(self, fleet: str, region: str) -> list[Slot]:
+        return [
+            Slot(Estimand(effect.name, fleet=fleet, region=region, time=label), 0.0, -_MOST, _MOST, scale=1.0)
+            for effect in self._effects
+            for label in effect.labels.tolist()
+        ]
+
+    def _add_penalties(self, draft: Draft) -> None:
+        every = concatenate(list(self._coefficients.values()))
+        slots = np.array(every.slots).reshape(every.shape)
+        effect_of = np.array([effect.name for effect in self._effects for _ in effect.labels])
+        draft.terms.append(Penalty("variation_in_F", every[:, 0] / _SD_OF_LEVEL))
+        for effect in self._effects[1:]:
+            own = effect_of == effect.name
+            estimand = Estimand("F_sd", part=effect.name)
+            draft.terms.append(RandomEffect("variation_in_F", estimand, every[:, own], slots[:, own].ravel()))
+
+    def log_multiplier(self, fleet: str, times: Array) -> Quantity:
+        """(regions, times)"""
+        is_at_work = np.arange(len(self.regions))[:, None] == self._works_in[fleet]
+        absence = np.where(is_at_work.any(axis=1, keepdims=True), 0.0, _ABSENT) + np.zeros(len(times))
+        if fleet not in self._coefficients:
+            return absence
+        basis = np.concatenate([effect.basis(times) for effect in self._effects])
+        return (1.0 * is_at_work) @ (self._coefficients[fleet] @ basis) + absence
+
+    def multiplier(self, fleet: str, times: Array) -> Quantity:
+        """For each region, on average over these times."""
+        return np.exp(self.log_multiplier(fleet, times)).sum(axis=1) / len(times)
+
+    def keep_alike(self, draft: Draft, usual_F: dict[str, Quantity], times: Array) -> None:
+        """A weak prior. Without it, a fit can send many fish to a region, give it next to no F, and so lower M."""
+        fished = np.unique(np.concatenate(list(self._works_in.values())))
+        total = as_expression(sum(F * self.multiplier(fleet, times) for fleet, F in usual_F.items()))
+        logs = np.log(total[fished])
+        draft.terms.append(Penalty("variation_in_F", (logs - logs.sum() / len(fished)) / _SD_OF_TOTAL))
+
+    def reported(self, times: Array) -> list[Derived]:
+        reported = []
+        for fleet in self._coefficients:
+            regions = self._works_in[fleet]
+            estimands = [Estimand("F_region", fleet=fleet, region=self.regions[region]) for region in regions]
+            multipliers = self.multiplier(fleet, times)[regions]
+            reported.append(Derived(estimands, multipliers * (len(regions) / multipliers.sum()), (0, np.inf)))
+        return reported
