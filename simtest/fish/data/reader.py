@@ -22,7 +22,7 @@ from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
 from simtest.fish.data.observations import LengthBins, Observations, distinct
 from simtest.fish.data.plausibility import oddities
-from simtest.fish.data.regions import Region
+from simtest.fish.data.regions import Extent
 from simtest.fish.data.schema import TABLES, TAG_TABLES
 from simtest.fish.data.sheets import Labels, TableSource
 from simtest.fish.data.strays import deal_with_strays
@@ -60,7 +60,7 @@ class DataSettings(Settings):
     covariate: TableSource | None = None
     length_bins: LengthBins | None = None
     fleets: dict[str, Labels] = {}
-    regions: dict[str, Region] = {}
+    regions: dict[str, Extent] = {}
     select: selection.Selection | None = None
     end: Annotated[dt.date | int, PlainValidator(_date_or_time)] | None = None
     tag_type_from: Literal["programme", "region"] | None = None

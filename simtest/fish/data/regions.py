@@ -22,7 +22,7 @@ _Longitudes = Annotated[list[Annotated[float, Field(ge=-180, le=360)]], Field(mi
 _ROUNDING = 1e-9  # degrees
 
 
-class Region(Settings):
+class Extent(Settings):
     """A box, which runs eastwards from its first longitude; or the fisheries that work there; or both."""
 
     longitude: _Longitudes | None = None
@@ -54,7 +54,7 @@ class Region(Settings):
         return is_inside
 
 
-Regions = Mapping[str, Region]
+Regions = Mapping[str, Extent]
 
 
 def place_by_position(table: Parsed, regions: Regions, prefix: str) -> None:
