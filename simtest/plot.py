@@ -5,6 +5,7 @@ from simtest.reports.check_plots import resemblance, tornado
 from simtest.reports.design_plots import error_against_cost, predicted_against_simulated
 from simtest.reports.factor_plots import against, heat_map, nested_loop
 from simtest.reports.fit_plots import fitted, mortality, profile, residuals
+from simtest.reports.region_report import movement
 from simtest.reports.solve_report import solution
 from simtest.reports.stock_plots import projection, schedule, yield_curve
 from simtest.reports.study_plots import coverage, errors, true_mortality, zip_plot
@@ -19,6 +20,7 @@ __all__ = [
     "heat_map",
     "kobe",
     "mortality",
+    "movement",
     "nested_loop",
     "predicted_against_simulated",
     "profile",

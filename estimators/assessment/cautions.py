@@ -9,7 +9,9 @@ from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.derivatives import Point
 from estimators.fitting.model import Model
 from estimators.fitting.solving import Solved
+from estimators.tags import pooling
 from simtest.files.notes import Note
+from simtest.fish.data.observations import Observations
 from simtest.fish.sources import source_named
 
 _HIGH_F = 1.5  # in one step, which takes 78% of the fish that are fully selected
@@ -37,6 +39,14 @@ def impossible_catch(model: Model, point: Point) -> str | None:
 
 def review(settings: AssessmentSettings, solved: Solved) -> list[Note]:
     return [*_high_F(solved), *_M_without_support(settings, solved.model), *_too_much_adjustment(settings, solved)]
+
+
+def of_regions(settings: AssessmentSettings, data: Observations) -> list[Note]:
+    if not settings.uses("tags") or not pooling.has_regions(data):
+        return []
+    one_area = Note("note", "The assessment has one area, so the regions of the tags were pooled.", kind="one_area")
+    types = [name for name in settings.tags if settings.uses(f"tags.{name}")]
+    return [one_area, *pooling.cautions(data, types, "Compare with attrition, with `movement = true`.")]
 
 
 def _hardest_catch(model: Model, point: Point) -> _Catch:

@@ -102,6 +102,7 @@ class Assessment(AssessmentSettings):
         growth = self.fitted_growth(fitted.values)
         fit.notes += [growth.in_years(data.step), *restating.growth_against_recaptures(growth, data)]
         fit.notes += cautions.review(self, solved)
+        fit.notes += cautions.of_regions(self, data)
         fit.tables["correlations"] = diagnostics.correlation_rows(solved)
         fit.tables["status"] = status_rows(solved)
         fit.tables["projection"] = projection_rows(solved, self.projection, self.level, self.seed)

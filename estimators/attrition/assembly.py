@@ -78,7 +78,8 @@ class Assembly:
 
         # Set the data against them.
         add_sex_ratios(draft, settings, batch, self.population, self._usual_F)
-        draft.terms.insert(0, self._recaptures(paths, is_poisson(groups, settings.likelihood, notes)))
+        self.recaptures = self._recaptures(paths, is_poisson(groups, settings.likelihood, notes))
+        draft.terms.insert(0, self.recaptures)
         draft.details += self.F.reported(self.tags.times, self.unmixed, float(groups.events.offset.mean()))
         self.periods.report(draft)
 

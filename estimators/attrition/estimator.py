@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 
-from estimators.attrition import cautions, fitted_world, mixing
+from estimators.attrition import cautions, fitted_world, mixing, regional_review
 from estimators.attrition.assembly import Assembly
 from estimators.attrition.preparing import shape_of
 from estimators.attrition.settings import AttritionSettings
@@ -10,6 +10,7 @@ from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.review import review_M
+from estimators.tags import pooling
 from estimators.tags.compiled.chances import following, kernels
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
@@ -37,3 +38,8 @@ class Attrition(AttritionSettings):
         fit.notes += cautions.of_the_first_age(solved)
         fit.notes += cautions.of_narrower_settings(self, batch, solved)
         mixing.review(self, batch, solved, fit)
+        regional_review.review(solved, fit)
+        built = solved.model.made_by(Assembly)
+        if not built.movement:
+            remedy = "Follow the fish between them with `movement = true`."
+            fit.notes += pooling.cautions(batch.design, built.tags.data.types, remedy)

@@ -7,6 +7,7 @@ import numpy as np
 from estimators.attrition.assembly import Assembly
 from estimators.attrition.clear_mixing import with_only_clear_mixing
 from estimators.attrition.fishing import Axis
+from estimators.attrition.fitted_regions import with_regions
 from estimators.fitting.derivatives import as_expression
 from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
@@ -31,7 +32,8 @@ def world(fit: Fitted) -> World:
     releases = found.tagging.releases
     if dates and tags.data.next_step is not None and "recovery_period" not in built.design.tables["releases"]:
         releases = {**releases, "recovery_period": tags.times[-1] - releases["time"] + 1}
-    return replace(found, tagging=replace(found.tagging, releases=releases, early_F=_early_F(of_F, built)))
+    found = replace(found, tagging=replace(found.tagging, releases=releases, early_F=_early_F(of_F, built)))
+    return with_regions(found, of_F, built)
 
 
 def _dates(built: Assembly) -> Dates | None:

@@ -112,6 +112,10 @@ class FittedMovement:
         draft.terms.append(Penalty("movement", (self.timing - 1) / _SD_OF_TIMING))
         self._report(draft)
 
+    @property
+    def has_classes(self) -> bool:
+        return len(self._by_class) > 1
+
     def _free_logs(self, draft: Draft, steps_a_year: int) -> Quantity:
         """The prior keeps a fit from hiding fish in a region of which the tags say little."""
         if not self._free:
@@ -189,6 +193,6 @@ class FittedMovement:
         free = tuple(np.transpose(self._free))
         estimands = [_estimand(pair, self.regions) for pair in self._free]
         draft.derived.append(Derived(estimands, self.usual[free], (0, 1), skewed=estimands))
-        if len(self._by_class) > 1:
+        if self.has_classes:
             by_class = concatenate([matrix[free] for matrix in self._by_class])
             draft.details.append(Derived(self._estimands_by_class, by_class, (0, 1)))

@@ -16,6 +16,7 @@ from estimators.mortality.follow_up import Fitted
 from estimators.mortality.release_ages import release_ages
 from estimators.mortality.review import review_M
 from estimators.mortality.sex_ratios import add_sex_ratios
+from estimators.tags import pooling
 from estimators.tags.data import TagData
 from estimators.tags.matching import tag_parameters, tags_to_fit
 from estimators.tags.rates import TagRates
@@ -60,6 +61,8 @@ class Cohort(MortalityEstimator):
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         review_M(Fitted(self, batch, solved), fit)
+        types = [term.tag_type for term in solved.model.terms if isinstance(term, Balance)]
+        fit.notes += pooling.cautions(batch.design, types, "Compare with attrition, with `movement = true`.")
 
     def for_expected(self, data: Observations) -> Self:
         """Noise-free data cannot show σ, so fix it at what the multinomial variance of the raised returns gives."""

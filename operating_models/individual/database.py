@@ -55,7 +55,7 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
     columns |= _optional_columns(model, plan, fish, period)
     columns["recapture_date"] = np.where(dated, _date_of(model, recapture_time), np.datetime64("NaT", "D"))
     columns["fleet"] = np.array([*model.fleets, ""], dtype=object)[np.where(seen, fleet, NEVER)]
-    if len(model.regions) > 1:
+    if len(model.recorded_regions) > 1:
         columns["recapture_region"] = np.where(seen, np.array(model.region_names, dtype=object)[region], "")
     if model.by_length:
         columns["recapture_length"] = np.where(seen, _measured(model, plan, at_recapture, rng), np.nan)
@@ -103,7 +103,7 @@ def _optional_columns(
     columns = {}
     if any(table.plan.sexed for table in model.planned):
         columns["release_sex"] = np.array(SEXES if plan.sexed else ["", ""], dtype=object)[fish.sex]
-    if model.regions:
+    if model.recorded_regions:
         columns["region"] = np.array(list(model.regions), dtype=object)[fish.region]
     if any(model.stated_period(model.tags[table.tag_type], table.plan) for table in model.planned):
         columns["watched_for"] = np.full(len(fish.time), period or len(model.span))

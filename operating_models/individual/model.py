@@ -64,7 +64,7 @@ class Individual(IndividualSettings):
         for source in sources.side_studies(self, self._population):
             tables |= source(chances)
         tables |= self.given_tables
-        return Observations(self.step, tables, self.length_bins, database=database, regions=tuple(self.regions))
+        return Observations(self.step, tables, self.length_bins, database=database, regions=self.recorded_regions)
 
     def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table]]:
         """The database, and its tallies. Their times count from the start of ``first_year``, as the model's do."""

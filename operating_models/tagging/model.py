@@ -40,7 +40,7 @@ class Tagging(TaggingSettings):
         tables: dict[str, Table] = {}
         for source in self._sources:
             tables |= source(chances)
-        return Observations(self.step, tables | self.given_tables, self.length_bins, regions=tuple(self.regions))
+        return Observations(self.step, tables | self.given_tables, self.length_bins, regions=self.recorded_regions)
 
     @cached_property
     def _population(self) -> Population:

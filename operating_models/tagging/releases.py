@@ -195,6 +195,8 @@ class ReleaseSet:
         first_lot, group = _groups(cohorts, lots)
         watched = np.arange(cohorts.steps) < cohorts.period[:, None]
         returns = returned(model, population, cohorts, tag) * watched[:, :, None, None, None]
+        if not model.regions_recorded:
+            returns = returns.sum(axis=4, keepdims=True)
         fleets, regions, outcomes = returns.shape[3:]
 
         self.tag_type = table.tag_type

@@ -50,7 +50,7 @@ def _release_labels(model: TaggingSettings, sets: list[ReleaseSet]) -> Table:
         del labels["time"]
     if not any(labels["sex"]):
         del labels["sex"]
-    if not model.regions:
+    if not model.recorded_regions:
         del labels["region"]
     return labels
 
@@ -65,7 +65,7 @@ def _recapture_labels(model: TaggingSettings, sets: list[ReleaseSet], releases: 
     group, liberty, fleet, region = np.concatenate(cells).T
     fleets = np.array(list(model.fleets), dtype=object)
     labels = {"group": releases["group"][group], "fleet": fleets[fleet], "liberty": liberty}
-    if len(model.regions) > 1:
+    if len(model.recorded_regions) > 1:
         labels["region"] = np.array(model.region_names, dtype=object)[region]
     return labels
 

@@ -66,6 +66,8 @@ class Fleet:
     selectivity: Points | None = None
     trend: Points | None = None
     """Multiplies F in time."""
+    regions: Mapping[str, float] | None = None
+    """Multiplies F in each region."""
     catch_in: Literal["weight", "number"] | None = None
     index: Index | None = None
     lengths: LengthSamples | None = None
@@ -108,6 +110,16 @@ class Tagging:
     fading: Fading | None = None
     first_liberty: int = 0
     """The first step at liberty whose recaptures were fitted."""
+
+
+@dataclass(frozen=True)
+class Regions:
+    movement: Mapping[str, Mapping[str, float]]
+    """For every region: the share of its fish that are in each other region a step later."""
+    is_continuous: bool = False
+    """Whether fish that are followed one by one move at any moment, and not only between steps."""
+    are_recorded: bool = True
+    """If not, the data do not show them, and every fish is released in the first."""
 
 
 @dataclass(frozen=True)
@@ -187,6 +199,7 @@ class World:
     vulnerability: Mapping[str, Points] = field(default_factory=dict)
     """By sex: a multiplier of every fleet's F."""
     emigration: Varying | None = None
+    regions: Regions | None = None
     tagging: Tagging | None = None
     dates: Dates | None = None
     sexed: SexedSamples | None = None

@@ -118,7 +118,7 @@ def _recovery_problems(model: TaggingKeys, name: str, tag: TagType) -> Problems:
 
 
 def _release_problems(model: TaggingKeys, path: KeyPath, tag: TagType, plan: Releases) -> Problems:
-    if model.regions and not plan.regions:
+    if model.recorded_regions and not plan.regions:
         yield (*path, "regions"), f"is missing. Say where they are released: {', '.join(model.regions)}."
     shortest = model.period(tag, max(plan.release_times), plan)
     longest = model.period(tag, min(plan.release_times), plan)

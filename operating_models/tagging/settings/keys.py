@@ -29,6 +29,7 @@ class TaggingKeys(KnownBiology):
     length_bins: LengthBins | None = None
     fleets: dict[str, Fleet] = {}
     regions: dict[str, Region] = {}
+    regions_recorded: bool = True
     emigration: Curve = Curve.constant(0.0)
     vulnerability: Vulnerability = Vulnerability()
     mixing: Mixing = Mixing(type="none")
@@ -53,6 +54,11 @@ class TaggingKeys(KnownBiology):
     def region_names(self) -> list[str]:
         """A model without regions has one, with no name."""
         return list(self.regions) or [""]
+
+    @property
+    def recorded_regions(self) -> tuple[str, ...]:
+        """Those that the analyst is told of."""
+        return tuple(self.regions) if self.regions_recorded else ()
 
     @property
     def movement(self) -> Array:

@@ -50,7 +50,7 @@ class Observations:
     stay_pooled: bool = False
     """Whether the regions came with an assessment's file, and are followed only by an estimator that is told to."""
     positions: Table | None = None
-    """Of single fish, in degrees: ``latitude`` and ``longitude``, and the same with ``recapture_`` in front."""
+    """A ``number`` of fish, their ``latitude`` and ``longitude`` in degrees, and those with ``recapture_`` before."""
 
     def __post_init__(self) -> None:
         for table in self.tables.values():

@@ -10,6 +10,7 @@ from simtest.files import toml_text
 from simtest.files.settings import STEPS_A_YEAR, TO_FILL
 from simtest.fish.data.observations import Observations, distinct, positions, times_in
 from simtest.jobs.analysis.guessing import CALENDAR_YEARS, read_by_guessing
+from simtest.jobs.analysis.positions import gridded
 
 _GROWTH = {"curve": "von_bertalanffy", "Linf": TO_FILL, "k": TO_FILL, "t0": TO_FILL, "cv": TO_FILL}
 _ENOUGH_FOR_GROWTH = 50  # fish that were measured twice
@@ -65,10 +66,25 @@ def _for_tags(data: Observations) -> str:
     if len(fleets) > _MANY_FLEETS:
         text += toml_text.comment("Each fleet needs a reporting rate, and has its own F. Pool those that are alike:")
         text += f"# fleets = {toml_text.value({'first': fleets[:2], 'second': fleets[2:]})}\n"
+    text += _about_regions(data)
     text += _attrition_section(data)
     for tag in distinct(releases["tag_type"]):
         text += _tag_section(data, tag, fleets)
     return text
+
+
+def _about_regions(data: Observations) -> str:
+    """Positions do nothing until they are put in boxes."""
+    if data.positions is None or "region" in data.tables["recaptures"]:
+        return ""
+    longitude = gridded(data.positions)["longitude"]
+    if longitude.empty:
+        return ""
+    west, east = int(np.floor(longitude.min())) - 1, int(np.ceil(longitude.max())) + 1
+    middle = (west + east) // 2
+    boxes = {"west": {"longitude": [west, middle]}, "east": {"longitude": [middle, east]}}
+    text = toml_text.comment("To follow the fish between regions, draw boxes. Each may have a range of latitude too:")
+    return f"{text}# regions = {toml_text.value(boxes)}\n"
 
 
 def _tables_of_returns(data: Observations) -> list[Table]:
@@ -97,6 +113,9 @@ def _attrition_section(data: Observations) -> str:
     elif needs_growth:
         table["growth"] = _GROWTH
         remarks["growth"] = _about_growth(data.step)
+    if data.stay_pooled:
+        table["movement"] = False
+        remarks["movement"] = "The regions are pooled. Write true to follow the fish between them."
     return toml_text.section(("estimators", "attrition"), table, remarks=remarks)
 
 

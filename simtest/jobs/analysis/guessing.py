@@ -29,6 +29,9 @@ _DATE = re.compile(r"\s*\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}\b.*|\s*
 _TAG_HEADER = r"tag.*(n[or]|num|id|code|#)|^tag|marque|marca"
 _LENGTH_HEADER = r"len|size|\bfl\b|fl_|_fl|\bcm\b|\bmm\b|talla|taille"
 _FLEET_HEADER = r"gear|fleet|fishery|method|engin|arte"
+_REGION_HEADER = r"region|area|zone|zona|stratum"
+_LATITUDE_HEADER = r"lat(?!e|ion|i[vo])"
+_LONGITUDE_HEADER = r"lon(?!gl|gue)"
 _NEARLY_ALL = 0.9  # of the fish
 
 
@@ -94,7 +97,7 @@ def _suits_quarters(data: Observations) -> bool:
 def guess_columns(file: Path) -> dict[str, str]:
     """The headers, by our names for them, of the columns of a tag database that its reader would not recognise.
 
-    Dates and lengths that nearly all fish have are of the release, and those that few have are of the recapture.
+    Dates, lengths and places that nearly all fish have are of the release, and the others are of the recapture.
     """
     source = TagSource(file=str(file))
     sheet = open_sheet(source, Path(), "tags", lambda row: tag_files.score(source, row) + _is_all_words(row))
@@ -114,15 +117,22 @@ def guess_columns(file: Path) -> dict[str, str]:
 def _possible_columns(columns: list[Cells]) -> dict[str, list[Cells]]:
     dates = [cells for cells in columns if _holds_dates(cells)]
     others = [cells for cells in columns if not _holds_dates(cells)]
-    lengths = _headed(_LENGTH_HEADER, others)
-    return {
+    possible = {
         "tag": [cells for cells in _of_nearly_all_fish(_headed(_TAG_HEADER, others)) if _is_mostly_unique(cells)],
         "release_date": _of_nearly_all_fish(dates),
         "recapture_date": _of_some_fish(dates),
-        "length": _of_nearly_all_fish(lengths),
-        "recapture_length": _of_some_fish(lengths),
         "fleet": _of_some_fish(_headed(_FLEET_HEADER, others)),
     }
+    at_both_ends = {
+        "length": _LENGTH_HEADER,
+        "region": _REGION_HEADER,
+        "latitude": _LATITUDE_HEADER,
+        "longitude": _LONGITUDE_HEADER,
+    }
+    for name, pattern in at_both_ends.items():
+        possible[name] = _of_nearly_all_fish(_headed(pattern, others))
+        possible[f"recapture_{name}"] = _of_some_fish(_headed(pattern, others))
+    return possible
 
 
 def _headed(pattern: str, columns: list[Cells]) -> list[Cells]:

@@ -11,6 +11,7 @@ from simtest.files.table_results import TableResults
 from simtest.fish.biology.population import AT_AGE
 from simtest.fish.data.observations import Observations
 from simtest.fish.estimands import Estimand
+from simtest.jobs.analysis.positions import gridded
 from simtest.jobs.estimate_tables import estimates_table, without_runs
 from simtest.methods.estimates import Fit
 
@@ -33,6 +34,8 @@ _DETAILS = {
     "retrospective": ["peel", "quantity", "time", "value", "rho"],
     "status": ["time", "S_over_S_msy", "F_over_F_msy"],
     "projection": ["quantity", "time", "mean", "median", "lower", "upper"],
+    "movement": ["from", "to", "share"],
+    "regions": ["released_in", "released", "recaptured_in", "observed", "fitted"],
 }
 """The tables that a fit may give, and the columns that each has even if it is empty."""
 
@@ -55,8 +58,12 @@ class FitResults(TableResults):
         "rate",
         "about",
         "text",
+        "from",
+        "to",
+        "released_in",
+        "recaptured_in",
     )
-    OPTIONAL = ("assumed", "correlations", "retrospective", "status", "projection")
+    OPTIONAL = ("assumed", "correlations", "retrospective", "status", "projection", "movement", "regions", "positions")
 
     estimates: pd.DataFrame
     mortality: pd.DataFrame
@@ -71,6 +78,9 @@ class FitResults(TableResults):
     retrospective: pd.DataFrame
     status: pd.DataFrame
     projection: pd.DataFrame
+    movement: pd.DataFrame
+    regions: pd.DataFrame
+    positions: pd.DataFrame
 
     @classmethod
     def of(cls, data: Observations, fits: Mapping[str, Fit], about: Mapping[str, object]) -> Self:
@@ -82,6 +92,7 @@ class FitResults(TableResults):
             mortality=_M_at_age(estimates, list(fits)),
             comparison=_side_by_side(estimates, details["likelihood"]),
             notes=_notes(data, fits),
+            positions=gridded(data.positions),
             **details,
             about={**about, "step": data.step, "levels": levels, "has_ages": _tell_of_age(data)},
         )

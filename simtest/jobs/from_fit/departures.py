@@ -8,7 +8,7 @@ from simtest.files import toml_text
 from simtest.fish.biology.growth import SEXES, Growth
 from simtest.fish.biology.parameters import MAX_M
 from simtest.fish.estimands import Estimand
-from simtest.fish.world import Fading, Points, TagType, Varying, World
+from simtest.fish.world import Fading, Points, Regions, TagType, Varying, World
 from simtest.jobs.from_fit import world_table
 
 AS_FITTED = "as_fitted"
@@ -31,7 +31,7 @@ class Departure:
 def departures(world: World) -> list[Departure]:
     """The fit itself comes first. A departure that would change nothing is left out."""
     found = [Departure(AS_FITTED, "", "every assumption holds, and M is as fitted", world)]
-    for source in (_of_tags, _of_fishing, _of_growth, _of_mortality):
+    for source in (_of_tags, _of_movement, _of_fishing, _of_growth, _of_mortality):
         found += [departure for departure in source(world) if world_table.changes(world, departure.world)]
     return found
 
@@ -82,6 +82,34 @@ def _with_half_the_loss(rates: TagType) -> TagType:
 
 def _a_tenth_more(share: float) -> float:
     return 1 - 0.9 * (1 - share)
+
+
+def _of_movement(world: World) -> Iterator[Departure]:
+    """A whole stock is simulated in one area."""
+    if not world.tagging or world.whole_stock:
+        return
+    if not world.regions:
+        share = 0.2 / world.steps_a_year
+        regions = Regions({"known": {"hidden": share}, "hidden": {"known": share}}, are_recorded=False)
+        fleets = {name: replace(fleet, regions={"known": 1.0, "hidden": 0.1}) for name, fleet in world.fleets.items()}
+        words = "a fifth of the fish a year move to and from a hidden area, where F is a tenth as high"
+        yield Departure("hidden_area", "one well-mixed area", words, replace(world, regions=regions, fleets=fleets))
+        return
+
+    fitted = world.regions.movement
+    halved = {start: {end: share / 2 for end, share in shares.items()} for start, shares in fitted.items()}
+    slower = replace(world, regions=replace(world.regions, movement=halved))
+    yield Departure("slower_movement", "the rates of movement", "fish move between regions half as fast", slower)
+    leaving = replace(world, emigration=_plus(0.05 / world.steps_a_year, world.emigration or 0.0))
+    yield Departure(
+        "emigration", "a closed stock", "fish leave the regions for good, at a rate of 0.05 a year", leaving
+    )
+
+
+def _plus(more: float, rate: Varying) -> Varying:
+    if isinstance(rate, Points):
+        return replace(rate, values=[value + more for value in rate.values])
+    return rate + more
 
 
 def _of_fishing(world: World) -> Iterator[Departure]:

@@ -11,7 +11,11 @@ from simtest.jobs.from_fit.tag_options import Option, TagOptions
 from simtest.jobs.from_fit.truth import Truth, subjects
 
 _QUICK = {"confirm": "For a quick first look. Raise these, and the replicates, before you decide."}
-_SUNK = {"now": "Tags released before this time cost nothing, and keep returning."}
+_ABOUT_COSTS = {
+    "now": "Tags released before this time cost nothing, and keep returning.",
+    "release_year": "For each year of releases in each region.",
+    "tags": "For each fish, times any multiplier for its region; and for each return.",
+}
 _SCENARIOS = (AS_FITTED, "reporting_lower", "more_chronic_loss")
 _NEXT_TO_NOTHING = 0.02  # M a year, of which an error cannot be a share
 
@@ -56,7 +60,7 @@ class NextDesign:
         parts = [
             self._opening(),
             toml_text.section(("design", "aim"), self._aim(), "The least error in these estimands for the money."),
-            toml_text.section(("design", "costs"), self._costs(), remarks=_SUNK),
+            toml_text.section(("design", "costs"), self._costs(), remarks=_ABOUT_COSTS),
             self._choices(),
             self.model.as_toml(self.truth.name),
             self._estimator(),
@@ -106,7 +110,10 @@ class NextDesign:
         sizes = self.tags.sizes
         each = {sizes.axis: [sizes.at[0], sizes.at[-1]], "values": [20, 60]} if len(sizes.at) > 1 else 30
         released = [tag for option in self.choices["programme"] for tag in option.releases]
-        costs["tags"] = {tag: {"each": each, "reward": 10} for tag in released}
+        of_a_tag = {"each": each, "reward": 10}
+        if self.tags.regions:
+            of_a_tag["regions"] = dict.fromkeys(self.tags.regions, 1.0)
+        costs["tags"] = dict.fromkeys(released, of_a_tag)
         return costs
 
     def _choices(self) -> str:

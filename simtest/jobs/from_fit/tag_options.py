@@ -77,21 +77,29 @@ class TagOptions:
             return []
         return [fleet for fleet, rate in rates.items() if rate]
 
-    def _new_tags(self, chosen: slice) -> TomlTable:
+    @property
+    def regions(self) -> list[str]:
+        return list(self.world.regions.movement) if self.world.regions else []
+
+    def _new_tags(self, chosen: slice, regions: list[str]) -> TomlTable:
         plan = {self.sizes.axis: self.sizes.at[chosen], "numbers": 1, "total": _TAGS, "times": [self.future.now]}
+        if regions:
+            plan["regions"] = regions
         if self.sizes.axis == "ages" and "age" not in self.tagging.releases:
             plan["recorded_by"] = "nothing"
         return {"end": self.future.end, "tags": {self.tag: {"releases": plan}}}
 
     def releasing_more(self) -> list[Option]:
-        def option(name: str, fish: str, chosen: slice) -> Option:
+        def option(name: str, fish: str, chosen: slice, regions: list[str]) -> Option:
             comment = f"Release {_TAGS:,} more {fish} now, and collect data for {YEARS} years."
-            return Option(name, {"operating_model": self._new_tags(chosen)}, comment, (self.tag,))
+            return Option(name, {"operating_model": self._new_tags(chosen, regions)}, comment, (self.tag,))
 
-        options = [option("more_tags", "fish", slice(None))]
+        options = [option("more_tags", "fish", slice(None), self.regions)]
         if len(self.sizes.at) > 2:
-            options.append(option("small_fish", "small fish", slice(2)))
-            options.append(option("large_fish", "large fish", slice(2, None)))
+            options.append(option("small_fish", "small fish", slice(2), self.regions))
+            options.append(option("large_fish", "large fish", slice(2, None), self.regions))
+        for region in self.regions:
+            options.append(option(f"tags_in_{region}", f"fish in {region} alone", slice(None), [region]))
         return options
 
     def measuring_loss(self) -> list[Option]:
@@ -103,7 +111,7 @@ class TagOptions:
             return []
 
         double = f"{tag}_double"
-        model = self._new_tags(slice(None))
+        model = self._new_tags(slice(None), self.regions)
         copied = {rate: f"@tags.{tag}.{rate}" for rate in (*_LOSSES, "tagging_mortality", "reporting")}
         model["tags"][double] = {**copied, "double": True, "share": {"of": tag, "fraction": 0.5}}
 

@@ -145,8 +145,12 @@ def why_not(fit: Fit) -> str:
 
 
 def _candidates(analysis: Analysis, fits: dict[str, Fit], progress: bool) -> list[_Candidate]:
-    """An assessment, or else attrition, or else (without tags) a fit of sex ratios. Those that ignore least lead."""
+    """An assessment, or else attrition, or else (without tags) a fit of sex ratios.
+
+    Those that ignore least lead, and among them, those that follow the regions.
+    """
     every = [_Candidate(name, recipe, fits[name]) for name, (recipe, _) in analysis.estimators.items()]
+    every.sort(key=lambda candidate: not candidate.fit.tables.get("regions"))
     every.sort(key=lambda candidate: len(candidate.recipe.table.get("ignore", ())))
 
     def of_type(kind: str) -> list[_Candidate]:

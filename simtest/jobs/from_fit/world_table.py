@@ -20,6 +20,7 @@ def as_table(world: World, releases_key: str = "releases") -> TomlTable:
     table["emigration"] = _value(world.emigration)
     table["end"] = world.end
     table |= _whole_stock(world)
+    table |= _regions(world)
     table |= _dates(world)
     if world.tagging:
         table |= _tagging(world.tagging, releases_key)
@@ -35,7 +36,7 @@ def in_steps(table: TomlTable) -> TomlTable:
     """A written world without its dates. Single fish give no noise-free data, so ``tagging`` stands in for them."""
     if table["type"] != "individual":
         return table
-    of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by")
+    of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by", "continuous_movement")
     return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging"}
 
 
@@ -108,6 +109,7 @@ def _samples(world: World) -> TomlTable:
 
 def _fleet(fleet: Fleet) -> TomlTable:
     table = _values({"F": fleet.F, "selectivity": fleet.selectivity, "trend": fleet.trend, "catch_in": fleet.catch_in})
+    table["regions"] = fleet.regions
     if fleet.index:
         table["index"] = _without_blanks(asdict(fleet.index))
     if fleet.lengths:
@@ -126,6 +128,16 @@ def _whole_stock(world: World) -> TomlTable:
         "spawning": stock.spawning,
         "recruitment": {"R0": stock.R0, "steepness": stock.steepness, "sd": 0.0, "trend": _value(stock.recruitment)},
         "length_classes": asdict(stock.length_classes) if stock.length_classes else None,
+    }
+
+
+def _regions(world: World) -> TomlTable:
+    if not world.regions:
+        return {}
+    return {
+        "regions": {name: {"movement": shares} for name, shares in world.regions.movement.items()},
+        "regions_recorded": None if world.regions.are_recorded else False,
+        "continuous_movement": True if world.dates and world.regions.is_continuous else None,
     }
 
 

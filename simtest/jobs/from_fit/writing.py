@@ -17,6 +17,7 @@ _REMARKS = {
     "mortality": "M, as it was fitted or fixed.",
     "schools": "The variance of each kind of count, as a multiple of what chance would give. It is that of your data.",
     "mixing": "Each fleet's fitted multiplier of F in the first steps at liberty.",
+    "regions": "The fitted share that moves to each other region in a step.",
     "emigration": "The F of the fleets that return no tags.",
     "recruitment": "The fitted recruits. Give an sd above 0 for other recruits in each replicate.",
     "sex_ratio_samples": "Your own classes and sample sizes.",

@@ -298,4 +298,4 @@ def _positions(rows: Matched, is_watched: Array, group: Array) -> dict[str, Arra
             at_recapture[rows.whose[rows.found]] = rows.caught[f"recapture_{name}"][rows.found]
         table[name] = rows.released[name][rows.kept][is_watched]
         table[f"recapture_{name}"] = at_recapture[rows.kept][is_watched]
-    return table | {"group": group}
+    return table | {"group": group, "number": rows.number[rows.kept][is_watched]}

@@ -1,0 +1,92 @@
+"""How well a fit by region describes where fish were caught, and which regions could be hiding some."""
+
+import numpy as np
+
+from estimators.attrition.assembly import Assembly
+from estimators.fitting.solving import Solved
+from estimators.tags.places import UNKNOWN
+from simtest.arrays import Array, Row
+from simtest.files.notes import Note
+from simtest.fish.estimands import Estimand
+from simtest.methods.estimates import Fit
+
+_FEW_RELEASES = 0.01  # of all
+_FEW_RETURNS = 20
+_MUCH_WIDER = 1.25
+
+
+def review(solved: Solved, fit: Fit) -> None:
+    built = solved.model.made_by(Assembly)
+    if built.movement:
+        fit.tables["regions"] = _recaptures_by_region(built, solved)
+        fit.tables["movement"] = _movement(built.movement.regions, solved.point.value(built.movement.usual)[0])
+        fit.notes += _hiding_places(built, solved)
+
+
+def _movement(regions: list[str], shares: Array) -> list[Row]:
+    return [
+        {"from": regions[start], "to": regions[end], "share": share} for (start, end), share in np.ndenumerate(shares)
+    ]
+
+
+def _recaptures_by_region(built: Assembly, solved: Solved) -> list[Row]:
+    """Of those with a date. The name of an unknown region is empty."""
+    groups = built.tags.groups
+    names = [*groups.fisheries.regions, ""]
+    observed = groups.counts[0].sum(axis=2)
+    expected = built.recaptures.expected(solved.point)[0].sum(axis=2)
+    caught_in = {*range(len(groups.fisheries.regions)), *groups.fisheries.region.tolist()}
+    rows = []
+    for start in sorted(set(groups.region.tolist()), key=lambda region: region % len(names)):
+        released = groups.released[0, groups.region == start].sum()
+        for end in sorted(caught_in, key=lambda region: region % len(names)):
+            cells = np.ix_(groups.fisheries.region == end, groups.region == start)
+            place = {"released_in": names[start], "released": released, "recaptured_in": names[end]}
+            rows.append(place | {"observed": observed[cells].sum(), "fitted": expected[cells].sum()})
+    return rows
+
+
+def _hiding_places(built: Assembly, solved: Solved) -> list[Note]:
+    """The F of such a region and the movement into it are known only as a product, so its fish may pass for dead."""
+    groups = built.tags.groups
+    names = groups.fisheries.regions
+    released = groups.released[0] @ groups.home
+    by_fishery = groups.counts[0].sum(axis=(1, 2)) + groups.undated[0].sum(axis=1)
+    is_placed = groups.fisheries.region != UNKNOWN
+    returned = np.bincount(groups.fisheries.region[is_placed], by_fishery[is_placed], len(names))
+    is_unfished = returned < _FEW_RETURNS
+    doubtful = np.flatnonzero(is_unfished | (released < _FEW_RELEASES * released.sum()))
+    if not len(doubtful):
+        return []
+
+    widening = _widening(built, solved, {names[region] for region in doubtful})
+    listed = " or ".join(
+        f"{names[region]} ({released[region]:,.0f} released, {returned[region]:,.0f} returned)" for region in doubtful
+    )
+    text = f"The tags say little about the region {listed}. Fish that move there unseen look like fish that died."
+    if widening >= _MUCH_WIDER:
+        text += f" That makes the standard error of M {widening:.2g} times as large."
+    if not is_unfished.any() and widening < _MUCH_WIDER:
+        return [Note("note", f"{text} The interval allows for that.", kind="region_could_hide_fish")]
+    text += (
+        " The interval allows for it only as far as a weak prior on movement does, and M is too high if more fish"
+        " leave than that expects. Give `movement.rates` a prior, as from archival tags, or release fish there."
+    )
+    return [Note("warning", text, kind="region_could_hide_fish")]
+
+
+def _widening(built: Assembly, solved: Solved, regions: set[str]) -> float:
+    """The standard error of a level of M, over what it would be if all about these regions were known."""
+    parameters = solved.model.parameters
+    levels = [name for name in built.settings.levels_of_M if solved.results.se(name) > 0]
+    of_M = [parameters.index[name] for name in levels]
+    own = [place for place, slot in enumerate(parameters.slots) if _concerns(slot.estimand, regions)]
+    covariance = solved.found.covariance[0]
+    between = covariance[np.ix_(of_M, own)]
+    explained = np.diag(between @ np.linalg.pinv(covariance[np.ix_(own, own)], hermitian=True) @ between.T)
+    variance = np.diag(covariance)[of_M]
+    return float(np.sqrt(variance / np.maximum(variance - explained, 1e-6 * variance)).max(initial=1.0))
+
+
+def _concerns(estimand: Estimand, regions: set[str]) -> bool:
+    return estimand.region in regions or estimand.to in regions
