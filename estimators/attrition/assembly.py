@@ -71,8 +71,8 @@ class Assembly:
         self.F = FittedF(draft, effects, data.fleets, self._first_guess(), known_effort, bool(groups.key))
         self.movement: FittedMovement | None = None
         if len(regions) > 1:
-            self.movement = FittedMovement(draft, movement, regions, self.steps_a_year)
-            regional = RegionalF(draft, self._effects_by_region() if in_time else [], data.fleets, groups.fisheries)
+            self.movement = FittedMovement(draft, movement, groups, self.steps_a_year)
+            regional = RegionalF(draft, self._effects_by_region() if in_time else [], data.fleets, groups)
             usual_age = groups.age_quantile(0.5) + int(groups.mean_liberty[0])
             self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.times)
 

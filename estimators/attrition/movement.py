@@ -15,7 +15,7 @@ from estimators.tags.data import classify
 from estimators.tags.equations import Moves
 from estimators.tags.groups import Groups
 from estimators.tags.layout import Block
-from simtest.arrays import Quantity, TomlValue
+from simtest.arrays import Array, Quantity, TomlValue
 from simtest.files.errors import KeyPath, SettingError, suggest
 from simtest.files.settings import Age, OneOrMore, Settings
 from simtest.fish.biology.parameters import MovingShare
@@ -33,6 +33,7 @@ _LEAVING_A_YEAR = 0.3
 _SD_OF_ALL = 2.0
 _SD_OF_A_BORDER = 1.5  # which is the same in both directions
 _SD_OF_A_DIRECTION = 1.0
+_FEW = 0.05  # of the releases, and of the returns
 
 _SD_OF_A_CLASS = 1.0
 _SD_OF_TIMING = 0.5
@@ -89,18 +90,25 @@ def _estimand(pair: Pair, regions: list[str]) -> Estimand:
     return Estimand("movement", region=regions[pair[0]], to=regions[pair[1]])
 
 
+def little_known(groups: Groups) -> Array:
+    """For each region. With few releases and few returns, any number of fish could be there, hardly fished."""
+    released = groups.released_by_region
+    returned = groups.returned_by_region
+    return (released < _FEW * released.sum()) & (returned < _FEW * returned.sum())
+
+
 class FittedMovement:
     """A *class* is a range of ages in a season. Unless the settings ask for more, there is one."""
 
-    def __init__(self, draft: Draft, settings: Movement, regions: list[str], steps_a_year: int) -> None:
-        self.regions = regions
+    def __init__(self, draft: Draft, settings: Movement, groups: Groups, steps_a_year: int) -> None:
+        self.regions = regions = groups.fisheries.regions
         self._ages = sorted(set(settings.ages))
         self._seasons = steps_a_year if settings.seasons else 1
         self._classes = list(product(range(len(self._ages) + 1), range(self._seasons)))
 
         stated = {pair: draft.parameters.values[one.name] for pair, one in settings.stated(regions).items()}
         self._free = [pair for pair in settings.open_borders(regions) if pair not in stated]
-        logs = self._free_logs(draft, steps_a_year)
+        logs = self._free_logs(draft, steps_a_year, little_known(groups))
         self.usual = self._matrix(stated, logs)
         """Where the fish of each region (a row) are a step later. Classes vary about it."""
         self._by_class = [self.usual]
@@ -116,15 +124,17 @@ class FittedMovement:
     def has_classes(self) -> bool:
         return len(self._by_class) > 1
 
-    def _free_logs(self, draft: Draft, steps_a_year: int) -> Quantity:
-        """The prior keeps a fit from hiding fish in a region of which the tags say little."""
+    def _free_logs(self, draft: Draft, steps_a_year: int, is_little_known: Array) -> Quantity:
+        """Movement into a little-known region has only the last part of the prior, so a fit cannot hide fish there."""
         if not self._free:
             return np.zeros(0)
         usual = np.log(_LEAVING_A_YEAR / steps_a_year / (len(self.regions) - 1))
         slots = [Slot(_estimand(pair, self.regions), usual, _LEAST_LOG, 0.0, scale=1.0) for pair in self._free]
         logs = draft.add_nuisance(slots)
         same_border = np.array([[set(one) == set(other) for one in self._free] for other in self._free])
-        covariance = _SD_OF_ALL**2 + _SD_OF_A_BORDER**2 * same_border + _SD_OF_A_DIRECTION**2 * np.eye(len(slots))
+        is_seen = ~is_little_known[[end for _, end in self._free]]
+        in_common = (_SD_OF_ALL**2 + _SD_OF_A_BORDER**2 * same_border) * np.outer(is_seen, is_seen)
+        covariance = in_common + _SD_OF_A_DIRECTION**2 * np.eye(len(slots))
         draft.terms.append(Penalty("movement", np.linalg.inv(np.linalg.cholesky(covariance)) @ (logs - usual)))
         return logs
 

@@ -10,7 +10,7 @@ from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
-from estimators.tags.places import Fisheries
+from estimators.tags.groups import Groups
 from simtest.arrays import Array, Quantity
 from simtest.fish.estimands import Estimand
 
@@ -18,33 +18,50 @@ _SD_OF_LEVEL = 3.0
 _SD_OF_TOTAL = 1.5  # of the logarithm of all fleets' F in a region, about that of the other regions
 _ABSENT = -60.0  # log F, where a fleet does not work
 _MOST = 20.0
+_SPREAD = 0.4  # a first guess at the share of the fish that have spread evenly over the regions
 
 _LEVEL = Effect("F_region", "time", np.zeros(1, dtype=int), lambda time: np.ones((1, len(time))))
+
+
+def _first_levels(groups: Groups, fleet: int) -> Array:
+    """Of log F in each of a fleet's regions. From an even start, the search can overshoot into another optimum."""
+    fisheries = groups.fisheries
+    regions = fisheries.regions_of(fleet)
+    by_fishery = groups.counts[0].sum(axis=(1, 2)) * (fisheries.fleet == fleet)
+    returned = (fisheries.region == regions[:, None]) @ by_fishery + 0.5
+    released = groups.released_by_region
+    at_risk = (1 - _SPREAD) * released[regions] + _SPREAD * released.mean()
+    return np.log(returned / at_risk * released.sum() / returned.sum())
 
 
 class RegionalF:
     """``in_time`` are the random effects. A fleet that works in only one region needs none."""
 
-    def __init__(self, draft: Draft, in_time: list[Effect], fleets: list[str], fisheries: Fisheries) -> None:
+    def __init__(self, draft: Draft, in_time: list[Effect], fleets: list[str], groups: Groups) -> None:
+        fisheries = groups.fisheries
         self.regions = fisheries.regions
         self._works_in = {fleet: fisheries.regions_of(index) for index, fleet in enumerate(fleets)}
         self._effects = [_LEVEL, *(replace(effect, name=f"regional_{effect.name}") for effect in in_time)]
 
         self._coefficients: dict[str, Expression] = {}
         """(the fleet's regions, the coefficients of all the effects)"""
-        for fleet, regions in self._works_in.items():
+        for index, (fleet, regions) in enumerate(self._works_in.items()):
             if len(regions) > 1:
-                slots = [slot for region in regions for slot in self._slots(fleet, self.regions[region])]
+                slots = []
+                for region, level in zip(regions, _first_levels(groups, index), strict=True):
+                    slots += self._slots(fleet, self.regions[region], level)
                 self._coefficients[fleet] = draft.add_nuisance(slots).reshape(len(regions), -1)
         if self._coefficients:
             self._add_penalties(draft)
 
-    def _slots(self, fleet: str, region: str) -> list[Slot]:
-        return [
-            Slot(Estimand(effect.name, fleet=fleet, region=region, time=label), 0.0, -_MOST, _MOST, scale=1.0)
-            for effect in self._effects
-            for label in effect.labels.tolist()
-        ]
+    def _slots(self, fleet: str, region: str, level: float) -> list[Slot]:
+        slots = []
+        for effect in self._effects:
+            start = level if effect is _LEVEL else 0.0
+            for label in effect.labels.tolist():
+                estimand = Estimand(effect.name, fleet=fleet, region=region, time=label)
+                slots.append(Slot(estimand, start, -_MOST, _MOST, scale=1.0))
+        return slots
 
     def _add_penalties(self, draft: Draft) -> None:
         every = concatenate(list(self._coefficients.values()))
@@ -82,5 +99,6 @@ class RegionalF:
             regions = self._works_in[fleet]
             estimands = [Estimand("F_region", fleet=fleet, region=self.regions[region]) for region in regions]
             multipliers = self.multiplier(fleet, times)[regions]
-            reported.append(Derived(estimands, multipliers * (len(regions) / multipliers.sum()), (0, np.inf)))
+            relative = multipliers * (len(regions) / multipliers.sum())
+            reported.append(Derived(estimands, relative, (0, len(regions)), skewed=estimands))
         return reported

@@ -3,11 +3,12 @@
 import numpy as np
 
 from estimators.attrition.assembly import Assembly
+from estimators.attrition.movement import little_known
 from estimators.fitting.solving import Solved
-from estimators.tags.places import UNKNOWN
 from simtest.arrays import Array, Row
 from simtest.files.notes import Note
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import listed
 from simtest.methods.estimates import Fit
 
 _FEW_RELEASES = 0.01  # of all
@@ -50,26 +51,23 @@ def _hiding_places(built: Assembly, solved: Solved) -> list[Note]:
     """The F of such a region and the movement into it are known only as a product, so its fish may pass for dead."""
     groups = built.tags.groups
     names = groups.fisheries.regions
-    released = groups.released[0] @ groups.home
-    by_fishery = groups.counts[0].sum(axis=(1, 2)) + groups.undated[0].sum(axis=1)
-    is_placed = groups.fisheries.region != UNKNOWN
-    returned = np.bincount(groups.fisheries.region[is_placed], by_fishery[is_placed], len(names))
+    released = groups.released_by_region
+    returned = groups.returned_by_region
     is_unfished = returned < _FEW_RETURNS
-    doubtful = np.flatnonzero(is_unfished | (released < _FEW_RELEASES * released.sum()))
+    doubtful = np.flatnonzero(is_unfished | little_known(groups) | (released < _FEW_RELEASES * released.sum()))
     if not len(doubtful):
         return []
 
     widening = _widening(built, solved, {names[region] for region in doubtful})
-    listed = " or ".join(
-        f"{names[region]} ({released[region]:,.0f} released, {returned[region]:,.0f} returned)" for region in doubtful
-    )
-    text = f"The tags say little about the region {listed}. Fish that move there unseen look like fish that died."
+    described = [f"{names[one]} ({released[one]:,.0f} released, {returned[one]:,.0f} returned)" for one in doubtful]
+    text = f"The tags say little about the region(s) {listed(described)}."
+    text += " Fish that move there unseen look like fish that died."
     if widening >= _MUCH_WIDER:
         text += f" That makes the standard error of M {widening:.2g} times as large."
     if not is_unfished.any() and widening < _MUCH_WIDER:
         return [Note("note", f"{text} The interval allows for that.", kind="region_could_hide_fish")]
     text += (
-        " The interval allows for it only as far as a weak prior on movement does, and M is too high if more fish"
+        " The interval allows for it only as far as a prior on movement does, and M is too high if more fish"
         " leave than that expects. Give `movement.rates` a prior, as from archival tags, or release fish there."
     )
     return [Note("warning", text, kind="region_could_hide_fish")]

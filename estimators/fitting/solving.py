@@ -103,7 +103,13 @@ def _ends(
     wanted = np.isfinite(se)
     z = normal_quantile(options.level)
     if options.kind == "profile":
-        return profile_intervals.profile(optimum, found, wanted, z, 12 * options.batch)
+        by_profile = profile_intervals.profile(optimum, found, wanted, z, 12 * options.batch)
+        # Only named parameters have profiles, and those say nothing of a quantity that depends on none of them.
+        stands_apart = model.skewed & ~found.slope[:, : model.parameters.named].any(axis=1)
+        stands_apart[:, model.profiled] = False
+        by_wald = np.clip(intervals.wald(estimate, se, z, model.skewed), *model.possible)
+        lower, upper = np.where(stands_apart, by_wald, by_profile)
+        return lower, upper
     if options.kind == "bootstrap":
         lower, upper = np.full((2, *se.shape), np.nan)
         at_once = min(options.batch, _DRAWN_AT_ONCE)

@@ -81,6 +81,18 @@ class Groups:
             home[group] = like_it / like_it.sum()
         return home
 
+    @property
+    def released_by_region(self) -> Array:
+        """In the first replicate."""
+        return self.released[0] @ self.home
+
+    @property
+    def returned_by_region(self) -> Array:
+        """Of the recaptures that have a region, in the first replicate."""
+        by_fishery = self.counts[0].sum(axis=(1, 2)) + self.undated[0].sum(axis=1)
+        is_placed = self.fisheries.region != UNKNOWN
+        return np.bincount(self.fisheries.region[is_placed], by_fishery[is_placed], len(self.fisheries.regions))
+
     def age_quantile(self, share: float) -> int:
         """The age at release that this share of the fish did not exceed, in the first replicate."""
         return quantile(self.age.ravel(), self.released[0].repeat(self.age.shape[1]), share)

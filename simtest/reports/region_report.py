@@ -33,7 +33,9 @@ def add(page: Page, results: FitResults) -> None:
     if len(results.positions):
         figure, ax = wide_panel(height=3.0)
         _positions(results.positions, ax)
-        caption = "Where fish were released and recaptured. The area of a mark shows the number of fish."
+        caption = (
+            "Where fish were released and recaptured. The area of a mark shows the number of fish, on a scale for each."
+        )
         page.figure("positions", figure, caption)
     for estimator in distinct(results.regions["estimator"]):
         figure, ax = one_panel(height=3.8)
@@ -47,14 +49,14 @@ def add(page: Page, results: FitResults) -> None:
 
 
 def _positions(positions: pd.DataFrame, ax: Axes) -> None:
-    largest = positions["number"].max()
     looks: dict[str, Keywords] = {
         "recapture": {"color": COLOURS[1], "linewidth": 0},
-        "release": {"color": "none", "edgecolor": COLOURS[0], "linewidth": 0.5},
+        "release": {"color": "none", "edgecolor": COLOURS[0], "linewidth": 1.2},
     }
+    largest_area = {"recapture": 25, "release": 120}
     for event, look in looks.items():
         rows = where(positions, event=event)
-        area = 2 + 80 * rows["number"] / largest
+        area = 1 + largest_area[event] * rows["number"] / rows["number"].max()
         ax.scatter(rows["longitude"], rows["latitude"], area, **look, alpha=0.7, label=f"{event}s")
     ax.set_aspect(1 / np.cos(np.radians(np.clip(positions["latitude"].mean(), -80, 80))), adjustable="datalim")
     ax.xaxis.set_major_formatter(lambda east, _: _degrees(180 - (180 - east) % 360, "E", "W"))
