@@ -22,7 +22,7 @@ from simtest.files.settings import Settings
 from simtest.fish.data.formats import fish, sexed_fish
 from simtest.fish.data.schema import TABLES
 from simtest.monte_carlo.measures import MEASURES
-from tests.support import ASSESSMENT, QUICK, ROOT, STOCK, cli, need, run, shared, slow_unless, small_study, write
+from tests.support import ASSESSMENT, DATA, QUICK, ROOT, STOCK, cli, need, run, shared, slow_unless, small_study, write
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -247,12 +247,14 @@ def starter(name):
     return simtest.init(name, f"input/{name}")["file"][0]
 
 
-def write_both_kinds_of_fit(out):
-    """An assessment has tables that a fit to tags lacks."""
+def write_each_kind_of_fit(out):
+    """Each has tables that the others lack."""
     simtest.simulate({"operating_model": STOCK, "estimators": {"a": ASSESSMENT | {"retrospective": 1}}}, "stock")
     simtest.fit("stock/analysis.toml", out, report=False)
     simtest.fit(starter("analysis"), "tags", report=False)
-    shutil.copytree("tags", out, dirs_exist_ok=True)
+    simtest.fit(DATA / "regions" / "by-position.toml", "regions", report=False)
+    for folder in ("regions", "tags"):
+        shutil.copytree(folder, out, dirs_exist_ok=True)
 
 
 def write_a_check(out):
@@ -267,7 +269,7 @@ WRITERS = {
     "run": lambda out: run(small_study(operating_model={"emigration": DRAWN}, grid=TWO_LEVELS), out, replicates=2),
     "solve": lambda out: simtest.solve(small_study(), out, replicates=20, **QUESTION, **QUICK),
     "simulate": lambda out: simtest.simulate(starter("study"), out),
-    "fit": write_both_kinds_of_fit,
+    "fit": write_each_kind_of_fit,
     "check": write_a_check,
     "refpoints": lambda out: simtest.refpoints("bigeye-2004", out, report=False),
     "design": lambda out: simtest.search_designs(starter("design"), out, replicates=2, **QUICK),

@@ -83,7 +83,7 @@ class Judgement:
             is_doubtful |= sd == 0
         for row in np.flatnonzero(is_doubtful).tolist():
             self._judge_one(row, bounded[row])
-        return is_doubtful
+        return is_doubtful | bounded.any(axis=1)
 
     def _judge_one(self, row: int, bounded: Array) -> None:
         index = self._model.parameters.index

@@ -1,5 +1,8 @@
 """Attrition over regions. The exact counts come from a matrix exponential, and share no code with any model of ours."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,21 @@ from scipy.linalg import expm
 
 import simtest
 from simtest.files.merging import merge
-from tests.support import COHORT, DATA, by_name, estimator, kinds, model, note_of, refusal, warning_of
+from tests.support import (
+    COHORT,
+    DATA,
+    GROWTH,
+    QUICK,
+    SMALL,
+    by_name,
+    estimator,
+    kinds,
+    model,
+    note_of,
+    refusal,
+    small_study,
+    warning_of,
+)
 
 NAMES = ["west", "centre", "east"]
 SLOW = np.array([[0, 0.04, 0], [0.08, 0, 0.03], [0, 0.1, 0]])
@@ -180,3 +197,65 @@ def test_unrecorded_regions_leave_no_trace_in_the_data():
     assert not any("region" in table for table in hidden.tables.values())
     by_liberty = [data.recaptures.groupby("liberty")["number"].sum().tolist() for data in (hidden, shown)]
     assert by_liberty[0] == pytest.approx(by_liberty[1])
+
+
+@pytest.mark.parametrize(("kind", "file"), [("mfcl", "tags.tag"), ("ss3", "tags.ss")])
+def test_the_writers_keep_regions_and_their_files_stay_pooled_until_asked(kind, file):
+    regions = {"a": {"movement": {"b": 0.1}}, "b": {"movement": {"a": 0.2}}}
+    stock = merge(
+        SMALL, {"regions": regions, "growth": GROWTH, "tags": {"dart": {"releases": {"regions": ["a", "b"]}}}}
+    )
+    written = simtest.simulate(small_study(operating_model=stock | {"step": "quarter"}), "data", formats=[kind])
+    data = simtest.observations("quarter", tags=f"data/{file}")
+    by_region = [table.groupby("region")["number"].sum().tolist() for table in (data.recaptures, written["recaptures"])]
+    assert by_region[0] == by_region[1]
+
+    table = PLAIN | {"tags": {data.releases["tag_type"][0]: PLAIN["tags"]["tag"]}}
+    assert "regions_on_offer" in kinds(estimator(table).fit(data).notes)
+    assert "regions_followed" in kinds(estimator(table, movement=True).fit(data).notes)
+
+
+def test_too_many_regions_are_refused_before_any_fit():
+    releases = pd.DataFrame({"group": range(13), "region": range(13), "number": 100})
+    frames = {"releases": releases, "recaptures": releases.assign(liberty=1, number=5)}
+    assert "12 regions" in refusal(fit, frames, movement=True)
+
+
+def test_a_draft_finds_the_columns_of_places():
+    names = {"region": "Area tagged", "recapture_region": "Area found", "latitude": "LatT", "longitude": "LonT"}
+    names |= {"recapture_latitude": "LatR", "recapture_longitude": "LonR"}
+    pd.read_csv(DATA / "regions" / "fish.csv").rename(columns=names).to_csv("fish.csv", index=False)
+    draft = Path(simtest.init("analysis", source="fish.csv")["file"][0]).read_text(encoding="utf-8")
+    assert tomllib.loads(draft)["data"]["tags"]["columns"] == names
+
+
+@pytest.mark.slow
+def test_a_check_and_a_design_have_the_fitted_regions():
+    regions = {"a": {"movement": {"b": 0.1}}, "b": {"movement": {"a": 0.2}}}
+    releases = {"ages": [2], "numbers": 10**6, "regions": ["a", "b"]}
+    changes = {"regions": regions, "fleets": {"trawl": {"regions": {"a": 1.0, "b": 0.2}}}}
+    stock = merge(SMALL, changes | {"tags": {"dart": {"releases": releases}}})
+    attrition = COHORT | {"type": "attrition", "intervals": "wald", "mixing_steps": 0}
+    estimators = {"pooled": attrition | {"movement": False}, "attrition": attrition}
+    simtest.simulate({"operating_model": stock, "estimators": estimators}, "data", expected=True)
+
+    results = simtest.check("data/analysis.toml", "out", replicates=1, **QUICK)
+    truth = tomllib.loads(Path("out/study.toml").read_text(encoding="utf-8"))["operating_model"]
+    assert truth["regions"]["b"]["movement"]["a"] == pytest.approx(0.2, rel=0.01)
+    shift = results.sensitivity.query("estimator == 'attrition'").set_index("scenario")["shift"]
+    assert shift["emigration"] == pytest.approx(0.05, abs=0.003)
+    assert shift["slower_movement"] == pytest.approx(0, abs=0.003)
+    assert "hidden_area" not in shift
+
+    design = tomllib.loads(Path(simtest.init("design", source="data/analysis.toml")["file"][0]).read_text("utf-8"))
+    assert {"tags_in_a", "tags_in_b"} <= set(design["design"]["choices"]["programme"])
+    assert design["design"]["costs"]["tags"]["dart"]["regions"] == {"a": 1, "b": 1}
+
+
+def test_a_nuisance_parameter_on_its_bound_is_no_failure():
+    """Fish that move only between steps hold `movement_timing` at 0, where the Hessian is not that of a minimum."""
+    regions = {"a": {"movement": {"b": 0.1}}, "b": {"movement": {"a": 0.2}}}
+    releases = {"ages": [2], "numbers": 10**6, "regions": ["a", "b"]}
+    data = model(regions=regions, tags={"dart": {"releases": releases}}).expected()
+    found = estimator(COHORT, type="attrition", intervals="wald", mixing_steps=0).fit(data)
+    assert by_name(found.estimates)["M"] == pytest.approx(0.25, rel=2e-3)

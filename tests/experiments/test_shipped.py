@@ -21,6 +21,7 @@ LONG = (
     "intervals",
     "mixing",
     "realistic",
+    "regions",
     "reporting-rates",
     "tag-loss",
     "where-it-works",

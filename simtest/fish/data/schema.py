@@ -63,12 +63,12 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "recaptures": (
         Column("group", "label"),
         Column("fleet", "label"),
-        _CAUGHT_IN,
         Column("liberty", "steps"),
         _measured("number"),
         _optional("next_step", "count", measured=True),
+        _CAUGHT_IN,
     ),
-    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _CAUGHT_IN, _measured("number")),
+    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number"), _CAUGHT_IN),
     "recapture_lengths": (
         Column("length", "positive"),
         Column("recapture_length", "positive"),

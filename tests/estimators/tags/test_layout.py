@@ -36,6 +36,8 @@ def plain_situation(release, tags, cell, unmixed, timed):
         "offset": round(release.offset, 1) if cell < unmixed else 0,
         "duration": ends - begins,
         "unevenness": 0,
+        "home": release.region if cell < unmixed else -1,
+        "region": 0,
     }
 
 

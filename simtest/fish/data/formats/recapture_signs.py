@@ -10,7 +10,8 @@ from simtest.fish.data.cells import Cells, header_key
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.spellings import is_missing, is_no_date, is_unknown, text_of
 
-RECAPTURE_COLUMNS = ("recapture_date", "recaptured", "fleet", "recapture_length")
+_DETAILS = ("recapture_length", "recapture_region", "recapture_latitude", "recapture_longitude")
+RECAPTURE_COLUMNS = ("recapture_date", "recaptured", "fleet", *_DETAILS)
 
 _HEADER_OF_RECAPTURE = re.compile(r"recap|recov|return|^rec(?!ord|ei|ru|no)|^rc|finder|at_liberty|at_large|days_out")
 _NO = re.compile(
@@ -33,11 +34,12 @@ def recaptured(table: Parsed) -> Array:
         signs.read_flags(table.cells["recaptured"])
     if "fleet" in table.cells:
         signs.read_fleets(table.cells["fleet"])
-    if "recapture_length" in table.cells:
-        signs.read_lengths(table.cells["recapture_length"])
+    for name in _DETAILS:
+        if name in table.cells:
+            signs.read_detail(table.cells[name])
     for cells in table.unused:
         if _is_about_recapture(cells):
-            signs.read_details(cells)
+            signs.read_unused_detail(cells)
     for cells in table.unused:
         if not _is_about_recapture(cells):
             signs.read_other_column(cells)
@@ -102,12 +104,12 @@ class _Signs:
         text = f"did not use {cells.header} as the fleet, since fish that were never recaptured have one too."
         self.table.say("warning", f"{text} Name the gear of recapture with `columns`.", kind="fleet_of_release")
 
-    def read_lengths(self, cells: Cells) -> None:
+    def read_detail(self, cells: Cells) -> None:
         marked = self._marked(cells)
         if self._tells_fish_apart(marked):
             self._add(cells, marked)
 
-    def read_details(self, cells: Cells) -> None:
+    def read_unused_detail(self, cells: Cells) -> None:
         """A column that we do not use, but whose header speaks of the recapture."""
         marked = self._marked(cells)
         if not self._tells_fish_apart(marked):

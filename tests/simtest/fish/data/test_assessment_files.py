@@ -74,6 +74,7 @@ def number_by(table, *columns):
 
 
 def with_their_releases(recaptures, releases):
+    recaptures = recaptures.rename(columns={"region": "recapture_region"})
     return recaptures.merge(releases.drop(columns="number"), on="group")
 
 
@@ -126,7 +127,8 @@ def test_stock_synthesis_in_true_years(text):
         [9, 8005, 11, "female", "1", 100],
         [12, 8008, 8, "", "2", 50.5],
     ]
-    assert tables["recaptures"].to_numpy().tolist() == [["1", "1", 0, 4], ["1", "2", 3, 2.5], ["2", "1", 7, 1]]
+    caught = rows(tables["recaptures"], "group", "fleet", "liberty", "number")
+    assert caught == [["1", "1", 0, 4], ["1", "2", 3, 2.5], ["2", "1", 7, 1]]
 
 
 @pytest.mark.parametrize(
