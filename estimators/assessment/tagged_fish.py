@@ -9,7 +9,7 @@ from estimators.assessment.settings import AssessmentSettings
 from estimators.tags.ages_from_lengths import LengthKey
 from estimators.tags.data import TagData
 from estimators.tags.groups import pool
-from estimators.tags.matching import NO_RECOVERY_PERIOD, tags_to_fit
+from estimators.tags.matching import NO_RECOVERY_PERIOD, of_plain_tallies, tags_to_fit
 from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, refuse, suggest
 from simtest.files.notes import Note, some
@@ -21,6 +21,7 @@ class TaggedFish:
         releases = batch.design.tables["releases"]
         _check_columns(releases, notes)
         tags = tags_to_fit(settings.tags, settings.ignore, batch, notes)
+        notes += of_plain_tallies(tags, batch.design)
         time = releases["time"][tags.rows]
 
         is_inside = fishery.covers(time)

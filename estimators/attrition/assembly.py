@@ -3,17 +3,20 @@
 import sys
 from collections.abc import Collection
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
-from estimators.attrition import effort, fishing
+from estimators.attrition import catchability, effort, fishing
 from estimators.attrition.fishing import Effect
 from estimators.attrition.fitted_F import FittedF
 from estimators.attrition.movement import FittedMovement, Movement
 from estimators.attrition.periods import Periods
-from estimators.attrition.preparing import mean_liberty, prepare
+from estimators.attrition.preparing import prepare
+from estimators.attrition.put_back import RELEASE_MORTALITY, ReleaseMortality, SplitRates
 from estimators.attrition.regional_F import RegionalF
 from estimators.attrition.settings import AttritionSettings
+from estimators.fitting.parameters import Declared
 from estimators.mortality.assembly import Needs, assemble
 from estimators.mortality.sex_ratios import add_sex_ratios
 from estimators.tags import equations
@@ -42,22 +45,28 @@ class Assembly:
         self.steps_a_year = STEPS_A_YEAR[batch.design.step]
         self.tags = prepare(settings, batch, notes)
         self.periods = Periods(settings.mortality.times or [])
-        data = self.tags.data
+        split = self.tags.split
+        data = split.data
         groups = self.tags.groups
+        self.cells_a_year = self.steps_a_year * groups.cells_a_step
 
         # Lay out the situations that the fish pass through.
         in_time = self._effects_of_time()
         mixing, self.unmixed = self._mixing()
         known_effort = self._effort(notes)
-        double = np.array([bool(settings.tags[name].double) for name in data.types])
+        double = np.array([bool(settings.tags[name].double) for name in split.tag_of_type])
         varies_in_time = bool(in_time or known_effort or settings.keys_with_times)
-        (paths,) = lay_out(groups, double, self.unmixed, varies_in_time, block=sys.maxsize)
+        kinds = catchability.SHARES if settings.catchability_cv else (1.0,)
+        (paths,) = lay_out(groups, double, self.unmixed, varies_in_time, sys.maxsize, kinds)
         self.oldest = int(np.ceil(paths.fish.age.max()))
 
         # Declare M, the rates of the tags, F and movement.
         regions = groups.fisheries.regions
         movement = settings.movement or Movement()
-        parameters = [*tag_parameters(settings.tags, data), *self.periods.parameters]
+        plain = self.tags.plain
+        parameters = [*tag_parameters(settings.tags, plain), *self.periods.parameters]
+        if split.has_tags_put_back and settings.release_mortality is None:
+            parameters.append(Declared(RELEASE_MORTALITY, ("release_mortality",), ReleaseMortality.usual()))
         if len(regions) > 1:
             parameters += movement.stated(regions).values()
         needs = Needs(parameters, self.tags.oldest_tagged, self.oldest, data.has_sexes)
@@ -66,21 +75,22 @@ class Assembly:
         draft.maker = self
         # With `by`, the dispersion is the plain one of published models.
         draft.policy = replace(draft.policy, dispersion_from_few_cells=settings.fishing.by is None)
-        self.rates = Rates(draft.parameters.values, {name: settings.tags[name] for name in data.types}, data.fleets)
+        stated = Rates(draft.parameters.values, {name: settings.tags[name] for name in plain.types}, plain.fleets)
+        self.rates = SplitRates.from_stated(stated, split)
         effects = [*self._effects_of_age(), *in_time, mixing]
-        self.F = FittedF(draft, effects, data.fleets, self._first_guess(), known_effort, bool(groups.key))
+        self.F = FittedF(draft, effects, data.fleets, self._first_guess(), known_effort, groups)
         self.movement: FittedMovement | None = None
         if len(regions) > 1:
             self.movement = FittedMovement(draft, movement, groups, self.steps_a_year)
             regional = RegionalF(draft, self._effects_by_region() if in_time else [], data.fleets, groups)
             usual_age = groups.age_quantile(0.5) + int(groups.mean_liberty[0])
-            self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.times)
+            self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.moments)
 
         # Set the data against them.
         add_sex_ratios(draft, settings, batch, self.population, self._usual_F)
         self.recaptures = self._recaptures(paths, is_poisson(groups, settings.likelihood, notes))
         draft.terms.insert(0, self.recaptures)
-        draft.details += self.F.reported(self.tags.times, self.unmixed, float(groups.events.offset.mean()))
+        draft.details += self.F.reported(self.tags.moments, self.unmixed, float(groups.events.offset.mean()))
         self.periods.report(draft)
 
     def _recaptures(self, paths: Block, poisson: bool) -> Recaptures:
@@ -90,7 +100,11 @@ class Assembly:
         in_period = self.periods.multiplier_at(fish.time, self.draft.parameters.values)
         # Both sexes meet the same F, so unsexed fish have the sex ratio of their age.
         female = fish.female(fish.at_age(population.proportion_female))
-        F = self.F.in_situations(fish)
+        log_multipliers = {fleet: self.rates.log_ending(fleet, fish.type, fish.time) for fleet in self.rates.fleets}
+        if self.settings.catchability_cv:
+            of_kind = catchability.log_multipliers(self.draft, self.settings.catchability_cv)[fish.kind]
+            log_multipliers = {fleet: so_far + of_kind for fleet, so_far in log_multipliers.items()}
+        F = self.F.in_situations(fish, log_multipliers)
         sexes = [
             equations.Sex(female, fish.at_age(population.M_female) * in_period, F),
             equations.Sex(1 - female, fish.at_age(population.M_male) * in_period, F),
@@ -117,9 +131,15 @@ class Assembly:
 
     def _usual_F(self, ages: Array) -> Quantity:
         """Of all fleets, on average over the years of tagging."""
-        years = (self.tags.groups.time.max() - self.tags.times[0]) // self.steps_a_year + 1
-        times = self.tags.times[: years * self.steps_a_year]
-        return self.F.usual(ages, times) + self.unseen_F(ages, times[:, None]).mean(axis=0)
+        moments = self.tags.moments[: self.years_of_tagging * self.cells_a_year]
+        times = moments // self.tags.groups.cells_a_step
+        lethal = {fleet: self.rates.lethal(fleet) for fleet in self.rates.fleets}
+        return self.F.usual(ages, moments, lethal) + self.unseen_F(ages, times[:, None]).mean(axis=0)
+
+    @property
+    def years_of_tagging(self) -> int:
+        groups = self.tags.groups
+        return int((groups.time - groups.earlier).max() - self.tags.moments[0]) // self.cells_a_year + 1
 
     def _effects_of_age(self) -> list[Effect]:
         shape = self.settings.fishing
@@ -136,13 +156,11 @@ class Assembly:
         shape = self.settings.fishing
         if shape.by == "age" or "time" not in self.design.tables["releases"]:
             return []
-        first, last = self.tags.times[[0, -1]]
+        first, last = self.tags.moments[[0, -1]]
         if shape.by:
-            return fishing.curve_in_time(shape, first, last, self.steps_a_year, len(self.tags.data.fleets))
-        has_trend = (
-            self.tags.groups.time.max() - first >= self.steps_a_year
-        )  # In one year's tags, a trend looks like M.
-        return fishing.variation_in_time(first, last, self.steps_a_year, has_trend)
+            return fishing.curve_in_time(shape, first, last, self.steps_a_year, len(self.tags.split.catches))
+        # In one year's tags, a trend looks like M.
+        return fishing.variation_in_time(first, last, self.cells_a_year, has_trend=self.years_of_tagging > 1)
 
     def _effects_by_region(self) -> list[Effect]:
         first, last = self.tags.times[[0, -1]]
@@ -151,26 +169,29 @@ class Assembly:
 
     def _mixing(self) -> tuple[Effect, int]:
         """The effect of time at liberty, and the cells for which it lasts."""
-        most = int(self.tags.groups.cells.max())
+        groups = self.tags.groups
+        most = int((groups.cells + groups.earlier).max())
         if self.settings.fixed_mixing_steps is None:
-            liberty = mean_liberty(self.design)
+            liberty = self.tags.mean_liberty
             return fishing.fading(liberty), min(fishing.fading_cells(liberty), most)
-        steps = min(self.settings.fixed_mixing_steps, most)
-        return fishing.free_while_mixing(steps), steps
+        steps = min(self.settings.fixed_mixing_steps, ceil(most / groups.cells_a_step))
+        return fishing.free_while_mixing(steps, groups.cells_a_step), steps * groups.cells_a_step
 
     def _effort(self, notes: list[Note]) -> dict[str, effort.Multiplier]:
         kind = self.settings.followed(self.design)
         if not kind:
             return {}
-        return effort.multipliers(self.design.tables[kind], kind, self.tags.data.fleets, self.tags.groups, notes)
+        return effort.multipliers(self.design.tables[kind], kind, self.tags, notes)
 
     def _first_guess(self) -> Array:
         """F for each fleet, as the share that it caught times the Z that the mean time at liberty implies."""
         groups = self.tags.groups
         start = self.draft.start()
-        reporting = [self.rates.reporting(fleet, groups.type, groups.time) for fleet in self.rates.fleets]
+        reporting = [
+            self.rates.reporting(fleet, groups.type, groups.time // groups.cells_a_step) for fleet in self.rates.fleets
+        ]
         at_start = np.array([start.value(rate)[0] for rate in reporting])
         reportable = (groups.released[:, None] * at_start).sum(axis=2)
         by_fishery = groups.counts.sum(axis=(2, 3)) + groups.undated.sum(axis=2)
         caught = groups.fisheries.by_fleet(by_fishery.T).T + 0.5
-        return np.clip(caught / (reportable + 1) / groups.mean_liberty[:, None], 1e-5, 1.0)
+        return np.clip(caught / (reportable + 1) / groups.mean_liberty[:, None] * groups.cells_a_step, 1e-5, 1.0)

@@ -19,7 +19,7 @@ _LEVEL = 0.05
 
 def with_only_clear_mixing(solved: Solved) -> Solved:
     """F is fitted again without the slowest parts of the mixing, as many as the data can spare. M stays as it was."""
-    fleets = solved.model.made_by(Assembly).tags.data.fleets
+    fleets = solved.model.made_by(Assembly).rates.fleets
     for effect in random_effects(solved.model):
         if effect.estimand.part != "mixing":
             continue

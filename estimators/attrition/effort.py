@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from estimators.tags.groups import Groups
+from estimators.attrition.preparing import Prepared
 from simtest.arrays import Array, Quantity, Table
 from simtest.files.notes import Note
 from simtest.fish.data.observations import positions
@@ -15,13 +15,15 @@ Multiplier = Callable[[Array], Quantity]
 _CLOSED = 1e-6  # of the mean effort, in a step with none
 
 
-def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, notes: list[Note]) -> dict[str, Multiplier]:
-    """For each fleet that the table has: its effort or catch at any times, over its mean while tags were at large."""
-    times = np.arange(groups.time.min(), (groups.time + groups.cells).max())
+def multipliers(table: Table, kind: str, tags: Prepared, notes: list[Note]) -> dict[str, Multiplier]:
+    """For each fleet that the table has: its effort or catch at any moments, over its mean while tags were at large."""
+    times = tags.times
+    step_of_moment = tags.moments // tags.groups.cells_a_step - times[0]
     listed = _amounts(table, kind)
     inside = (times[0] <= table["time"]) & (table["time"] <= times[-1])
     found: dict[str, Multiplier] = {}
-    for index, fleet in enumerate(fleets):
+    followed = []
+    for fleet in tags.plain.fleets:
         own = inside & (positions(table["fleet"], [fleet]) == 0)
         amount = np.bincount(table["time"][own] - times[0], listed[own], len(times))
         if not amount.any():
@@ -29,14 +31,16 @@ def multipliers(table: Table, kind: str, fleets: list[str], groups: Groups, note
             notes.append(Note("warning", text, kind="fleet_without_effort"))
             continue
         is_given = np.isin(times, table["time"][own])
-        is_doubtful = ~is_given | ((amount == 0) & _returned_tags(groups, index, times))
+        is_doubtful = ~is_given | ((amount == 0) & _returned_tags(tags, fleet))
         if is_doubtful.any():
             notes.append(_gaps(fleet, kind, times[is_doubtful]))
         relative = np.maximum(amount / amount[is_given].mean(), _CLOSED)
-        found[fleet] = partial(np.interp, xp=times, fp=np.where(is_doubtful, 1.0, relative))
+        at_moments = np.where(is_doubtful, 1.0, relative)[step_of_moment]
+        found |= dict.fromkeys(tags.split.names_of(fleet), partial(np.interp, xp=tags.moments, fp=at_moments))
+        followed.append(fleet)
 
     if found:
-        text = f"F follows the {kind} of {', '.join(found)}, with any departures that the tags show."
+        text = f"F follows the {kind} of {', '.join(followed)}, with any departures that the tags show."
         notes.append(Note("note", text, kind="F_follows_effort"))
     if found and kind == "catch":
         text = "Catch stands for F only while the stock is steady. If it fell, M is too low; if it rose, too high."
@@ -55,11 +59,13 @@ def _amounts(table: Table, kind: str) -> Array:
     return np.where(np.isnan(table["number"]), table["weight"], table["number"])
 
 
-def _returned_tags(groups: Groups, fleet: int, times: Array) -> Array:
+def _returned_tags(tags: Prepared, fleet: str) -> Array:
     """Whether the fleet returned any tag at each time, in the first replicate."""
-    counts = groups.fisheries.by_fleet(groups.counts[0])[fleet]
-    step = groups.time[:, None] - times[0] + np.arange(counts.shape[1])
-    return np.bincount(step.ravel(), counts.ravel())[: len(times)] > 0
+    groups = tags.groups
+    is_own = [catch.fleet == fleet for catch in tags.split.catches.values()]
+    counts = groups.fisheries.by_fleet(groups.counts[0])[is_own].sum(axis=0)
+    step = (groups.time[:, None] + np.arange(counts.shape[1])) // groups.cells_a_step - tags.times[0]
+    return np.bincount(step.ravel(), counts.ravel())[: len(tags.times)] > 0
 
 
 def _gaps(fleet: str, kind: str, times: Array) -> Note:

@@ -42,4 +42,4 @@ class Attrition(AttritionSettings):
         built = solved.model.made_by(Assembly)
         if not built.movement:
             remedy = "Follow the fish between them with `movement = true`."
-            fit.notes += pooling.cautions(batch.design, built.tags.data.types, remedy)
+            fit.notes += pooling.cautions(batch.design, built.tags.plain.types, remedy)

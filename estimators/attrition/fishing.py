@@ -168,10 +168,14 @@ def variation_in_time(first: int, last: int, steps_a_year: int, has_trend: bool)
     return effects
 
 
-def free_while_mixing(steps: int) -> Effect:
-    """A point on the axis of liberty is a pair: the cell, and the offset of the release in its step."""
+def free_while_mixing(steps: int, cells_a_step: int = 1) -> Effect:
+    """A point on the axis of liberty is a pair: the cell, and the offset of the release in its own."""
     early = np.arange(steps)
-    return Effect("F_mixing", "liberty", early, lambda x: 1.0 * (early[:, None] == x[0]), np.eye(steps) / _MIXING_SD)
+
+    def basis(x: Array) -> Array:
+        return 1.0 * (early[:, None] == x[0] // cells_a_step)
+
+    return Effect("F_mixing", "liberty", early, basis, np.eye(steps) / _MIXING_SD)
 
 
 def fading_cells(mean_liberty: float) -> int:

@@ -1,6 +1,7 @@
 """F for each fleet, from the effects that shape it: their coefficients, their penalties, and what is reported."""
 
 from collections.abc import Callable, Mapping
+from math import ceil
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
 from estimators.fitting.variation import RandomEffect
+from estimators.tags.groups import Groups
 from estimators.tags.layout import Situations, between
 from simtest.arrays import Array, Quantity
 from simtest.fish.estimands import Estimand
@@ -25,7 +27,10 @@ _UNMIXED_AWAY = Estimand("F_mixing_away")
 
 
 class FittedF:
-    """``start`` is a first guess at F: (replicates, fleets). ``effort`` gives known multipliers at any times."""
+    """``start`` is a first guess at F: (replicates, fleets). ``effort`` gives known multipliers at any times.
+
+    Times here count the cells of the ``groups``, of which a step may have several. What is reported is by step.
+    """
 
     def __init__(
         self,
@@ -34,11 +39,12 @@ class FittedF:
         fleets: list[str],
         start: Array,
         effort: Mapping[str, Callable[[Array], Array]],
-        knows_lengths: bool,
+        groups: Groups,
     ) -> None:
         self.effects = [effect for effect in effects if len(effect.labels)]
         self.fleets = fleets
         self.effort = effort
+        self._cells_a_step = groups.cells_a_step
         check_coefficients(sum(len(effect.labels) for effect in self.effects) * len(fleets))
 
         self.coefficients: dict[tuple[str, Axis], Expression] = {}
@@ -51,7 +57,7 @@ class FittedF:
 
         self.by_length: Expression | None = None
         """How far F follows a fish's length (1) and not its age (0)."""
-        if knows_lengths and "age" in self._axes:
+        if groups.key and "age" in self._axes:
             self.by_length = draft.add_nuisance([Slot(_F_BY_LENGTH, _BY_LENGTH_MEAN, lower=0.0, upper=1.0, scale=1.0)])
             draft.terms.append(Penalty("smoothing", (self.by_length - _BY_LENGTH_MEAN) / _BY_LENGTH_SD))
 
@@ -98,7 +104,7 @@ class FittedF:
         basis = np.concatenate([effect.basis(points) for effect in self._on(axis)])
         return self.coefficients[fleet, axis] @ basis + known
 
-    def in_situations(self, fish: Situations) -> dict[str, Expression]:
+    def in_situations(self, fish: Situations, log_multipliers: Mapping[str, Quantity]) -> dict[str, Expression]:
         # Many situations share a cell and an offset. As complex numbers, the distinct pairs are quick to find.
         pairs, pair = np.unique(fish.cell + 1j * fish.offset, return_inverse=True)
         liberties = np.array([pairs.real, pairs.imag])
@@ -107,13 +113,13 @@ class FittedF:
             log_F = self._at(fleet, "age", fish.age)
             if self.by_length is not None:
                 log_F = (1 - self.by_length) * log_F + self.by_length * self._at(fleet, "age", fish.looks)
-            log_F += self._at(fleet, "time", fish.time)
+            log_F += self._at(fleet, "time", fish.moment)
             if "liberty" in self._axes:
                 log_F += self._while_mixing(self.log_effect(fleet, "liberty", liberties), pair, fish)
             if self.regional:
                 times = np.arange(fish.time.min(), fish.time.max() + 1)
                 log_F += self.regional.log_multiplier(fleet, times)[fish.region, fish.time - times[0]]
-            F[fleet] = np.exp(log_F)
+            F[fleet] = np.exp(log_F + log_multipliers[fleet])
         return F
 
     def _while_mixing(self, at_home: Quantity, place: Array, fish: Situations) -> Quantity:
@@ -130,14 +136,14 @@ class FittedF:
             return 0
         return between(at_whole_steps, points - first)
 
-    def usual(self, ages: Array, times: Array) -> Quantity:
-        """The F of all fleets together on mixed fish of these ages, on average over these times and the regions."""
+    def usual(self, ages: Array, times: Array, lethal: Mapping[str, Quantity]) -> Quantity:
+        """The deaths from all fleets on mixed fish of these ages, on average over these times and the regions."""
         total: Quantity = np.zeros(len(ages))
         for fleet in self.fleets:
             F = self._mean(fleet, ages, times)
             if self.regional:
                 F *= self.regional.multiplier(fleet, times).sum() / len(self.regional.regions)
-            total = total + F
+            total = total + F * lethal[fleet]
         return total
 
     def _mean(self, fleet: str, ages: Array, times: Array) -> Quantity:
@@ -152,9 +158,8 @@ class FittedF:
         for fleet in self.fleets:
             for axis in self._axes:
                 kind, labels = self._reported_on(axis, times, unmixed)
-                points = np.array([labels, np.full(len(labels), offset)]) if axis == "liberty" else labels
                 estimands += _estimands(kind, fleet, axis, labels)
-                logs.append(self.log_effect(fleet, axis, points))
+                logs.append(self._log_in_steps(fleet, axis, labels, offset))
         reported = [Derived(estimands, np.exp(concatenate(logs)), (0, np.inf))]
         if self.by_length is not None:
             reported.insert(0, Derived([_F_BY_LENGTH], self.by_length, (-9, 9)))
@@ -162,14 +167,23 @@ class FittedF:
             reported += self.regional.reported(times)
         return reported
 
+    def _log_in_steps(self, fleet: str, axis: Axis, labels: Array, offset: float) -> Quantity:
+        """Of the mean over the cells of each step."""
+        parts = 1 if axis == "age" else self._cells_a_step
+        cells = (labels[:, None] * parts + np.arange(parts)).ravel()
+        logs = self.log_effect(
+            fleet, axis, np.array([cells, np.full(len(cells), offset)]) if axis == "liberty" else cells
+        )
+        return logs if parts == 1 else np.log(np.exp(logs).reshape(-1, parts).sum(axis=1) / parts)
+
     def _reported_on(self, axis: Axis, times: Array, unmixed: int) -> tuple[str, Array]:
         """The kind of estimand, and the points of the axis at which it is given."""
         effect = self._on(axis)[0]
         if effect.contrasts is not None:
             return effect.name, effect.labels
         if axis == "time":
-            return "F_trend", times
-        return "F_mixing", np.arange(unmixed)
+            return "F_trend", np.unique(times // self._cells_a_step)
+        return "F_mixing", np.arange(ceil(unmixed / self._cells_a_step))
 
 
 def _estimands(kind: str, fleet: str, axis: Axis, labels: Array) -> list[Estimand]:

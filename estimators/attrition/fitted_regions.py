@@ -25,7 +25,8 @@ def with_regions(world: World, fit: Fitted, built: Assembly) -> World:
 
     fleets = {}
     for name, fleet in world.fleets.items():
-        multipliers = fit.value_of(as_expression(regional.multiplier(name, built.tags.times)))
+        by_fate = [regional.multiplier(catch, built.tags.moments) for catch in built.tags.split.names_of(name)]
+        multipliers = np.mean([fit.value_of(as_expression(multiplier)) for multiplier in by_fate], axis=0)
         fleets[name] = replace(fleet, regions=dict(zip(names, _without_traces(multipliers), strict=True)))
 
     shares = fit.value_of(movement.usual)
@@ -51,7 +52,7 @@ def _without_traces(values: Array) -> list[float]:
 
 def _regions_of_release(built: Assembly, names: list[str]) -> Array:
     """For each row that has fish. One with no region gets that in which most were released."""
-    data = built.tags.data
+    data = built.tags.plain
     has_fish = data.released[0] > 0
     region = positions(built.design.tables["releases"]["region"][data.rows[has_fish]], names)
     groups = built.tags.groups

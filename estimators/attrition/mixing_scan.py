@@ -50,7 +50,8 @@ def scan(settings: AttritionSettings, batch: Batch, solved: Solved) -> Scan:
 def _periods_to_try(solved: Solved) -> Array:
     (recaptures,) = (term for term in solved.model.terms if isinstance(term, Recaptures))
     by_cell = recaptures.counts[0].sum(axis=(0, 1))
-    share_from_then_on = np.cumsum(by_cell[::-1])[::-1] / max(by_cell.sum(), 1)
+    by_step = np.bincount(np.arange(len(by_cell)) // recaptures.groups.cells_a_step, by_cell)
+    share_from_then_on = np.cumsum(by_step[::-1])[::-1] / max(by_step.sum(), 1)
     return _TRIED[np.isin(_TRIED, np.flatnonzero(share_from_then_on >= _LEAST_LEFT))]
 
 

@@ -1,11 +1,12 @@
 """The tags of a batch of data sets, pooled into the groups that attrition follows."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators.attrition.choosing_regions import regions_to_follow
+from estimators.attrition.put_back import Split
 from estimators.attrition.settings import AttritionSettings
 from estimators.mortality.release_ages import release_ages
 from estimators.tags.data import TagData
@@ -16,30 +17,51 @@ from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
-from simtest.files.settings import MAX_AGE
-from simtest.fish.data.observations import Batch, Observations, fold
+from simtest.files.settings import MAX_AGE, STEPS_A_YEAR
+from simtest.fish.data.observations import Batch, Observations, fold, positions
+from simtest.fish.data.tags import rows_of
 
 
 @dataclass(frozen=True)
 class Prepared:
-    data: TagData
+    plain: TagData
+    """As the data's own tables have them."""
+    split: Split
+    """As they are fitted, which may be from the data's detailed tables."""
     groups: Groups
     has_ages: bool
     oldest_tagged: int
-    times: Array
-    """From the first release to the last step in which any fish is followed."""
+    moments: Array
+    """From the first release to the last cell in which any fish is followed."""
+    mean_liberty: float
+    """In cells, roughly."""
+
+    @property
+    def times(self) -> Array:
+        """The same as ``moments``, in steps."""
+        return np.unique(self.moments // self.groups.cells_a_step)
 
 
 def prepare(settings: AttritionSettings, batch: Batch, notes: list[Note]) -> Prepared:
     design = batch.design
     settings.check_design(design)
-    releases = design.tables["releases"]
     known = settings.fishing.known
-    data = tags_to_fit(settings.tags, settings.ignore, batch, notes, with_undated=True, known_fleets=known)
-    both = [fleet for fleet in known if fold(fleet) in map(fold, data.fleets)]
+    plain = tags_to_fit(settings.tags, settings.ignore, batch, notes, with_undated=True, known_fleets=known)
+    both = [fleet for fleet in known if fold(fleet) in map(fold, plain.fleets)]
     refuse((("fishing", "known", fleet), "returned tags, so its F is estimated. Remove it here.") for fleet in both)
-    if "recovery_period" not in releases:
+    if "recovery_period" not in design.tables["releases"]:
         notes.append(NO_RECOVERY_PERIOD)
+    regions = regions_to_follow(settings, design, notes)
+
+    data = plain
+    cells_a_step = 1
+    if detailed := _in_detail(settings, design, bool(regions), notes):
+        cells_a_step = STEPS_A_YEAR[detailed.step] // STEPS_A_YEAR[design.step]
+        design = replace(detailed, step=design.step)
+        data = TagData.of(Batch([design]), plain.types, plain.fleets, [], with_undated=True)
+    releases = design.tables["releases"]
+    split = Split.of(data, releases)
+    data = split.data
 
     key = settings.length_key(design)
     sliced = None if key else release_ages(settings, design, data, notes)
@@ -50,20 +72,49 @@ def prepare(settings: AttritionSettings, batch: Batch, notes: list[Note]) -> Pre
         cells = np.clip(releases["pooled_from"][data.rows], 1, cells)
         why = "in the step that pools all later ones. Fish were followed only until then, which does not bias M"
         followed = data.until(cells, why, notes)
-    regions = regions_to_follow(settings, design, notes)
     places = Places.by_region(followed, releases, regions) if regions else None
-    groups = pool(followed, releases, key or ages, cells, notes, places)
+    groups = pool(followed, releases, key or ages, cells, notes, places, cells_a_step)
     if regions and groups.cells.sum() * groups.age.shape[1] * len(regions) * len(data.fleets) > limits.REGIONAL_RATES:
         remedy = "Join some regions, pool fleets, or set `movement = false`."
         raise SettingError((("movement",), f"needs {limits.REGIONAL_RATES.exceeded}. {remedy}"))
 
-    times = _times(groups)
-    settings.check_times(times[0], times[-1], design.step)
+    moments = _moments(groups)
+    settings.check_times(moments[0] // cells_a_step, moments[-1] // cells_a_step, design.step)
     oldest_tagged = groups.age_quantile(0.999) if key else int(ages.max())
-    return Prepared(data, groups, key is not None or sliced is not None, oldest_tagged, times)
+    has_ages = key is not None or sliced is not None
+    return Prepared(plain, split, groups, has_ages, oldest_tagged, moments, mean_liberty(design))
 
 
-def _times(groups: Groups) -> Array:
+def _in_detail(
+    settings: AttritionSettings, data: Observations, by_region: bool, notes: list[Note]
+) -> Observations | None:
+    """The detailed tags alone, unless the settings need whole steps. Movement and the published models do."""
+    detail = data.detail
+    if not detail:
+        return None
+    if detail.step != data.step:
+        if by_region or settings.fishing.by or not settings.finer_steps:
+            notes += detail.of_whole_steps
+            return None
+        text = f"The fish have dates, so they were followed by {detail.step}. Ages and rates are still in {data.step}s."
+        notes.append(Note("note", text, kind="finer_steps"))
+
+    # A fish that has been caught is likely to be an easy one, and may have lost one of two tags.
+    releases = detail.tables["releases"]
+    double = [name for name, tag in settings.tags.items() if tag.double]
+    is_unlike = bool(settings.catchability_cv) | (positions(releases["tag_type"], double) >= 0)
+    is_used = np.isnan(releases["put_back_after"]) | ~is_unlike
+    if not is_used.all():
+        text = "With double tags or uneven catchability, only each fish's first recapture is used. That brings no bias."
+        notes.append(Note("note", text, kind="later_recaptures_unused"))
+    tables = {
+        name: rows_of(table, positions(table["group"], releases["group"][is_used]) >= 0)
+        for name, table in detail.tables.items()
+    }
+    return Observations(detail.step, tables)
+
+
+def _moments(groups: Groups) -> Array:
     first = groups.time.min()
     last = groups.time.max()
     if last - first > limits.SPAN:
@@ -79,6 +130,7 @@ def shape_of(settings: AttritionSettings, data: Observations) -> Hashable:
         is_by_length(releases)
         or "step_offset" in releases
         or "undated_recaptures" in data.tables
+        or "fate" in data.tables["recaptures"]
         or settings.followed(data)
         or (settings.movement is not False and "region" in data.tables["recaptures"])
     )

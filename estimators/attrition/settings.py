@@ -5,8 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
+from estimators.attrition.catchability import CatchabilityCV
 from estimators.attrition.fishing import Fishing
 from estimators.attrition.movement import Movement
+from estimators.attrition.put_back import ReleaseMortality
 from estimators.fitting.solving import Intervals
 from estimators.mortality.estimator import MortalityEstimator
 from estimators.tags.ages_from_lengths import LengthKey
@@ -29,6 +31,9 @@ class AttritionSettings(MortalityEstimator):
     fishing: Fishing = Fishing()
     movement: MovementOrFalse | None = None
     mixing_steps: Annotated[int, Field(ge=0, le=100)] | None = None
+    release_mortality: ReleaseMortality | None = None
+    catchability_cv: CatchabilityCV = 0.0
+    finer_steps: bool = True
     ages_from_lengths: Literal["distribution", "sliced"] = "distribution"
     likelihood: Literal["multinomial", "poisson"] | None = None
     overdispersion: bool = True

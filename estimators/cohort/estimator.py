@@ -18,7 +18,7 @@ from estimators.mortality.review import review_M
 from estimators.mortality.sex_ratios import add_sex_ratios
 from estimators.tags import pooling
 from estimators.tags.data import TagData
-from estimators.tags.matching import tag_parameters, tags_to_fit
+from estimators.tags.matching import of_plain_tallies, tag_parameters, tags_to_fit
 from estimators.tags.rates import TagRates
 from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, refuse
@@ -45,6 +45,7 @@ class Cohort(MortalityEstimator):
         ages = release_ages(self, batch.design, data, notes)
         self._refuse_what_the_method_lacks(data)
         notes += _released_late(releases, data)
+        notes += of_plain_tallies(data, batch.design)
 
         draft, population = assemble(self, batch, release, notes, self._needs(data, ages))
         add_sex_ratios(draft, self, batch, population)

@@ -23,6 +23,7 @@ _ASSUMED_RATES = (
     "initial_loss",
     "chronic_loss",
     "tagging_mortality",
+    "release_mortality",
     "terminal_exploitation",
     "steepness",
 )

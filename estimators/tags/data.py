@@ -12,6 +12,7 @@ from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.data.observations import Batch, distinct, fold, labels_in, positions, tally, times_in
+from simtest.fish.data.schema import FATES
 from simtest.fish.data.tags import UNDATED
 from simtest.fish.data.undated import spread_undated
 
@@ -38,6 +39,8 @@ class TagData:
     fleet: Array
     caught_in: Array
     """The name of the region, if it has one."""
+    fate: Array
+    """A position in ``FATES``."""
     liberty: Array
     recaptured: Array
     next_step: Array | None
@@ -85,6 +88,7 @@ class TagData:
             group=group,
             fleet=positions(recaptures["fleet"], fleets),
             caught_in=recaptures.get("region", np.full(len(group), "", dtype=object)),
+            fate=positions(recaptures["fate"], FATES).clip(0) if "fate" in recaptures else 0 * group,
             liberty=recaptures["liberty"],
             recaptured=recaptures["number"],
             next_step=recaptures.get("next_step"),
@@ -167,7 +171,7 @@ def _recaptures(batch: Batch, with_undated: bool, notes: list[Note]) -> Table:
         return _dated_recaptures(Batch([spread_undated(member) for member in batch.members]))
     number = batch.stack("undated_recaptures", "number")
     more = {**undated, "number": number, "next_step": 0 * number, "liberty": np.full(number.shape[1], UNDATED)}
-    more["region"] = labels_in(undated, "region")
+    more |= {name: labels_in(undated, name) for name in ("region", "fate")}
     dated = _dated_recaptures(batch)
     return {name: np.concatenate([column, more[name]], axis=-1) for name, column in dated.items()}
 

@@ -1,7 +1,8 @@
 """Releases pooled into the groups that a model follows, and their recaptures by calendar step.
 
 A group's first *cell* is the rest of the calendar step in which it was released, and each later cell is a calendar
-step. The last is cut short if the recovery period ends within it.
+step. The last is cut short if the recovery period ends within it. Where a step is divided into several cells, the times
+and offsets here count those cells, while ages and rates stay in steps.
 """
 
 from dataclasses import dataclass, replace
@@ -54,6 +55,9 @@ class Groups:
     """(replicates, fisheries, groups, cells)"""
     undated: Array
     """(replicates, fisheries, groups)"""
+    earlier: Array
+    """The cells since tagging, for a group of fish that were put back. It is 0 for the others."""
+    cells_a_step: int = 1
 
     @property
     def type(self) -> Array:
@@ -99,7 +103,7 @@ class Groups:
 
     @property
     def mean_liberty(self) -> Array:
-        """Of the dated recaptures of each replicate, in steps."""
+        """Of the dated recaptures of each replicate, in cells."""
         by_cell = self.counts.sum(axis=(1, 2))
         liberty = np.arange(by_cell.shape[1]) + 0.5
         # One further fish, at liberty for one step, gives a mean even where none came back.
@@ -119,11 +123,12 @@ class _Releases:
     offset: Array
     offset_sd: Array
     last: Array
+    earlier: Array
 
     @property
     def keys(self) -> list[Array]:
         """What the fish of an event have in common, in the order by which groups are sorted."""
-        return [-self.cells, self.type, self.sex, self.time, self.region]
+        return [-self.cells, self.type, self.sex, self.time, self.region, self.earlier]
 
     def mean(self, values: Array, pool: Array) -> Array:
         """Over the fish of each pool."""
@@ -149,6 +154,7 @@ def pool(
     most_cells: Array,
     notes: list[Note],
     places: Places | None = None,
+    cells_a_step: int = 1,
 ) -> Groups:
     """``ages`` has the age of each row of ``data``, or else gives ages from their lengths.
 
@@ -168,7 +174,7 @@ def pool(
         events, event = _events(rows, group)
         measured = Measured(length, float(np.mean(width)), rows.number, rows.type, rows.sex)
         fish = three_fish(key, measured, group, notes)
-        age = np.maximum(fish.age - events.offset[event[first], None], 0)
+        age = np.maximum(fish.age - events.offset[event[first], None] / cells_a_step, 0)
         size = key.size(fish.length, fish.age)
     else:
         key = None
@@ -189,6 +195,8 @@ def pool(
         fisheries=places.fisheries,
         counts=_dated_counts(data, places, group_of_row, rows.cells[first]),
         undated=_undated_counts(data, places, group_of_row, len(first)),
+        earlier=rows.earlier[first],
+        cells_a_step=cells_a_step,
     )
 
 
@@ -212,7 +220,8 @@ def _releases(data: TagData, releases: Table, places: Places, live: Array) -> _R
         step_caught = every_time[data.group] + data.liberty + data.next_step.any(axis=0)
         cells = np.maximum(cells, step_caught.max() - time + 1)
     traits = (data.type[live], data.sex[live], places.released_in[live])
-    return _Releases(data.released[0, live], *traits, time, cells, offset, offset_sd, last)
+    earlier = np.nan_to_num(releases.get("put_back_after", zeros)[data.rows[live]]).astype(int)
+    return _Releases(data.released[0, live], *traits, time, cells, offset, offset_sd, last, earlier)
 
 
 def _events(rows: _Releases, group: Array) -> tuple[Events, Array]:

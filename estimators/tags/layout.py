@@ -3,7 +3,7 @@
 Where several paths pass through one situation, its chances are worked out only once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -28,8 +28,10 @@ class Situations:
     looks: Array
     """The age whose mean length the fish has."""
     time: Array
+    moment: Array
+    """The time in cells, of which a step may have several."""
     cell: Array
-    """Counted from the release, up to the number that it can take to mix."""
+    """Counted from the tagging, up to the number that it can take to mix."""
     offset: Array
     """Of the release in its step, while the fish may not have mixed."""
     duration: Array
@@ -39,6 +41,8 @@ class Situations:
     home: Array
     """The region of release, while the fish may not have mixed."""
     region: Array
+    kind: Array
+    """Of fish, where some are always easier to catch than others."""
 
     @property
     def is_away(self) -> Array:
@@ -88,32 +92,40 @@ class _Paths:
     size: Array
     tags: Array
     weight: Array
+    kind: Array
 
 
-def lay_out(groups: Groups, double: Array, unmixed: int, timed: bool, block: int = _BLOCK) -> Iterator[Block]:
-    """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``."""
+def lay_out(
+    groups: Groups, double: Array, unmixed: int, timed: bool, block: int = _BLOCK, kinds: Sequence[float] = (1.0,)
+) -> Iterator[Block]:
+    """``double`` is by tag type. Fish may be ``unmixed`` for so many cells, and rates vary with time if ``timed``.
+
+    ``kinds`` has the share of each kind of fish.
+    """
     cells = groups.cells
     home = groups.home
-    most_paths = groups.age.shape[1] * (2 if double.any() else 1)
+    most_paths = groups.age.shape[1] * len(kinds) * (2 if double.any() else 1)
     start = 0
     while start < len(cells):
         own = slice(start, start + max(1, block // (cells[start] * most_paths)))
-        paths = _paths(groups, own, double)
-        fish, situation = _situations(groups, paths, unmixed, timed)
+        paths = _paths(groups, own, double, kinds)
+        fish, situation = _situations(groups, own, paths, unmixed, timed)
         tag_type = groups.events.type[paths.event]
         yield Block(own, fish, paths.weight, tag_type, paths.tags, situation, cells[own], home[own], groups.fisheries)
         start = own.stop
 
 
-def _paths(groups: Groups, own: slice, double: Array) -> _Paths:
-    age = groups.age[own]
+def _paths(groups: Groups, own: slice, double: Array, kinds: Sequence[float]) -> _Paths:
+    fish = groups.age.shape[1]
+    age = np.tile(groups.age[own], len(kinds))
     event = np.broadcast_to(groups.event[own, None], age.shape)
-    size = groups.size[own]
+    size = np.tile(groups.size[own], len(kinds))
+    kind = np.broadcast_to(np.arange(len(kinds)).repeat(fish), age.shape)
     one_tag = np.ones(age.shape, dtype=int)
-    weight = np.full(age.shape, 1 / age.shape[1])
+    weight = np.take(kinds, kind) / fish
     is_double = double[groups.type[own], None]
     if not is_double.any():
-        return _Paths(event, age, size, one_tag, weight)
+        return _Paths(event, age, size, one_tag, weight, kind)
     # At least one of two tags is left with twice the chance that a given one is, less the chance that both are.
     return _Paths(
         event=np.tile(event, 2),
@@ -121,14 +133,15 @@ def _paths(groups: Groups, own: slice, double: Array) -> _Paths:
         size=np.tile(size, 2),
         tags=np.hstack([one_tag, one_tag + is_double]),
         weight=np.hstack([weight * (1 + is_double), -weight * is_double]),
+        kind=np.tile(kind, 2),
     )
 
 
-def _situations(groups: Groups, paths: _Paths, unmixed: int, timed: bool) -> tuple[Situations, Array]:
+def _situations(groups: Groups, own: slice, paths: _Paths, unmixed: int, timed: bool) -> tuple[Situations, Array]:
     """The situations of these paths, and which of them each is in at each cell: (groups, paths, cells)."""
     cells = groups.events.cells[paths.event]
     is_followed = np.arange(cells.max()) < cells[:, :, None]
-    visits = _visits(groups, paths, is_followed, unmixed, timed)
+    visits = _visits(groups, own, paths, is_followed, unmixed, timed)
     traits = {field.name: getattr(visits, field.name) for field in fields(Situations)}
     if groups.key:  # Ages from lengths are not whole numbers, so no two paths meet.
         first = np.arange(len(visits.age))
@@ -147,7 +160,7 @@ def _situations(groups: Groups, paths: _Paths, unmixed: int, timed: bool) -> tup
     return situations, situation * regions
 
 
-def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, timed: bool) -> Situations:
+def _visits(groups: Groups, own: slice, paths: _Paths, is_followed: Array, unmixed: int, timed: bool) -> Situations:
     """A situation for every cell in which a path is followed, however many of them are alike."""
     group, path, cell = np.nonzero(is_followed)
     events = groups.events
@@ -162,11 +175,17 @@ def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, tim
     is_cut_short = ends < 1
     variance = events.offset_variance[event] * (is_first.astype(float) - is_cut_short)
 
-    age = paths.age[group, path] + cell
-    looks = age
+    parts = groups.cells_a_step
+    moment = events.time[event] + cell
+    since_tagging = groups.earlier[own][group] + cell
     if groups.key:  # In part of a step, a fish is as old as it is in the middle of that part.
-        age = np.maximum(age + (begins + ends - 1) / 2, 0)
+        age = paths.age[group, path] + since_tagging / parts
+        age = np.maximum(age + ((begins + ends) / parts - 1) / 2, 0)
         looks = np.maximum(groups.key.looks(age + 0.5, paths.size[group, path]) - 0.5, 0)
+    else:
+        age = paths.age[group, path] + (moment // parts - (moment - since_tagging) // parts)
+        looks = age
+    is_unmixed = since_tagging < unmixed
 
     return Situations(
         type=events.type[event],
@@ -174,11 +193,13 @@ def _visits(groups: Groups, paths: _Paths, is_followed: Array, unmixed: int, tim
         tags=paths.tags[group, path],
         age=age,
         looks=looks,
-        time=events.time[event] + cell if timed else np.zeros_like(cell),
-        cell=np.minimum(cell, unmixed),
-        offset=np.where(cell < unmixed, np.round(events.offset[event], 1), 0.0),
-        duration=duration,
-        unevenness=variance / (2 * np.maximum(duration, 0.05)),
-        home=np.where(cell < unmixed, events.region[event], UNKNOWN),
+        time=moment // parts if timed else np.zeros_like(cell),
+        moment=moment if timed else np.zeros_like(cell),
+        cell=np.minimum(since_tagging, unmixed),
+        offset=np.where(is_unmixed, np.round(events.offset[event], 1), 0.0),
+        duration=duration / parts,
+        unevenness=variance / (2 * np.maximum(duration, 0.05)) / parts,
+        home=np.where(is_unmixed, events.region[event], UNKNOWN),
         region=np.zeros_like(cell),
+        kind=paths.kind[group, path],
     )

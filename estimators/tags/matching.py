@@ -13,6 +13,7 @@ from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability
 from simtest.fish.data.observations import Batch, Observations, distinct, fold
+from simtest.fish.data.schema import FATES, RELEASED
 from simtest.fish.estimands import Estimand
 
 NO_RECOVERY_PERIOD = Note(
@@ -56,6 +57,19 @@ def tags_to_fit(
         notes.append(Note("warning", text, kind="fleet_returned_nothing"))
     _ask_about_double_tags(rates, data.types, batch.design)
     return data
+
+
+def of_plain_tallies(data: TagData, design: Observations) -> list[Note]:
+    """For an estimator that works in whole steps, and takes every fish that is caught to be kept."""
+    notes = list(design.detail.of_whole_steps) if design.detail else []
+    put_back = data.recaptured[0] @ (data.fate == FATES.index(RELEASED))
+    if put_back:
+        text = (
+            f"{put_back:,.0f} recaptured fish were put back with their tags, but this method takes every catch for a"
+            " death, reported or not. So M is too low. Use attrition."
+        )
+        notes.append(Note("warning", text, kind="fates_ignored"))
+    return notes
 
 
 def _without(names: Iterable[str], others: Iterable[str]) -> list[str]:

@@ -102,15 +102,18 @@ class Rates:
 
     def of(self, rate: str, fish: Tagged) -> Expression:
         """A setting of the tag types, such as ``chronic_loss``, or else one of the estimator as a whole."""
-        if rate in self.values:
-            by_type = [self.values[rate] for _ in self.types]
-        else:
-            by_type = [self.values[Estimand(rate, tag=tag).name] for tag in self.types]
-        return stack(by_type)[fish.type]
+        return stack([self.value(rate, tag) for tag in self.types])[fish.type]
+
+    def value(self, rate: str, tag: str) -> Quantity:
+        return self.values[rate if rate in self.values else Estimand(rate, tag=tag).name]
 
     def reporting(self, fleet: str, tag_type: Array, time: Array) -> Expression:
         """For tags of these types that the fleet catches at these times."""
         times, at = np.unique(time, return_inverse=True)
+        return self.reporting_table(fleet, times)[tag_type, at]
+
+    def reporting_table(self, fleet: str, times: Array) -> Expression:
+        """(tag types, times)"""
         by_type = []
         for tag, settings in self.settings.items():
             estimand = Estimand("reporting", tag=tag, fleet=fleet)
@@ -120,7 +123,7 @@ class Rates:
                 by_type.append(points @ lines(np.array(given.times), times))
             else:
                 by_type.append(self.values[estimand.name] * np.ones(len(times)))
-        return stack(by_type)[tag_type, at]
+        return stack(by_type)
 
 
 def lines(knots: Array, x: Array) -> Array:

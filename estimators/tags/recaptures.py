@@ -136,7 +136,8 @@ class Recaptures(Term):
                 last = np.flatnonzero((observed > 0) | (mean > 0.05)).max(initial=-1)
                 shown = np.arange(last + 1)
                 residual = (observed - mean) / np.sqrt(np.maximum(mean, TINY))
+                liberty = shown if self.groups.cells_a_step == 1 else shown / self.groups.cells_a_step
                 rows += fitted_rows(
-                    "recaptures", f"{name}, {fleet}", "liberty", shown, observed[shown], mean[shown], residual[shown]
+                    "recaptures", f"{name}, {fleet}", "liberty", liberty, observed[shown], mean[shown], residual[shown]
                 )
         return rows

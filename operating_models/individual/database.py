@@ -1,71 +1,134 @@
-"""What a tagging programme writes down: one row for each fish."""
+"""What a tagging programme writes down of each fish."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.individual.lives import NEVER, Released, Risks, follow, release
+from operating_models.individual.lives import NEVER, Capture, Released, Risks, follow, release
 from operating_models.individual.settings import DatedReleases, IndividualSettings
-from operating_models.individual.world import State
+from operating_models.individual.world import State, World
 from operating_models.tagging.releases import Planned
 from operating_models.tagging.settings.tags import TagType
 from simtest.arrays import Array
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.data import dates
+from simtest.fish.data.schema import FATES, KEPT, RELEASED
 
 
 @dataclass(frozen=True)
 class Records:
+    """A row for each fish, and then one for each later report of a fish that was put back."""
+
     columns: dict[str, Array]
+    fish: Array
+    """Whose row it is."""
     tags_left: Array
-    """On each fish that was reported, and 0 for the others."""
+    """On each fish at its first report, and otherwise 0."""
+
+
+@dataclass(frozen=True)
+class _Report:
+    """What is written down of one capture of each fish, if it is ``seen``."""
+
+    seen: Array
+    tags_left: Array
+    columns: dict[str, Array]
 
 
 def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generator) -> Records:
     """Release the fish of one table, follow them, and record what is seen of them."""
-    world = risks.world
-    model = world.model
+    model = risks.world.model
     plan = table.plan
     tag = model.tags[table.tag_type]
     period = model.stated_period(tag, plan)
-    fish = release(world, table, rng)
+    fish = release(risks.world, table, rng)
     count = len(fish.time)
 
     survives_tagging = rng.random(count) >= tag.tagging_mortality
     watched_for = np.minimum(period or np.inf, model.span.stop - fish.time)
-    fleet, liberty, region = follow(fish, np.where(survives_tagging, watched_for, 0), risks, rng)
-    liberty = np.where(fleet == NEVER, 0, liberty)
-    recapture_time = fish.time + liberty
-    at_recapture = world.state(fish.sex, fish.age + liberty, fish.size)
-
-    tags_left = _tags_left(tag, liberty, rng)
+    at_release = Capture(np.full(count, NEVER), np.zeros(count), fish.region)
+    capture = follow(fish, at_release, np.where(survives_tagging, watched_for, 0), risks, rng)
+    luck_of_tags = rng.random((2 if tag.double else 1, count))
     # A school is caught by one vessel, which reports all of its tags or none.
-    would_report = rng.random(count)[fish.school] < _reporting(model, tag, fleet, recapture_time, at_recapture)
-    seen = (tags_left > 0) & would_report
-    dated = seen & (rng.random(count) >= model.undated)
+    luck_of_report = rng.random(count)[fish.school]
+    is_dated = rng.random(count) >= model.undated
 
     columns = {"tag_type": np.full(count, table.tag_type, dtype=object), "release_date": _date_of(model, fish.time)}
-    if model.by_length and fish.length is not None:
-        columns["length"] = fish.length
-    elif model.by_length:
-        columns["length"] = _measured(model, plan, world.state(fish.sex, fish.age, fish.size), rng)
-    elif plan.recorded_by != "nothing":
-        columns["age"] = np.floor(fish.age)
+    columns |= _sizes(risks.world, plan, fish, rng)
     columns |= _optional_columns(model, plan, fish, period)
-    columns["recapture_date"] = np.where(dated, _date_of(model, recapture_time), np.datetime64("NaT", "D"))
-    columns["fleet"] = np.array([*model.fleets, ""], dtype=object)[np.where(seen, fleet, NEVER)]
+
+    reports = []
+    while True:
+        retention = (1 - tag.initial_loss) * np.exp(-tag.chronic_loss * capture.liberty)
+        tags_left = (luck_of_tags < retention).sum(axis=0)
+        state = risks.world.state(fish.sex, fish.age + capture.liberty, fish.size)
+        would_report = luck_of_report < _reporting(model, tag, capture.fleet, fish.time + capture.liberty, state)
+        seen = (tags_left > 0) & would_report
+        written = _of_capture(model, fish, capture, seen, is_dated)
+        if model.by_length:
+            written["recapture_length"] = np.where(seen, _measured(model, plan, state, rng), np.nan)
+        fate, swims_on = _fates(model, capture, rng)
+        if model.records_fates:
+            written["fate"] = np.where(seen, fate, "")
+        reports.append(_Report(seen, tags_left, written))
+        if not swims_on.any():
+            return _in_rows(columns, reports)
+
+        capture = follow(fish, capture, np.where(swims_on, watched_for, 0), risks, rng)
+        luck_of_report = rng.random(count)[fish.school]
+        is_dated = rng.random(count) >= model.undated
+
+
+def _sizes(world: World, plan: DatedReleases, fish: Released, rng: np.random.Generator) -> dict[str, Array]:
+    if world.model.by_length and fish.length is not None:
+        return {"length": fish.length}
+    if world.model.by_length:
+        return {"length": _measured(world.model, plan, world.state(fish.sex, fish.age, fish.size), rng)}
+    return {} if plan.recorded_by == "nothing" else {"age": np.floor(fish.age)}
+
+
+def _of_capture(
+    model: IndividualSettings, fish: Released, capture: Capture, seen: Array, is_dated: Array
+) -> dict[str, Array]:
+    date = _date_of(model, fish.time + capture.liberty)
+    columns = {
+        "recapture_date": np.where(seen & is_dated, date, np.datetime64("NaT", "D")),
+        "fleet": np.array([*model.fleets, ""], dtype=object)[np.where(seen, capture.fleet, NEVER)],
+    }
     if len(model.recorded_regions) > 1:
-        columns["recapture_region"] = np.where(seen, np.array(model.region_names, dtype=object)[region], "")
-    if model.by_length:
-        columns["recapture_length"] = np.where(seen, _measured(model, plan, at_recapture, rng), np.nan)
-    return Records(columns, np.where(seen, tags_left, 0))
+        columns["recapture_region"] = np.where(seen, np.array(model.region_names, dtype=object)[capture.region], "")
+    return columns
 
 
-def _tags_left(tag: TagType, liberty: Array, rng: np.random.Generator) -> Array:
-    tags = 2 if tag.double else 1
-    retention = (1 - tag.initial_loss) * np.exp(-tag.chronic_loss * liberty)
-    return (rng.random((tags, len(liberty))) < retention).sum(axis=0)
+def _fates(model: IndividualSettings, capture: Capture, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Each fish's fate as it would be recorded, and whether it lives on with its tag."""
+    count = len(capture.fleet)
+    fate = np.full(count, KEPT, dtype=object)
+    swims_on = np.zeros(count, dtype=bool)
+    for index, fleet in enumerate(model.fleets.values()):
+        if fleet.put_back.share:
+            own = np.flatnonzero(capture.fleet == index)
+            drawn = rng.choice(np.array(FATES, dtype=object), len(own), p=fleet.put_back.fates)
+            swims_on[own] = (drawn == RELEASED) & (rng.random(len(own)) >= fleet.put_back.mortality)
+            fate[own] = drawn if fleet.put_back.recorded else KEPT
+    return fate, swims_on
+
+
+def _in_rows(of_release: dict[str, Array], reports: list[_Report]) -> Records:
+    seen = np.array([report.seen for report in reports])
+    every_fish = np.arange(seen.shape[1])
+    first = seen.argmax(axis=0)
+    seen[first, every_fish] = False
+    later, caught_again = np.nonzero(seen)
+    turn = np.concatenate([first, later])
+    fish = np.concatenate([every_fish, caught_again])
+
+    columns = {name: column[fish] for name, column in of_release.items()}
+    for name in reports[0].columns:
+        columns[name] = np.array([report.columns[name] for report in reports])[turn, fish]
+    tags_left = np.array([report.tags_left * report.seen for report in reports])[first, every_fish]
+    return Records(columns, fish, np.pad(tags_left, (0, len(later))))
 
 
 def _reporting(model: IndividualSettings, tag: TagType, fleet: Array, time: Array, fish: State) -> Array:

@@ -29,6 +29,8 @@ class Released:
     size: Array
     length: Array | None
     """If they were given exact lengths."""
+    catchability: Array
+    """Multiplies its F, all its life."""
 
 
 def release(world: World, table: Planned[DatedReleases], rng: np.random.Generator) -> Released:
@@ -62,7 +64,9 @@ def release(world: World, table: Planned[DatedReleases], rng: np.random.Generato
         age = whole_age + how_old
         is_male = rng.random(fish) >= world.population.proportion_female[whole_age]
         size = rng.standard_normal(fish)
-    return Released(school, time, age, region[lot], is_male.astype(int), size, length)
+    variance = world.model.catchability_cv**2
+    catchability = rng.gamma(1 / variance, variance, fish) if variance else np.ones(fish)
+    return Released(school, time, age, region[lot], is_male.astype(int), size, length, catchability)
 
 
 @dataclass(frozen=True)
@@ -118,18 +122,19 @@ class Risks:
         now = world.state(fish.sex[which], fish.age[which] + liberty, fish.size[which])
         F = world.selected_F(now) * self._effort.at(fish.time[which] + liberty) * self._regional.take(region, axis=1)
         F *= 1 + self._unmixed * self._fading(liberty)
-        F *= self._mixing_multiplier(fish.time[which], liberty)
+        F *= self._mixing_multiplier(fish.time[which], liberty) * fish.catchability[which]
         M = world.M[now.sex, now.age.astype(int)]
         return np.vstack([F, M + now.on(world.model.emigration) + self._emigration[region]])
 
-    def ceiling(self, age: Array, released: Array, liberty: Array) -> Array:
-        """A rate that no fish of this age, time of release and time at liberty will exceed from now on."""
-        whole_age = age.astype(int)
+    def ceiling(self, fish: Released, which: Array, liberty: Array) -> Array:
+        """A rate that each of these fish will not exceed from now on."""
+        released = fish.time[which]
+        whole_age = (fish.age[which] + liberty).astype(int)
         F = self._highest_F.take(whole_age, axis=1) * (1 + np.maximum(self._unmixed, 0) * self._fading(liberty))
         if self.is_stepwise:
             F *= self._mixing_multiplier(released, liberty)
             F *= self._share_of_highest.take(self._effort.step_of(released + liberty), axis=1)
-        return F.sum(axis=0) + self._highest_other[whole_age] + self._emigration.max() + 1e-9
+        return F.sum(axis=0) * fish.catchability[which] + self._highest_other[whole_age] + self._emigration.max() + 1e-9
 
     def _fading(self, liberty: Array) -> Array:
         return np.exp(-liberty / (self.world.model.mixing.timescale or 1.0))
@@ -152,12 +157,21 @@ class Risks:
         return released % 1 if self.world.model.multipliers_by == "calendar" else 0.0
 
 
-def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """The fleet that caught each fish, or ``NEVER``; and its time at liberty and its region then."""
+@dataclass(frozen=True)
+class Capture:
+    """The ``fleet`` that caught each fish, or ``NEVER``; and its time at liberty and its region then."""
+
+    fleet: Array
+    liberty: Array
+    region: Array
+
+
+def follow(fish: Released, since: Capture, watched_for: Array, risks: Risks, rng: np.random.Generator) -> Capture:
+    """From where each fish was last let go, to its next capture."""
     fleet = np.full(len(fish.time), NEVER)
-    liberty = np.zeros(len(fish.time))
-    region = fish.region.copy()
-    at_large = np.flatnonzero(watched_for > 0)
+    liberty = since.liberty.copy()
+    region = since.region.copy()
+    at_large = np.flatnonzero(watched_for > liberty)
     while len(at_large):
         school = np.cumsum(np.diff(fish.school[at_large], prepend=-1) > 0) - 1  # numbered afresh, from 0
         earlier = liberty[at_large]
@@ -176,7 +190,7 @@ def follow(fish: Released, watched_for: Array, risks: Risks, rng: np.random.Gene
         caught = outcome < len(rates) - 1
         fleet[at_large[caught]] = outcome[caught]
         at_large = at_large[outcome == len(rates)]
-    return fleet, liberty, region
+    return Capture(fleet, np.where(fleet == NEVER, 0, liberty), region)
 
 
 def _next_moment(
@@ -186,7 +200,7 @@ def _next_moment(
     schools = school[-1] + 1
     wait = rng.standard_exponential(schools)[school]
     luck = rng.random(schools)[school]
-    ceiling = risks.ceiling(fish.age[which] + liberty, fish.time[which], liberty)
+    ceiling = risks.ceiling(fish, which, liberty)
     horizon = risks.horizon(fish.time[which], liberty)
     moment = np.minimum(liberty + wait / ceiling, horizon)
     luck = np.where(moment < horizon, luck, np.inf)  # Nothing happens to a fish that gets that far.

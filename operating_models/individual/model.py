@@ -23,7 +23,7 @@ from simtest.fish.data import dates
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.formats.fish_tally import tally_tags
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.observations import Observations
+from simtest.fish.data.observations import DetailedTags, Observations
 from simtest.methods.random_streams import Streams
 
 
@@ -50,10 +50,11 @@ class Individual(IndividualSettings):
         chances = chances_from(streams)
         tables: dict[str, Table] = {}
         database = None
+        detail = None
         if self.fleets:
             effort = EffortInTime(self, streams("effort"))
             if self.tags:
-                database, tables = self._tags(effort, streams)
+                database, tables, detail = self._tags(effort, streams)
             if self.effort:
                 tables["effort"] = self._effort_table(effort, self.effort.cv, chances)
             if self.catch:
@@ -64,26 +65,33 @@ class Individual(IndividualSettings):
         for source in sources.side_studies(self, self._population):
             tables |= source(chances)
         tables |= self.given_tables
-        return Observations(self.step, tables, self.length_bins, database=database, regions=self.recorded_regions)
+        return Observations(
+            self.step, tables, self.length_bins, database=database, regions=self.recorded_regions, detail=detail
+        )
 
-    def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table]]:
+    def _tags(self, effort: EffortInTime, streams: Streams) -> tuple[Table, dict[str, Table], DetailedTags | None]:
         """The database, and its tallies. Their times count from the start of ``first_year``, as the model's do."""
         risks = Risks(self._world, effort, self._highest_rates)
         generators = {name: streams(f"tags.{name}") for name in self.tags}
         parts = [records(table, risks, generators[table.tag_type]) for table in self.planned]
         columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
-        rows = np.arange(len(columns["fleet"])) + 1
-        database = {"tag": rows, **columns}
+        first_rows = np.cumsum([1, *(len(part.fish) for part in parts[:-1])])
+        tag_numbers = np.concatenate([first + part.fish for first, part in zip(first_rows, parts, strict=True)])
+        database = {"tag": tag_numbers, **columns}
+        rows = np.arange(len(tag_numbers)) + 2
 
         origin = self.first_year * STEPS_A_YEAR[self.step]
         end = None if self.end is None else origin + self.end
         source = TagSource(file="fish.csv", liberty=self.liberty)
-        tags = tally_tags(Parsed("fish.csv", database, rows + 1), None, source, self.step, end)
+        tags = tally_tags(Parsed("fish.csv", database, rows), None, source, self.step, end)
         tags.releases["time"] = tags.releases["time"] - origin
+        if tags.detail:
+            detailed = tags.detail.tags.releases
+            detailed["time"] = detailed["time"] - self.first_year * STEPS_A_YEAR[tags.detail.step]
         tables: dict[str, Table] = dict(tags.tables())
         if any(tag.double for tag in self.tags.values()):
             tables["double_tags"] = self._double_tags(columns, np.concatenate([part.tags_left for part in parts]))
-        return database, tables
+        return database, tables, tags.in_detail()
 
     def _double_tags(self, fish: Table, tags_left: Array) -> Table:
         """For each type of double tag and time at liberty, the dated recaptures with both tags and with one."""

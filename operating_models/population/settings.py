@@ -98,7 +98,7 @@ class PopulationSettings(TaggingSettings):
         return self
 
     def _stock_problems(self) -> Problems:
-        for key in sorted(self.model_fields_set & {"regions", "stock", "catch", "plus_group"}):
+        for key in sorted(self.model_fields_set & {"regions", "stock", "catch", "plus_group", "catchability_cv"}):
             yield (key,), "is not for `population`, which has one area and its own stock and catch. Remove it."
         if not 2 <= self.end - self.first_time < limits.STEPS:
             yield ("end",), f"must be from 2 to {limits.STEPS:,} steps after `first_time`. Change it."
@@ -121,5 +121,7 @@ class PopulationSettings(TaggingSettings):
             if any(min(plan.release_times) < self.first_time for plan in tag.plans):
                 yield ("tags", name, "releases"), f"needs `times` from {self.first_time} to {self.end}. Give them."
         for name, fleet in self.fleets.items():
+            if fleet.put_back.share:
+                yield ("fleets", name, "put_back"), "is not for `population`, whose catch is all kept. Remove it."
             if fleet.drift and "length" not in (fleet.F.axis, fleet.selectivity.axis):
                 yield ("fleets", name, "drift"), "needs a selectivity by length. Give one."

@@ -37,9 +37,18 @@ def returned(model: TaggingSettings, population: Population, cohorts: Cohorts, t
     The one outcome of a single tag is its return. A double tag has two: both tags return, or one does.
     """
 
+    reporting = np.stack([_reporting(model, cohorts, tag.reporting_by(fleet)) for fleet in model.fleets], axis=-1)
+    # Only a fish's first return counts. One that is put back and not reported is still at large.
+    ending = 1 - (1 - reporting) * [fleet.put_back.swims_on for fleet in model.fleets.values()]
+    F = _while_mixing(model, _fishing(model, cohorts), cohorts.steps)
+
     def caught_keeping(tags: int) -> Array:
         kept_at_first = (1 - tag.initial_loss) ** tags
-        return kept_at_first * caught(model, population, cohorts, loss=tags * tag.chronic_loss, tagged=True)
+        by_kind = [
+            share * _caught(model, population, cohorts, F * multiplier, ending, tags * tag.chronic_loss)
+            for multiplier, share in _kinds_of_fish(model.catchability_cv)
+        ]
+        return kept_at_first * np.sum(by_kind, axis=0)
 
     with_a_given_tag = caught_keeping(1)
     if tag.double:
@@ -48,19 +57,34 @@ def returned(model: TaggingSettings, population: Population, cohorts: Cohorts, t
         outcomes = [with_both, with_only_one]
     else:
         outcomes = [with_a_given_tag]
-    reporting = np.stack([_reporting(model, cohorts, tag.reporting_by(fleet)) for fleet in model.fleets], axis=-1)
     return (1 - tag.tagging_mortality) * np.stack(outcomes, axis=-1) * reporting[..., None, None]
 
 
-def caught(model: TaggingSettings, population: Population, cohorts: Cohorts, loss: float, tagged: bool) -> Array:
-    """The chance of capture before death, leaving or ``loss``: (sexes, cohorts, steps, fleets, regions)."""
-    F = _fishing(model, cohorts)
-    if tagged:
-        F = _while_mixing(model, F, cohorts.steps)
+def _kinds_of_fish(cv: float) -> list[tuple[float, float]]:
+    """Multipliers of F that stand for a gamma distribution, each with its share of the fish (Gauss-Laguerre)."""
+    if cv < 0.1:
+        return [(1.0, 1.0)] if cv == 0 else [(1 - cv, 0.5), (1 + cv, 0.5)]
+    from scipy.special import roots_genlaguerre
+
+    points, weights = roots_genlaguerre(8, cv**-2 - 1)
+    return list(zip(points * cv**2, weights / weights.sum(), strict=True))
+
+
+def caught(model: TaggingSettings, population: Population, cohorts: Cohorts) -> Array:
+    """The chance that an untagged fish is caught: (sexes, cohorts, steps, fleets, regions)."""
+    return _caught(model, population, cohorts, _fishing(model, cohorts), ending=1.0, loss=0.0)
+
+
+def _caught(
+    model: TaggingSettings, population: Population, cohorts: Cohorts, F: Array, ending: Array | float, loss: float
+) -> Array:
+    """Captures before death, leaving or ``loss``. The share ``ending`` of them are the last."""
     regional = _regional_multipliers(model)
     M = np.array([population.M_female[cohorts.ages], population.M_male[cohorts.ages]])
 
-    Z = M[..., None] + loss + _emigration(model, cohorts) + F @ regional.T  # (sexes, cohorts, steps, regions)
+    Z = (
+        M[..., None] + loss + _emigration(model, cohorts) + (F * ending) @ regional.T
+    )  # (sexes, cohorts, steps, regions)
     alive = _alive(cohorts, np.exp(-Z), model.movement)
     time_at_risk = np.divide(-np.expm1(-Z), Z, out=np.ones_like(Z), where=Z > 0)
     return F[..., None] * ((alive * time_at_risk)[..., None, :] * regional.T)

@@ -163,6 +163,6 @@ def _catch_per_recruit(model: TaggingSettings, population: Population, births: A
         steps=ages,
     )
     sex_shares = [population.female_fraction, 1 - population.female_fraction]
-    by_sex = caught(model, population, cohorts, loss=0.0, tagged=False).sum(axis=-1)
+    by_sex = caught(model, population, cohorts).sum(axis=-1)
     by_cohort = np.tensordot(sex_shares, by_sex, 1)
     return by_cohort.reshape(len(births), regions, ages, -1).mean(axis=1)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from operating_models.tagging.chance import Chances
+from operating_models.tagging.chance import Chance, Chances
 from operating_models.tagging.releases import ReleaseSet, planned
 from operating_models.tagging.settings import TaggingSettings
 from simtest.arrays import Table
 from simtest.fish.biology.population import Population
+from simtest.fish.data.observations import positions
+from simtest.fish.data.schema import FATES
 
 
 class TagTables:
@@ -18,6 +20,7 @@ class TagTables:
         self._releases = _release_labels(model, self._sets)
         self._recaptures = _recapture_labels(model, self._sets, self._releases)
         self._double_tags = _double_tag_labels(self._sets)
+        self._model = model
 
     def observe(self, chances: Chances) -> dict[str, Table]:
         by_type = {name: chances(f"tags.{name}") for name in self._tag_types}
@@ -36,10 +39,22 @@ class TagTables:
             "releases": {**self._releases, "number": np.concatenate(released)},
             "recaptures": {**self._recaptures, "number": np.concatenate(recaptured)},
         }
+        if self._model.records_fates:
+            tables["recaptures"] = _by_fate(self._model, tables["recaptures"], chances("fates"))
         if by_tags_left:
             both, one = np.concatenate(by_tags_left).T
             tables["double_tags"] = {**self._double_tags, "both": both, "one": one}
         return tables
+
+
+def _by_fate(model: TaggingSettings, recaptures: Table, chance: Chance) -> Table:
+    """Each row becomes one for each fate."""
+    shares = np.array(
+        [fleet.put_back.fates if fleet.put_back.recorded else [1, 0, 0] for fleet in model.fleets.values()]
+    )
+    number = chance.split(recaptures["number"], shares[positions(recaptures["fleet"], list(model.fleets))])
+    repeated = {name: column.repeat(len(FATES)) for name, column in recaptures.items()}
+    return repeated | {"fate": np.tile(np.array(FATES, dtype=object), len(number)), "number": number.ravel()}
 
 
 def _release_labels(model: TaggingSettings, sets: list[ReleaseSet]) -> Table:

@@ -156,6 +156,8 @@ _OF_TAGS = {
     "movement_by_class.{region}.{to}.{part}": _Meaning("share moving from {region} to {to}, {part}"),
     "movement_timing": _Meaning("how far fish move within steps, not between them"),
     "F_region.{fleet}.{region}": _Meaning("F of {fleet} in {region}, over its mean in all its regions"),
+    "release_mortality": _Meaning("share of the fish put back that die of it"),
+    "catchability_variance": _Meaning("squared CV of catchability among fish"),
     "F_by_length": _Meaning("how far F follows length, not age"),
 }
 _OF_THE_STOCK = {

@@ -61,6 +61,16 @@ class LengthSamples:
 
 
 @dataclass(frozen=True)
+class PutBack:
+    """Of a fleet's catch, this ``share`` is put back. Of those, some have the tag ``cut`` off, and some die."""
+
+    share: float
+    cut: float = 0.0
+    mortality: float = 0.0
+    recorded: bool = True
+
+
+@dataclass(frozen=True)
 class Fleet:
     F: Varying | Curve
     selectivity: Points | None = None
@@ -68,6 +78,9 @@ class Fleet:
     """Multiplies F in time."""
     regions: Mapping[str, float] | None = None
     """Multiplies F in each region."""
+    season: Sequence[float] | None = None
+    """Multiplies F in so many equal parts of the year, for fish that are followed one by one."""
+    put_back: PutBack | None = None
     catch_in: Literal["weight", "number"] | None = None
     index: Index | None = None
     lengths: LengthSamples | None = None
@@ -199,6 +212,8 @@ class World:
     vulnerability: Mapping[str, Points] = field(default_factory=dict)
     """By sex: a multiplier of every fleet's F."""
     emigration: Varying | None = None
+    catchability_cv: float | None = None
+    """Among fish, each of which keeps its own."""
     regions: Regions | None = None
     tagging: Tagging | None = None
     dates: Dates | None = None

@@ -16,6 +16,25 @@ EVERY_FLEET = "*"
 Inflation = Annotated[float, Field(ge=1)]
 
 
+class PutBack(Settings):
+    """Of the fish caught, this ``share`` is put back. Of those, some have the tag ``cut`` off, and some die."""
+
+    share: Proportion
+    cut: Proportion = 0.0
+    mortality: Proportion = 0.0
+    recorded: bool = True
+
+    @property
+    def fates(self) -> list[float]:
+        """The share of the catch that has each of the ``FATES``."""
+        return [1 - self.share, self.share * (1 - self.cut), self.share * self.cut]
+
+    @property
+    def swims_on(self) -> float:
+        """The share of the catch that lives on with its tag."""
+        return self.share * (1 - self.cut) * (1 - self.mortality)
+
+
 class Fleet(Settings):
     """F at age, times a ``selectivity``, a ``trend`` in time, and a multiplier for each of the ``regions``."""
 
@@ -23,6 +42,7 @@ class Fleet(Settings):
     selectivity: Ogive = Ogive.constant(1.0)
     trend: Trend = Trend.constant(1.0)
     regions: dict[str, NonNegative] | None = None
+    put_back: PutBack = PutBack(share=0.0)
 
     def multiplier_in(self, region: str) -> float:
         return self.regions[region] if self.regions else 1.0

@@ -2,8 +2,10 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from operating_models.tagging.release_files import with_releases_by_age
 from operating_models.tagging.settings.fishery import Fleet, Mixing, Region, Schools, Vulnerability
@@ -32,6 +34,7 @@ class TaggingKeys(KnownBiology):
     regions_recorded: bool = True
     emigration: Curve = Curve.constant(0.0)
     vulnerability: Vulnerability = Vulnerability()
+    catchability_cv: Annotated[float, Field(ge=0, le=1.5)] = 0.0
     mixing: Mixing = Mixing(type="none")
     schools: Schools = Schools()
     tags: dict[str, TagType] = {}
@@ -59,6 +62,10 @@ class TaggingKeys(KnownBiology):
     def recorded_regions(self) -> tuple[str, ...]:
         """Those that the analyst is told of."""
         return tuple(self.regions) if self.regions_recorded else ()
+
+    @property
+    def records_fates(self) -> bool:
+        return any(fleet.put_back.share and fleet.put_back.recorded for fleet in self.fleets.values())
 
     @property
     def movement(self) -> Array:

@@ -30,6 +30,19 @@ class LengthBins(Settings):
 
 
 @dataclass(frozen=True, eq=False)
+class DetailedTags:
+    """The tables of tags again, from single fish with dates. Their times count ``step``s, but ages are as they were.
+
+    A fish that was put back with its tag is released again, ``put_back_after`` so many of them since its tagging.
+    """
+
+    step: Step
+    tables: Mapping[str, Table]
+    of_whole_steps: tuple[Note, ...]
+    """Warnings for an estimator that fits the plain tables."""
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """The data that an estimator sees. Every age and duration is in units of ``step``.
 
@@ -51,6 +64,7 @@ class Observations:
     """Whether the regions came with an assessment's file, and are followed only by an estimator that is told to."""
     positions: Table | None = None
     """A ``number`` of fish, their ``latitude`` and ``longitude`` in degrees, and those with ``recapture_`` before."""
+    detail: DetailedTags | None = None
 
     def __post_init__(self) -> None:
         for table in self.tables.values():

@@ -119,7 +119,8 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
     data = Observations(settings.step, tables, settings.length_bins, tuple(notes), max_age=max_age)
     if not tags:
         return data
-    return replace(data, regions=tuple(settings.regions), stay_pooled=tags.stay_pooled, positions=tags.positions)
+    data = replace(data, regions=tuple(settings.regions), stay_pooled=tags.stay_pooled)
+    return replace(data, positions=tags.positions, detail=tags.in_detail())
 
 
 def missing_files(table: TomlValue, folder: Path) -> list[str]:
@@ -197,12 +198,13 @@ def _prepare(tags: Tags, settings: DataSettings) -> None:
     if settings.end is not None and not tags.ended:
         selection.end_study(tags, settings.end, settings.step)
     deal_with_strays(tags, settings.step)
+    for tally in (tags, tags.detail.tags) if tags.detail else (tags,):
+        regions.place_by_fishery(tally, settings.regions)
+        if settings.fleets:
+            selection.pool_fleets(tally, settings.fleets)
     if settings.regions:
-        regions.place_by_fishery(tags, settings.regions)
         regions.check_names(tags, settings.regions)
         tags.stay_pooled = False
-    if settings.fleets:
-        selection.pool_fleets(tags, settings.fleets)
     if settings.tag_type_from:
         _take_tag_types_from(tags, settings.tag_type_from)
     if tags.totals() != before:

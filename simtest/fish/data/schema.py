@@ -41,6 +41,13 @@ LENGTH = Column("length", "positive", required=False, gaps=True, aliases=("lengt
 
 _FLEET = ("fishery", "gear")
 _CAUGHT_IN = Column("region", "label", required=False, gaps=True, fallbacks=("recapture_region", "recovery_region"))
+FATE = Column("fate", "label", required=False, gaps=True, fallbacks=("recapture_fate", "disposition"))
+
+KEPT = "kept"
+RELEASED = "released"
+CUT = "cut"
+FATES = (KEPT, RELEASED, CUT)
+"""Of a recaptured fish. The last two are put back: with the tag, and with the tag cut off."""
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "releases": (
@@ -67,8 +74,9 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _measured("number"),
         _optional("next_step", "count", measured=True),
         _CAUGHT_IN,
+        FATE,
     ),
-    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number"), _CAUGHT_IN),
+    "undated_recaptures": (Column("group", "label"), Column("fleet", "label"), _measured("number"), _CAUGHT_IN, FATE),
     "recapture_lengths": (
         Column("length", "positive"),
         Column("recapture_length", "positive"),

@@ -60,6 +60,11 @@ def deal_with_strays(tags: Tags, step: Step) -> None:
     if study.is_open:
         _leave_out_late_recaptures(tags, last, steps_a_year)
         _leave_out_late_releases(tags, last)
+        if tags.detail:
+            finer = STEPS_A_YEAR[tags.detail.step]
+            last_part = (last + 1) * finer // steps_a_year - 1
+            _leave_out_late_recaptures(tags.detail.tags, last_part, finer)
+            _leave_out_late_releases(tags.detail.tags, last_part)
     else:
         _warn_of_abrupt_stop(tags, study, last)
 

@@ -9,11 +9,14 @@ from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
+from simtest.files.settings import Step
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.observations import labels_in, positions
+from simtest.fish.data.observations import DetailedTags, labels_in, positions
 
 UNDATED = -1
 """The liberty of a recapture at an unknown time, until the tables are made."""
+
+_OF_A_RECAPTURE = ("group", "fleet", "region", "fate")
 
 
 def unique_rows(*columns: Array) -> tuple[Array, Array]:
@@ -37,6 +40,16 @@ def _without(table: Table, unwanted: str) -> dict[str, Array]:
 
 
 @dataclass
+class Detail:
+    """The same fish in another ``step``. Each release takes its other traits from its ``plain_group``."""
+
+    tags: "Tags"
+    step: Step
+    of_whole_steps: list[Note] = field(default_factory=list)
+    """Warnings for an estimator that does not use it."""
+
+
+@dataclass
 class Tags:
     """One row of ``releases`` a group. In ``recaptures``, ``group`` is the index of that row.
 
@@ -55,6 +68,7 @@ class Tags:
     """Where single fish were released and recaptured, with the index of each one's ``group``."""
     stay_pooled: bool = False
     """As in ``Observations``."""
+    detail: Detail | None = None
 
     @classmethod
     def join(cls, releases: Parsed, recaptures: Parsed) -> "Tags":
@@ -96,9 +110,11 @@ class Tags:
             "next_step": np.zeros(len(group)),
             "row": table.rows,
         }
-        if "region" in undated or "region" in self.recaptures:
-            undated["region"] = labels_in(undated, "region")
-            self.recaptures["region"] = labels_in(self.recaptures, "region")
+        for name in ("region", "fate"):
+            if name in undated or name in self.recaptures:
+                undated[name] = labels_in(undated, name)
+                self.recaptures[name] = labels_in(self.recaptures, name)
+        self.detail = None  # Only the plain groups have names.
         self.recaptures = {name: np.concatenate([column, undated[name]]) for name, column in self.recaptures.items()}
         table.say("note", f"read {table['number'].sum():,.10g} recaptures.", kind="undated_read")
         self.notes += table.notes
@@ -132,6 +148,10 @@ class Tags:
             self.lengths = _of_groups(self.lengths, groups)
         if self.positions:
             self.positions = _of_groups(self.positions, groups)
+        if self.detail:
+            detailed = self.detail.tags
+            detailed.keep(groups[detailed.releases["plain_group"]], why)
+            detailed.releases["plain_group"] = (np.cumsum(groups) - 1)[detailed.releases["plain_group"]]
 
     def where_released(self, groups: Array) -> str:
         return f"{self.files[0]}, row {some(self.releases['row'][groups])}"
@@ -140,9 +160,9 @@ class Tags:
         return f"{self.files[1]}, row {some(self.recaptures['row'][rows])}"
 
     def add_up_recaptures(self) -> str:
-        """Leave one row for each group, fleet, region and liberty with recaptures. Returns how much was merged."""
+        """Leave one row for each group, fleet, region, fate and liberty with fish. Returns how much was merged."""
         rows = self.recaptures
-        first, cell = unique_rows(*(rows[name] for name in ("group", "fleet", "region", "liberty") if name in rows))
+        first, cell = unique_rows(*(rows[name] for name in (*_OF_A_RECAPTURE, "liberty") if name in rows))
         merged = rows_of(rows, first)
         merged["number"] = np.bincount(cell, rows["number"]).astype(float)
         if "next_step" in rows:
@@ -169,11 +189,19 @@ class Tags:
         dated = recaptures["liberty"] != UNDATED
         tables = {"releases": releases, "recaptures": rows_of(recaptures, dated)}
         if not dated.all():
-            names = [name for name in ("group", "fleet", "region", "number") if name in recaptures]
+            names = [name for name in (*_OF_A_RECAPTURE, "number") if name in recaptures]
             tables["undated_recaptures"] = {name: recaptures[name][~dated] for name in names}
         if self.lengths and len(self.lengths["group"]):
             tables["recapture_lengths"] = _without(self.lengths, "group")
         return tables
+
+    def in_detail(self) -> DetailedTags | None:
+        if not self.detail:
+            return None
+        tables = self.detail.tags.tables()
+        own = tables["releases"]
+        tables["releases"] = rows_of(_without(self.releases, "row"), own["plain_group"]) | own
+        return DetailedTags(self.detail.step, tables, tuple(self.detail.of_whole_steps))
 
 
 def _of_groups(table: Table, groups: Array) -> dict[str, Array]:

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from simtest.arrays import TomlTable, TomlValue
 from simtest.files import toml_text
 from simtest.fish.biology.growth import SEXES, Growth
 from simtest.fish.biology.parameters import MAX_M
 from simtest.fish.estimands import Estimand
-from simtest.fish.world import Fading, Points, Regions, TagType, Varying, World
+from simtest.fish.world import Fading, Fleet, Points, PutBack, Regions, TagType, Varying, World
 from simtest.jobs.from_fit import world_table
 
 AS_FITTED = "as_fitted"
@@ -18,7 +20,7 @@ AS_FITTED = "as_fitted"
 class Departure:
     name: str
     assumption: str
-    """What it breaks. It is empty if the truth differs only in what was to be estimated."""
+    """What it breaks. It is empty if the truth differs only in what was to be estimated, or noise-free data lack it."""
     words: str
     world: World
 
@@ -31,7 +33,7 @@ class Departure:
 def departures(world: World) -> list[Departure]:
     """The fit itself comes first. A departure that would change nothing is left out."""
     found = [Departure(AS_FITTED, "", "every assumption holds, and M is as fitted", world)]
-    for source in (_of_tags, _of_movement, _of_fishing, _of_growth, _of_mortality):
+    for source in (_of_tags, _of_movement, _of_capture, _of_fishing, _of_growth, _of_mortality):
         found += [departure for departure in source(world) if world_table.changes(world, departure.world)]
     return found
 
@@ -104,6 +106,38 @@ def _of_movement(world: World) -> Iterator[Departure]:
     yield Departure(
         "emigration", "a closed stock", "fish leave the regions for good, at a rate of 0.05 a year", leaving
     )
+
+
+def _of_capture(world: World) -> Iterator[Departure]:
+    """A whole stock's catches are all kept, and its effort is known."""
+    if not world.tagging or world.whole_stock:
+        return
+    words = "some fish are always easier to catch than others, with a CV of 0.8"
+    uneven = replace(world, catchability_cv=max(world.catchability_cv or 0.0, 0.8))
+    yield Departure("uneven_catchability", "equal catchability of all fish", words, uneven)
+
+    unrecorded = PutBack(share=0.5, recorded=False)
+    if not any(fleet.put_back for fleet in world.fleets.values()):
+        fleets = {name: replace(fleet, put_back=unrecorded) for name, fleet in world.fleets.items()}
+        words = "half of the fish that are caught are put back with their tags, and no one records it"
+        yield Departure("fish_put_back", "the death of every fish that is caught", words, replace(world, fleets=fleets))
+
+    releases = world.tagging.releases
+    if "time" in releases:
+        times = list(range(releases["time"].min(), (releases["time"] + releases["recovery_period"]).max() + 1))
+        fleets = {name: _with_rising_effort(fleet, times, world.steps_a_year) for name, fleet in world.fleets.items()}
+        words = "fishing rises by a further 5% a year"
+        yield Departure("effort_rises", "the course of fishing in time", words, replace(world, fleets=fleets))
+    if world.dates and world.steps_a_year < 4:
+        fleets = {name: replace(fleet, season=[0.2, 0.4, 1.4, 2.0]) for name, fleet in world.fleets.items()}
+        yield Departure("late_season", "", "most fishing comes late in the year", replace(world, fleets=fleets))
+
+
+def _with_rising_effort(fleet: Fleet, times: list[int], steps_a_year: int) -> Fleet:
+    """F is as it was at the first time."""
+    fitted = np.interp(times, fleet.trend.at, fleet.trend.values) if fleet.trend else 1.0
+    years = (np.array(times) - times[0]) / steps_a_year
+    return replace(fleet, trend=Points("times", times, (fitted * 1.05**years).tolist()))
 
 
 def _plus(more: float, rate: Varying) -> Varying:

@@ -15,9 +15,10 @@ RELEASES = "releases.csv"
 def as_table(world: World, releases_key: str = "releases") -> TomlTable:
     """``releases_key`` is the key under which each tag type names the file of real releases."""
     table = {"type": world.operating_model, "step": world.step, **_biology(world), **_samples(world)}
-    table["fleets"] = {name: _fleet(fleet) for name, fleet in world.fleets.items()}
+    table["fleets"] = {name: _fleet(fleet, world.dates is not None) for name, fleet in world.fleets.items()}
     table["vulnerability"] = {sex: _value(curve) for sex, curve in world.vulnerability.items()}
     table["emigration"] = _value(world.emigration)
+    table["catchability_cv"] = world.catchability_cv
     table["end"] = world.end
     table |= _whole_stock(world)
     table |= _regions(world)
@@ -37,7 +38,8 @@ def in_steps(table: TomlTable) -> TomlTable:
     if table["type"] != "individual":
         return table
     of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by", "continuous_movement")
-    return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging"}
+    fleets = {name: _without_blanks(fleet | {"season": None}) for name, fleet in table["fleets"].items()}
+    return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging", "fleets": fleets}
 
 
 def _difference(before: TomlTable, after: TomlTable) -> TomlTable:
@@ -107,9 +109,13 @@ def _samples(world: World) -> TomlTable:
     return table
 
 
-def _fleet(fleet: Fleet) -> TomlTable:
+def _fleet(fleet: Fleet, has_dates: bool) -> TomlTable:
     table = _values({"F": fleet.F, "selectivity": fleet.selectivity, "trend": fleet.trend, "catch_in": fleet.catch_in})
     table["regions"] = fleet.regions
+    if has_dates:
+        table["season"] = fleet.season
+    if fleet.put_back:
+        table["put_back"] = asdict(fleet.put_back)
     if fleet.index:
         table["index"] = _without_blanks(asdict(fleet.index))
     if fleet.lengths:

@@ -68,4 +68,13 @@ def groups_of(releases, key=None, older=(0,), size=0.0, fisheries=None):
     released = np.ones((1, len(releases)))
     fish = (age, np.full(age.shape, size), key)
     fisheries = fisheries or Fisheries.pooled(2)
-    return Groups(events, np.arange(len(releases)), *fish, released, fisheries, counts, counts[..., 0])
+    return Groups(
+        events,
+        np.arange(len(releases)),
+        *fish,
+        released,
+        fisheries,
+        counts,
+        counts[..., 0],
+        np.zeros(len(releases), dtype=int),
+    )

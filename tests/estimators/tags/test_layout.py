@@ -38,6 +38,8 @@ def plain_situation(release, tags, cell, unmixed, timed):
         "unevenness": 0,
         "home": release.region if cell < unmixed else -1,
         "region": 0,
+        "moment": release.time + cell if timed else 0,
+        "kind": 0,
     }
 
 

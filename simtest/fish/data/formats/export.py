@@ -73,6 +73,8 @@ def _lost_of_tags(data: Observations) -> list[str]:
     lost = []
     if undated := data.tables.get("undated_recaptures"):
         lost.append(f"{undated['number'].sum():,.10g} undated recaptures, for which the dated ones were raised")
+    if "fate" in data.tables["recaptures"]:
+        lost.append("which fish were put back")
     tag_types = distinct(releases["tag_type"])
     if len(tag_types) > 1:
         lost.append(f"the tag types ({', '.join(map(one_word, tag_types))}), which are only in comments")

@@ -17,7 +17,7 @@ from simtest.fish.data.formats.recapture_signs import says_no
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.together import read_together
 from simtest.fish.data.regions import Regions, place_by_position
-from simtest.fish.data.schema import OTHER_LENGTHS, Column
+from simtest.fish.data.schema import FATE, OTHER_LENGTHS, Column
 from simtest.fish.data.tags import Tags
 
 TAG = Column("tag", "label", required=False, gaps=True, aliases=("tag_number", "tag_no", "tag_id"))
@@ -58,6 +58,7 @@ _AT_RELEASE = (
 _AT_RECAPTURE = (
     Column("recaptured", "label", required=False, gaps=True, fallbacks=("recovered", "returned", "recapture", "recap")),
     Column("fleet", "label", required=False, gaps=True, aliases=("gear", "recapture_gear", "recovery_gear")),
+    FATE,
     Column("recapture_region", "label", required=False, gaps=True, fallbacks=("recovery_region",)),
     _degrees("recapture_latitude", "recovery_latitude", "recapture_lat", "rec_lat"),
     _degrees("recapture_longitude", "recovery_longitude", "recapture_lon", "recapture_long", "rec_lon", "rec_long"),

@@ -176,28 +176,3 @@ def _rows_by_tag(rows: Array, codes: Array) -> dict[int, Array]:
     for row, code in zip(rows.tolist(), codes.tolist(), strict=True):
         found[code].append(row)
     return {code: np.array(own) for code, own in found.items()}
-
-
-def one_recapture_each(caught: Parsed, links: Links, source: TagSource) -> Array:
-    """The recapture that counts for each release. One with a date goes before one without."""
-    rows = np.flatnonzero(links.is_return)
-    date = caught["recapture_date"][rows]
-    rank = date.astype(float)
-    if source.several_recaptures == "last":
-        rank = -rank
-    rank[np.isnat(date)] = np.inf
-    ranked = rows[np.argsort(rank, kind="stable")]
-    _, best_of_each_fish = np.unique(links.whose[ranked], return_index=True)
-    is_chosen = np.zeros(len(links.is_return), dtype=bool)
-    is_chosen[ranked[best_of_each_fish]] = True
-
-    is_spare = links.is_return & ~is_chosen
-    if is_spare.any():
-        other = "last" if source.several_recaptures == "first" else "first"
-        text = (
-            f"{len(set(links.whose[is_spare])):,} fish were recaptured more than once ({caught.some_rows(is_spare)})."
-            f" Each counts once, at the {source.several_recaptures} time."
-            f' `several_recaptures = "{other}"` takes the {other}.'
-        )
-        caught.say("note", text, kind="several_recaptures")
-    return is_chosen

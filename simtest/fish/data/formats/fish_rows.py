@@ -5,15 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simtest.arrays import Array
-from simtest.fish.data import sizes
+from simtest.fish.data import fates, sizes
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.formats.fish_links import (
-    REMEDY,
-    link_one_table,
-    link_two_tables,
-    one_recapture_each,
-    sort_out_reused_tags,
-)
+from simtest.fish.data.formats.fish_links import REMEDY, link_one_table, link_two_tables, sort_out_reused_tags
+from simtest.fish.data.formats.fish_repeats import later_recaptures, one_recapture_each
 from simtest.fish.data.formats.source import TagSource
 
 
@@ -31,6 +26,8 @@ class Matched:
     """For each row of ``caught``, whether it is a recapture that is used."""
     whose: Array
     """For each row of ``caught``, the row of its release."""
+    later: list[Array]
+    """Like ``found``, for the second recaptures of fish that were put back, for the third, and so on."""
 
 
 def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
@@ -39,7 +36,9 @@ def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
     number = fish.columns.get("count", np.ones(len(fish.rows)))
     links = link_two_tables(fish, returns, source) if returns else link_one_table(fish)
     clashes = sort_out_reused_tags(fish, caught, links)
-    found = one_recapture_each(caught, links, source)
+    found = one_recapture_each(caught, links.is_return, links.whose, source.several_recaptures)
+    spare = links.is_return & ~found
+    fates.settle(caught, links.is_return, is_asked_for="fate" in source.columns)
     was_caught = np.isin(np.arange(len(fish.rows)), links.whose[found])
 
     lenient = source.bad_rows == "leave_out"
@@ -52,11 +51,12 @@ def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
     is_early = found & (caught["recapture_date"] < fish["release_date"][links.whose])
     _undate_the_impossible(caught, is_early, lenient)
     fish.stop_if_problems(returns)
+    later = later_recaptures(caught, links, found, spare & screen.kept[links.whose], source)
 
     screen.report(was_caught)
     text = f"read {number[links.is_release].sum():,.10g} fish, {number[was_caught].sum():,.10g} of them recaptured."
     fish.say("note", text, kind="fish_read")
-    return Matched(fish, caught, number, screen.kept, found, links.whose)
+    return Matched(fish, caught, number, screen.kept, found, links.whose, later)
 
 
 class _Screen:

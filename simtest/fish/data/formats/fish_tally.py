@@ -1,22 +1,30 @@
 """From single fish to release groups, and their recaptures by fleet and time at liberty."""
 
 import datetime as dt
-from dataclasses import dataclass
 
 import numpy as np
 
 from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
-from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Step
+from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import dates, sizes
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.formats.fish_detail import in_detail
 from simtest.fish.data.formats.fish_rows import Matched, match
-from simtest.fish.data.formats.labels import as_labels
+from simtest.fish.data.formats.fish_steps import (
+    Caught,
+    Clock,
+    Released,
+    Watch,
+    position_among,
+    tally_groups,
+    tally_recaptures,
+)
 from simtest.fish.data.formats.seasons import season_within_steps
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.plausibility import nearly_all_recaptured
-from simtest.fish.data.tags import UNDATED, Tags, check_groups, share_in_period, unique_rows
+from simtest.fish.data.tags import Tags
 
 _TRAIT_OF_COLUMN = {
     "age": "age",
@@ -26,60 +34,6 @@ _TRAIT_OF_COLUMN = {
     "programme": "programme",
     "watched_for": "recovery_period",
 }
-
-
-@dataclass(frozen=True)
-class _Clock:
-    """Time at liberty is counted in the calendar's steps, or else in whole steps from each fish's own release."""
-
-    step: Step
-    by_calendar: bool
-
-    @property
-    def months(self) -> int:
-        return 12 // STEPS_A_YEAR[self.step]
-
-    def step_of(self, date: Array) -> Array:
-        return dates.step_of(date, self.months)
-
-    def steps_between(self, start: Array, stop: Array) -> Array:
-        if self.by_calendar:
-            return self.step_of(stop) - self.step_of(start)
-        return dates.whole_steps(start, stop, self.months)
-
-
-@dataclass(frozen=True)
-class _Released:
-    """An item for each row of fish that is kept."""
-
-    traits: dict[str, Array]
-    """All that tells one release group from another."""
-    date: Array
-    number: Array
-    row: Array
-
-    def only(self, chosen: Array) -> "_Released":
-        traits = {name: column[chosen] for name, column in self.traits.items()}
-        return _Released(traits, self.date[chosen], self.number[chosen], self.row[chosen])
-
-
-@dataclass(frozen=True)
-class _Caught:
-    """An item for each recapture."""
-
-    whose: Array
-    """The position of its fish among the released."""
-    released_on: Array
-    date: Array
-    liberty: Array
-    fleet: Array
-    region: Array | None
-    number: Array
-    row: Array
-
-    @property
-    def is_dated(self) -> Array:
-        return ~np.isnat(self.date)
 
 
 def tally_tags(
@@ -93,7 +47,7 @@ def tally_tags(
     """``returns`` is a second table. Dates that are ``is_rough`` tell their step, but not their day."""
     if source.step_offset is not None:
         raise InputError(f"{fish.place}: has the date of each release, so `step_offset` does not apply. Remove it.")
-    clock = _Clock(step, by_calendar=is_rough or source.liberty == "calendar")
+    clock = Clock(step, by_calendar=is_rough or source.liberty == "calendar")
     rows = match(fish, returns, source)
     released = _released(rows, source, clock)
     caught = _caught(rows, source, released, clock)
@@ -102,44 +56,44 @@ def tally_tags(
     if returns:
         notes += returns.notes
     notes += nearly_all_recaptured(released.number.sum(), caught.number.sum())
-    if not is_rough:
-        notes += season_within_steps(caught.released_on[caught.is_dated], caught.date[caught.is_dated], step)
 
     last_day = _last_day(end, clock)
     if last_day is not None:
         _watch_until(last_day, released, clock)
-    watch = _Watch.of(released, caught)
+    watch = Watch.of(released, caught)
     if "recovery_period" in released.traits:
         notes.append(_what_was_not_watched(watch, released, caught, last_day, step, rows.caught.name))
     if not released.number[watch.is_watched].any():
         raise InputError(f"{fish.place}: no fish are left. Check the file, and `end`.")
 
-    releases, group_of_fish = _groups(released.only(watch.is_watched), clock, fish.place)
-    group = group_of_fish[_position_among(watch.is_watched)[caught.whose]]
+    releases, group_of_fish = tally_groups(released.only(watch.is_watched), clock, fish.place)
+    group = group_of_fish[position_among(watch.is_watched)[caught.whose]]
     tags = Tags(
         releases,
-        _recaptures(caught, group, caught.number * watch.share, clock),
+        tally_recaptures(caught, group, caught.number * watch.share, clock),
         (fish.name, rows.caught.name),
         notes,
         ended=end is not None,
     )
     if not is_rough:
         tags.lengths = _lengths(rows, clock, group, watch.is_watched[caught.whose])
+        group_of_row = np.where(watch.is_watched, group_of_fish[position_among(watch.is_watched)], -1)
+        tags.detail = in_detail(released, group_of_row, _in_turn(caught, rows, source, released, clock), clock)
+        season = season_within_steps(caught.released_on[caught.is_dated], caught.date[caught.is_dated], step)
+        if tags.detail and tags.detail.step != step:
+            tags.detail.of_whole_steps = season
+        else:
+            notes += season
     tags.positions = _positions(rows, watch.is_watched, group_of_fish)
     tags.add_up_recaptures()
     notes.append(Note("note", f"Tallied the fish into {tags.totals()}.", kind="fish_tallied"))
     return tags
 
 
-def _position_among(chosen: Array) -> Array:
-    """Where each chosen item stands, once the others are gone."""
-    return np.cumsum(chosen) - 1
-
-
-def _released(rows: Matched, source: TagSource, clock: _Clock) -> _Released:
+def _released(rows: Matched, source: TagSource, clock: Clock) -> Released:
     fish = rows.released
     sizes.round_ages_down(fish, rows.number * rows.kept)
-    released = _Released(_traits(fish, source), fish["release_date"], rows.number, fish.rows).only(rows.kept)
+    released = Released(_traits(fish, source), fish["release_date"], rows.number, fish.rows).only(rows.kept)
     released.traits["time"] = clock.step_of(released.date)
     return released
 
@@ -155,48 +109,71 @@ def _traits(fish: Parsed, source: TagSource) -> dict[str, Array]:
     return traits
 
 
-def _caught(rows: Matched, source: TagSource, released: _Released, clock: _Clock) -> _Caught:
+def _caught(rows: Matched, source: TagSource, released: Released, clock: Clock) -> Caught:
     table = rows.caught
-    whose = _position_among(rows.kept)[rows.whose[rows.found]]
+    whose = position_among(rows.kept)[rows.whose[rows.found]]
     date = table["recapture_date"][rows.found]
     is_undated = np.isnat(date)
-    liberty = np.where(is_undated, UNDATED, clock.steps_between(released.date[whose], date))
+    liberty = clock.liberty(released.date[whose], date)
 
     is_too_late = np.zeros(len(table.rows), dtype=bool)
     is_too_late[rows.found] = liberty > MAX_AGE
     table.flag(is_too_late, f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct the date.")
     table.stop_if_problems()
 
-    fleet = _fleets(rows, source)
+    _warn_of_nameless_fleets(rows)
     number = released.number[whose]
     if is_undated.any():
         named = table.some_rows(rows.found & np.isnat(table["recapture_date"]))
         text = f"{number[is_undated].sum():,.10g} recapture(s) have no date ({named})."
         table.say("note", f"{text} They count as recaptures at an unknown time.", kind="undated_recaptures")
-    region = table["recapture_region"][rows.found] if "recapture_region" in table else None
-    return _Caught(whose, released.date[whose], date, liberty, fleet, region, number, table.rows[rows.found])
+    traits = _traits_of_recaptures(table, rows.found, source)
+    return Caught(whose, released.date[whose], date, liberty, traits, number, table.rows[rows.found])
 
 
-def _fleets(rows: Matched, source: TagSource) -> Array:
+def _in_turn(first: Caught, rows: Matched, source: TagSource, released: Released, clock: Clock) -> list[Caught]:
+    """The first recaptures, then the second ones of fish that were put back, and so on."""
+    table = rows.caught
+    every = [first]
+    for found in rows.later:
+        whose = position_among(rows.kept)[rows.whose[found]]
+        date = table["recapture_date"][found]
+        liberty = clock.liberty(released.date[whose], date)
+        traits = _traits_of_recaptures(table, found, source)
+        every.append(
+            Caught(whose, released.date[whose], date, liberty, traits, released.number[whose], table.rows[found])
+        )
+    return every
+
+
+def _traits_of_recaptures(table: Parsed, found: Array, source: TagSource) -> dict[str, Array]:
+    fleet = table["fleet"][found] if "fleet" in table else np.full(found.sum(), source.fleet, dtype=object)
+    traits = {"fleet": np.where(fleet == "", "unknown", fleet)}
+    for trait, column in (("region", "recapture_region"), ("fate", "fate")):
+        if column in table:
+            traits[trait] = table[column][found]
+    return traits
+
+
+def _warn_of_nameless_fleets(rows: Matched) -> None:
     table = rows.caught
     if "fleet" not in table:
-        return np.full(rows.found.sum(), source.fleet, dtype=object)
+        return
     is_nameless = rows.found & (table["fleet"] == "")
     if is_nameless.any():
         fish = rows.number[rows.whose[is_nameless]].sum()
         text = f"gave the fleet 'unknown' to {fish:,.10g} recapture(s) ({table.some_rows(is_nameless)})."
         table.say("warning", text, kind="unknown_fleet")
-    return np.where(is_nameless, "unknown", table["fleet"])[rows.found]
 
 
-def _last_day(end: dt.date | int | None, clock: _Clock) -> dt.date | None:
+def _last_day(end: dt.date | int | None, clock: Clock) -> dt.date | None:
     """The end of a study may be given as a date, or as its last step."""
     if end is None or isinstance(end, dt.date):
         return end
     return dates.last_day(end, clock.months)
 
 
-def _watch_until(last_day: dt.date, released: _Released, clock: _Clock) -> None:
+def _watch_until(last_day: dt.date, released: Released, clock: Clock) -> None:
     """Each fish's recovery period ends with its last whole step, unless the table ends it sooner."""
     day_after = np.array(np.datetime64(last_day) + 1)
     whole_steps = clock.steps_between(released.date, day_after)
@@ -204,28 +181,8 @@ def _watch_until(last_day: dt.date, released: _Released, clock: _Clock) -> None:
     released.traits["recovery_period"] = np.minimum(whole_steps, stated)
 
 
-@dataclass(frozen=True)
-class _Watch:
-    """What the recovery periods leave of the data."""
-
-    is_watched: Array
-    """For each row of fish: whether it was watched for a whole step or more."""
-    share: Array
-    """For each recapture: how much of it counts."""
-
-    @classmethod
-    def of(cls, released: _Released, caught: _Caught) -> "_Watch":
-        if "recovery_period" not in released.traits:
-            return cls(np.ones(len(released.row), dtype=bool), np.ones(len(caught.row)))
-        period = released.traits["recovery_period"]
-        time = released.traits["time"]
-        return cls(
-            period >= 1, share_in_period(caught.liberty, period[caught.whose], time[caught.whose], caught.number)
-        )
-
-
 def _what_was_not_watched(
-    watch: _Watch, released: _Released, caught: _Caught, last_day: dt.date | None, step: Step, file: str
+    watch: Watch, released: Released, caught: Caught, last_day: dt.date | None, step: Step, file: str
 ) -> Note:
     fish = released.number[~watch.is_watched].sum()
     recaptures = caught.number @ (1 - watch.share)
@@ -239,38 +196,7 @@ def _what_was_not_watched(
     return Note("note", f"{text}.", kind="beyond_recovery_period")
 
 
-def _groups(fish: _Released, clock: _Clock, place: str) -> tuple[dict[str, Array], Array]:
-    """The table of releases, and each fish's row in it."""
-    first, group = unique_rows(*fish.traits.values())
-    check_groups(len(first), place)
-    releases = {name: column[first] for name, column in fish.traits.items()}
-    releases["row"] = fish.row[first]
-    releases["group"] = as_labels(np.arange(len(first)) + 1)
-    releases["number"] = np.bincount(group, fish.number)
-
-    def mean_by_group(values: Array) -> Array:
-        return np.bincount(group, fish.number * values) / np.maximum(releases["number"], 1e-300)
-
-    offset = dates.offset_in_step(fish.date, clock.months)
-    mean_offset = mean_by_group(offset)
-    releases["step_offset"] = mean_offset
-    releases["step_offset_sd"] = np.sqrt(mean_by_group((offset - mean_offset[group]) ** 2))
-    return releases, group
-
-
-def _recaptures(caught: _Caught, group: Array, number: Array, clock: _Clock) -> dict[str, Array]:
-    table = {"fleet": caught.fleet, "liberty": caught.liberty, "number": number, "row": caught.row, "group": group}
-    if caught.region is not None:
-        table["region"] = caught.region
-    if not clock.by_calendar:
-        # A fish's own step at liberty straddles two of the calendar's.
-        first_of_the_two = clock.step_of(caught.released_on) + caught.liberty
-        in_next_step = caught.is_dated & (clock.step_of(caught.date) > first_of_the_two)
-        table["next_step"] = number * in_next_step
-    return table
-
-
-def _lengths(rows: Matched, clock: _Clock, group: Array, is_watched: Array) -> dict[str, Array] | None:
+def _lengths(rows: Matched, clock: Clock, group: Array, is_watched: Array) -> dict[str, Array] | None:
     """The fish that have a length and a date at both release and recapture. The arrays are by recapture."""
     if "length" not in rows.released or "recapture_length" not in rows.caught:
         return None

@@ -8,10 +8,11 @@ from simtest.arrays import Array
 from simtest.files.notes import some
 from simtest.fish.data.cells import Cells, header_key
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.fates import fate_of
 from simtest.fish.data.spellings import is_missing, is_no_date, is_unknown, text_of
 
 _DETAILS = ("recapture_length", "recapture_region", "recapture_latitude", "recapture_longitude")
-RECAPTURE_COLUMNS = ("recapture_date", "recaptured", "fleet", *_DETAILS)
+RECAPTURE_COLUMNS = ("recapture_date", "recaptured", "fleet", "fate", *_DETAILS)
 
 _HEADER_OF_RECAPTURE = re.compile(r"recap|recov|return|^rec(?!ord|ei|ru|no)|^rc|finder|at_liberty|at_large|days_out")
 _NO = re.compile(
@@ -30,16 +31,15 @@ def recaptured(table: Parsed) -> Array:
 
     signs = _Signs(table)
     signs.read_dates(table.cells["recapture_date"])
-    if "recaptured" in table.cells:
-        signs.read_flags(table.cells["recaptured"])
-    if "fleet" in table.cells:
-        signs.read_fleets(table.cells["fleet"])
-    for name in _DETAILS:
+    readers = {"recaptured": signs.read_flags, "fleet": signs.read_fleets, **dict.fromkeys(_DETAILS, signs.read_detail)}
+    for name, read in readers.items():
         if name in table.cells:
-            signs.read_detail(table.cells[name])
+            read(table.cells[name])
     for cells in table.unused:
         if _is_about_recapture(cells):
             signs.read_unused_detail(cells)
+    if "fate" in table.cells:
+        signs.read_fates(table.cells["fate"])
     for cells in table.unused:
         if not _is_about_recapture(cells):
             signs.read_other_column(cells)
@@ -108,6 +108,13 @@ class _Signs:
         marked = self._marked(cells)
         if self._tells_fish_apart(marked):
             self._add(cells, marked)
+
+    def read_fates(self, cells: Cells) -> None:
+        marked = cells.where(fate_of)
+        if self.dated.any() and marked[self.dated].mean() > 0.5 and self._tells_fish_apart(marked):
+            self._add(cells, marked)
+        else:
+            self.read_other_column(cells)
 
     def read_unused_detail(self, cells: Cells) -> None:
         """A column that we do not use, but whose header speaks of the recapture."""

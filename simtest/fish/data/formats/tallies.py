@@ -8,7 +8,7 @@ import numpy as np
 from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.settings import MAX_AGE, Step
-from simtest.fish.data import calendar, sizes
+from simtest.fish.data import calendar, fates, sizes
 from simtest.fish.data.cells import Cells, Sheet
 from simtest.fish.data.columns import Parsed, candidates, has_column, not_empty, parse
 from simtest.fish.data.formats.labels import as_labels
@@ -46,7 +46,7 @@ _JOINED_ON = {
     "programme": Column("programme", "label", required=False),
 }
 """Without a group, a recapture names its release by these. Each stands under the name that the releases give it."""
-_ONLY_OF_RECAPTURES = ("fleet", "liberty")
+_ONLY_OF_RECAPTURES = ("fleet", "liberty", "fate")
 
 _YEAR_HEADERS = calendar.headers(calendar.RELEASE + calendar.RECAPTURE + calendar.PLAIN, "year")
 HEADERS = (*RELEASES.values(), *RECAPTURES.values(), _CAUGHT_AT, *(Column(key, "time") for key in _YEAR_HEADERS))
@@ -91,6 +91,7 @@ def _read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
         columns.append(_CAUGHT_AT)
 
     table = parse(sheet, source, columns)
+    fates.settle(table, table["number"] > 0, is_asked_for="fate" in source.columns)
     table.columns.setdefault("fleet", np.full(len(table.rows), source.fleet, dtype=object))
     if is_undated is not None and "time" in table:
         table.columns["undated"] = is_undated

@@ -1,0 +1,53 @@
+"""What became of a recaptured fish: it was kept, put back with its tag, or put back with the tag cut off."""
+
+import re
+
+import numpy as np
+
+from simtest.arrays import Array
+from simtest.files.notes import some
+from simtest.fish.data.columns import Parsed
+from simtest.fish.data.observations import distinct, positions
+from simtest.fish.data.schema import CUT, KEPT, RELEASED
+from simtest.fish.data.spellings import text_of
+
+_PUT_BACK = r"releas|put.?back|returned.(alive|to)|^alive|^live|liberad|rel[aâ]ch"
+_NO_TAG = r"cut|remov|without|w/o|no.?tag|clipp|tag.?off|untagged|tag.(kept|retained|taken)"
+_KEPT = r"kept|keep|harvest|kill|dead|died|retain|landed|sold|eaten|not.?releas"
+
+
+def fate_of(cell: object) -> str:
+    """It is empty for a word that does not say."""
+    text = text_of(cell).casefold()
+    is_put_back = re.search(_PUT_BACK, text) and not re.search(r"not.?releas|dead|died", text)
+    if is_put_back:
+        return CUT if re.search(_NO_TAG, text) else RELEASED
+    if re.search(_KEPT, text):
+        return KEPT
+    return CUT if re.search(r"cut|clipp|tag.?(off|removed)", text) else ""
+
+
+def settle(table: Parsed, recaptures: Array, is_asked_for: bool) -> None:
+    """Put the column ``fate`` of these rows in our words. It goes if it does not say that any fish was put back."""
+    if "fate" not in table:
+        return
+    written = table["fate"]
+    words = distinct(written)
+    fate = np.array([fate_of(word) for word in words], dtype=object)[positions(written, words)]
+    is_unclear = recaptures & (fate == "")
+    examples = some([f"'{word}'" for word in distinct(written[is_unclear])])
+    remedy = f"Write {KEPT}, {RELEASED}, or {CUT} for a fish that was released with its tag cut off."
+
+    if not (recaptures & np.isin(fate, [RELEASED, CUT])).any():
+        del table.columns["fate"]
+        if is_unclear.any():
+            text = f"did not use the fates {examples}, and took every recaptured fish to be kept. {remedy}"
+            table.say("warning" if is_asked_for else "note", text, kind="fates_not_used")
+        return
+    if is_unclear.any():
+        text = (
+            f"took the fish of {is_unclear.sum():,} row(s) to be kept, since their fate is {examples}"
+            f" ({table.some_rows(is_unclear)}). If they were put back, M is too low. {remedy}"
+        )
+        table.say("warning", text, kind="unclear_fates")
+    table.columns["fate"] = np.where(fate == "", KEPT, fate)
