@@ -82,7 +82,7 @@ class Assembly:
         self.movement: FittedMovement | None = None
         if len(regions) > 1:
             self.movement = FittedMovement(draft, movement, groups, self.steps_a_year)
-            regional = RegionalF(draft, self._effects_by_region() if in_time else [], data.fleets, groups)
+            regional = RegionalF(draft, self._effects_by_region(bool(in_time)), data.fleets, groups)
             usual_age = groups.age_quantile(0.5) + int(groups.mean_liberty[0])
             self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.moments)
 
@@ -162,10 +162,18 @@ class Assembly:
         # In one year's tags, a trend looks like M.
         return fishing.variation_in_time(first, last, self.cells_a_year, has_trend=self.years_of_tagging > 1)
 
-    def _effects_by_region(self) -> list[Effect]:
-        first, last = self.tags.times[[0, -1]]
-        effects = fishing.variation_in_time(first, last, self.steps_a_year, has_trend=False)
-        return [effect for effect in effects if effect.name != "step"]
+    def _effects_by_region(self, varies_in_time: bool) -> list[Effect]:
+        effects = []
+        if varies_in_time:
+            first, last = self.tags.times[[0, -1]]
+            in_time = fishing.variation_in_time(first, last, self.steps_a_year, has_trend=False)
+            effects += [effect for effect in in_time if effect.name != "step"]
+        groups = self.tags.groups
+        youngest = groups.age_quantile(0.05)
+        oldest = groups.age_quantile(0.95) + int(3 * groups.mean_liberty[0])
+        if self.tags.has_ages and self.settings.fishing.by != "time" and oldest > youngest:
+            effects.append(fishing.variation_with_age(youngest, oldest))
+        return effects
 
     def _mixing(self) -> tuple[Effect, int]:
         """The effect of time at liberty, and the cells for which it lasts."""

@@ -78,6 +78,6 @@ def _of_fish_without_a_region(releases: Table, recaptures: Table) -> list[Note]:
         text = f"{fish:,.10g} releases have no region. They were shared out like the others of their time."
         notes.append(Note("warning", text, kind="releases_without_region"))
     if fish := _without_a_region(recaptures):
-        text = f"{fish:,.10g} recapture(s) have no region. They count as from anywhere that their fleet works."
+        text = f"{fish:,.10g} recapture(s) have no region. That is taken to be as likely wherever their fleet works."
         notes.append(Note("note", text, kind="recaptures_without_region"))
     return notes

@@ -123,6 +123,14 @@ def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int) -> Effect:
     return replace(curve("F", "age", knots, 1.0), contrasts=changes @ whitening.T, is_knowledge=True)
 
 
+def variation_with_age(youngest: int, oldest: int) -> Effect:
+    """A random effect: a walk through a few knots that are spaced as growth slows. It is 0 on average over them."""
+    knots = np.unique(np.rint(np.geomspace(youngest + 1, oldest + 1, 5)) - 1)
+    walk = np.triu(np.ones((len(knots) - 1, len(knots))), 1)
+    centred = walk - walk.mean(axis=1, keepdims=True)
+    return Effect("age", "age", knots[1:].astype(int), lambda age: centred @ lines(knots, age))
+
+
 def level() -> Effect:
     """One F for all ages and times."""
     return curve("F", "age", np.zeros(1, dtype=int), 1.0)

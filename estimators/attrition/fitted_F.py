@@ -119,6 +119,7 @@ class FittedF:
             if self.regional:
                 times = np.arange(fish.time.min(), fish.time.max() + 1)
                 log_F += self.regional.log_multiplier(fleet, times)[fish.region, fish.time - times[0]]
+                log_F += self.regional.log_at_ages(fleet, fish.region, fish.age)
             F[fleet] = np.exp(log_F + log_multipliers[fleet])
         return F
 

@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-6
 
 
 def with_regions(world: World, fit: Fitted, built: Assembly) -> World:
-    """A fleet's F in each region follows one course in time, so its regional years and seasons are averaged."""
+    """A fleet's F in each region has one course in time and one curve by age, so its regional effects are averaged."""
     movement = built.movement
     regional = built.F.regional
     if not (movement and regional and world.tagging):

@@ -109,11 +109,12 @@ class FittedMovement:
         stated = {pair: draft.parameters.values[one.name] for pair, one in settings.stated(regions).items()}
         self._free = [pair for pair in settings.open_borders(regions) if pair not in stated]
         logs = self._free_logs(draft, steps_a_year, little_known(groups))
-        self.usual = self._matrix(stated, logs)
-        """Where the fish of each region (a row) are a step later. Classes vary about it."""
-        self._by_class = [self.usual]
         if len(self._classes) > 1 and self._free:
             self._by_class = [self._matrix(stated, logs + row) for row in self._deviations(draft)]
+        else:
+            self._by_class = [self._matrix(stated, logs)]
+        self.usual = stack(self._by_class).sum(axis=0) / len(self._by_class)
+        """Where the fish of each region (a row) are a step later, on average over the classes."""
 
         self.timing = draft.add_nuisance([Slot(TIMING, 1.0, lower=0.0, upper=2.0, scale=1.0)])
         """It is 1 if fish move all through a step, and 0 if they move only at its end."""
@@ -160,24 +161,30 @@ class FittedMovement:
         """From where fish were caught in one cell to where they are caught in the next, which is a step's movement.
 
         Fish that move all through a step are caught, on average, half way through a cell. So they make half of their
-        first cell's movement before it, and less than a whole step's before the second.
+        first cell's movement before it, and less than a whole step's before the second. Half of each later move is at
+        the rates of the cell that they leave, and half at those of the cell that they enter.
         """
         cell = np.arange(paths.situation.shape[2])
         offset = np.round(groups.events.offset[groups.event], 1)[:, None, None]
         between_steps = 1.0 * (cell > 0)
         within_steps = np.select([cell == 0, cell == 1], [(1 - offset) / 2, -offset / 2], 0.0)
 
-        earlier = np.maximum(cell - 1, 0)
-        age_class = np.searchsorted(self._ages, groups.age[:, :, None] + earlier, "right")
-        season = (groups.time[:, None, None] + earlier) % self._seasons
-        of_class = (age_class * self._seasons + season) % len(self._by_class)
+        age = np.tile(groups.age + groups.earlier[:, None], paths.situation.shape[1] // groups.age.shape[1])
 
-        traits = [trait.ravel() for trait in np.broadcast_arrays(of_class, between_steps, within_steps)]
+        def class_in(cell: Array) -> Array:
+            age_class = np.searchsorted(self._ages, age[:, :, None] + cell, "right")
+            season = (groups.time[:, None, None] + cell) % self._seasons
+            return (age_class * self._seasons + season) % len(self._by_class)
+
+        every = np.broadcast_arrays(class_in(np.maximum(cell - 1, 0)), class_in(cell), between_steps, within_steps)
+        traits = [trait.ravel() for trait in every]
         first, which = classify(*traits)
-        of_class, between_steps, within_steps = (trait[first] for trait in traits)
+        left, entered, between_steps, within_steps = (trait[first] for trait in traits)
+        by_class = stack(self._by_class)
+        in_a_step = by_class[left] + (by_class[entered] - by_class[left]) * self.timing / 2
         steps = between_steps + within_steps * self.timing
         staying = np.eye(len(self.regions))
-        matrices = staying + steps[:, None, None] * (stack(self._by_class)[of_class] - staying)
+        matrices = staying + steps[:, None, None] * (in_a_step - staying)
         return Moves(matrices * (1 - len(self.regions) * _STRAYING) + _STRAYING, which.reshape(paths.situation.shape))
 
     @property
@@ -205,4 +212,5 @@ class FittedMovement:
         draft.derived.append(Derived(estimands, self.usual[free], (0, 1), skewed=estimands))
         if self.has_classes:
             by_class = concatenate([matrix[free] for matrix in self._by_class])
-            draft.details.append(Derived(self._estimands_by_class, by_class, (0, 1)))
+            estimands = self._estimands_by_class
+            draft.details.append(Derived(estimands, by_class, (0, 1), skewed=estimands))

@@ -1,10 +1,10 @@
-"""How each fleet's F differs between regions: by a level, and by random effects of year and season."""
+"""How each fleet's F differs between regions: by a level, and by random effects of year, season and age."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from estimators.attrition.fishing import Effect
+from estimators.attrition.fishing import Axis, Effect
 from estimators.fitting.derivatives import Expression, as_expression, concatenate
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
@@ -35,13 +35,13 @@ def _first_levels(groups: Groups, fleet: int) -> Array:
 
 
 class RegionalF:
-    """``in_time`` are the random effects. A fleet that works in only one region needs none."""
+    """The ``effects`` are random. A fleet that works in only one region needs none."""
 
-    def __init__(self, draft: Draft, in_time: list[Effect], fleets: list[str], groups: Groups) -> None:
+    def __init__(self, draft: Draft, effects: list[Effect], fleets: list[str], groups: Groups) -> None:
         fisheries = groups.fisheries
         self.regions = fisheries.regions
         self._works_in = {fleet: fisheries.regions_of(index) for index, fleet in enumerate(fleets)}
-        self._effects = [_LEVEL, *(replace(effect, name=f"regional_{effect.name}") for effect in in_time)]
+        self._effects = [_LEVEL, *(replace(effect, name=f"regional_{effect.name}") for effect in effects)]
 
         self._coefficients: dict[str, Expression] = {}
         """(the fleet's regions, the coefficients of all the effects)"""
@@ -59,7 +59,7 @@ class RegionalF:
         for effect in self._effects:
             start = level if effect is _LEVEL else 0.0
             for label in effect.labels.tolist():
-                estimand = Estimand(effect.name, fleet=fleet, region=region, time=label)
+                estimand = Estimand(effect.name, fleet=fleet, region=region, **{effect.axis: label})
                 slots.append(Slot(estimand, start, -_MOST, _MOST, scale=1.0))
         return slots
 
@@ -75,12 +75,22 @@ class RegionalF:
 
     def log_multiplier(self, fleet: str, times: Array) -> Quantity:
         """(regions, times)"""
+        is_absent = ~np.isin(np.arange(len(self.regions)), self._works_in[fleet])
+        return self._on_axis(fleet, "time", times) + np.outer(is_absent * _ABSENT, np.ones(len(times)))
+
+    def log_at_ages(self, fleet: str, region: Array, age: Array) -> Quantity:
+        """A further effect, of the nearest whole age."""
+        age = np.rint(age).astype(int)
+        by_region = self._on_axis(fleet, "age", np.arange(age.max() + 1))
+        return by_region if isinstance(by_region, int) else by_region[region, age]
+
+    def _on_axis(self, fleet: str, axis: Axis, points: Array) -> Quantity:
+        """(regions, points), or a plain 0."""
+        if fleet not in self._coefficients or not any(effect.axis == axis for effect in self._effects):
+            return 0
         is_at_work = np.arange(len(self.regions))[:, None] == self._works_in[fleet]
-        absence = np.where(is_at_work.any(axis=1, keepdims=True), 0.0, _ABSENT) + np.zeros(len(times))
-        if fleet not in self._coefficients:
-            return absence
-        basis = np.concatenate([effect.basis(times) for effect in self._effects])
-        return (1.0 * is_at_work) @ (self._coefficients[fleet] @ basis) + absence
+        basis = np.concatenate([effect.basis(points) * (effect.axis == axis) for effect in self._effects])
+        return (1.0 * is_at_work) @ (self._coefficients[fleet] @ basis)
 
     def multiplier(self, fleet: str, times: Array) -> Quantity:
         """For each region, on average over these times."""

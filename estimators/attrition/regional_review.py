@@ -14,6 +14,8 @@ from simtest.methods.estimates import Fit
 _FEW_RELEASES = 0.01  # of all
 _FEW_RETURNS = 20
 _MUCH_WIDER = 1.25
+_UNLIKELY = 0.001
+_ENOUGH = 5  # expected in a class, for it to count in χ²
 
 
 def review(solved: Solved, fit: Fit) -> None:
@@ -22,6 +24,7 @@ def review(solved: Solved, fit: Fit) -> None:
         fit.tables["regions"] = _recaptures_by_region(built, solved)
         fit.tables["movement"] = _movement(built.movement.regions, solved.point.value(built.movement.usual)[0])
         fit.notes += _hiding_places(built, solved)
+        fit.notes += _misplaced(built, solved)
 
 
 def _movement(regions: list[str], shares: Array) -> list[Row]:
@@ -45,6 +48,42 @@ def _recaptures_by_region(built: Assembly, solved: Solved) -> list[Row]:
             place = {"released_in": names[start], "released": released, "recaptured_in": names[end]}
             rows.append(place | {"observed": observed[cells].sum(), "fitted": expected[cells].sum()})
     return rows
+
+
+def _misplaced(built: Assembly, solved: Solved) -> list[Note]:
+    """Pearson's test of the recaptures by region of release and of recapture, in classes of one more thing."""
+    from scipy.special import chdtrc
+
+    groups = built.tags.groups
+    observed = groups.counts[0]
+    expected = built.recaptures.expected(solved.point)[0]
+    regions = len(groups.fisheries.regions) + 1
+    route = (groups.region[:, None] % regions) * regions + groups.fisheries.region[:, None, None] % regions
+    liberty = np.arange(observed.shape[2])
+
+    def in_fifths(values: Array) -> Array:
+        values = np.broadcast_to(values, observed.shape)
+        edges = np.quantile(values, [0.2, 0.4, 0.6, 0.8], weights=observed + 1e-12, method="inverted_cdf")
+        return np.searchsorted(edges, values)
+
+    classes = {"time at liberty": in_fifths(liberty), "season": (groups.time[:, None] + liberty) % built.steps_a_year}
+    if built.tags.has_ages:
+        classes["age"] = in_fifths(groups.age.mean(axis=1)[:, None] + liberty)
+    p_values = {}
+    for name, of_cell in classes.items():
+        index = np.broadcast_to(of_cell * regions**2 + route, observed.shape).ravel()
+        counted, fitted = (np.bincount(index, table.ravel()) for table in (observed, expected))
+        is_used = np.maximum(counted, fitted) >= _ENOUGH
+        chi_square = ((counted - fitted) ** 2 / np.maximum(fitted, 1))[is_used].sum()
+        p_values[name] = chdtrc(max(is_used.sum(), 1), chi_square / solved.objective.dispersion_of("tags")[0])
+    misfits = [name for name, p_value in p_values.items() if p_value < _UNLIKELY]
+    if not misfits:
+        return []
+    text = (
+        f"The fit does not match where fish were recaptured, by {listed(misfits)}. M can then be off by a quarter or"
+        " more, either way. Try `movement.ages` or `movement.seasons`, and check any `rates` and `neighbours`."
+    )
+    return [Note("warning", text, kind="regions_misfit")]
 
 
 def _hiding_places(built: Assembly, solved: Solved) -> list[Note]:

@@ -17,6 +17,7 @@ from simtest.fish.data.observations import Observations, distinct, labels_in, po
 _CLEARLY = 4.0  # standard errors; high, since fish in schools vary more than the counts allow for
 _UNEVEN = 1.3  # the ratio of two regions' rates of return
 _STAYING = 0.1  # the share of late recaptures that are at home, beyond that of mixed fish
+_FEW = 0.05  # of the releases, too few to show how hard a region is fished
 _SIZES = 4  # classes, within which releases count as alike
 
 
@@ -58,13 +59,12 @@ def cautions(data: Observations, tag_types: list[str], remedy: str) -> list[Note
     if not returns.number.any():
         return []
 
-    is_placed = (returns.caught_in >= 0).any()
-    if len(set(home[(released > 0) & (home >= 0)])) < 2:
-        sign = _still_leaving(returns)
-    elif is_placed:
+    by_region = np.bincount(home.clip(0), released * (home >= 0), len(names))
+    has_releases = by_region >= _FEW * by_region.sum()
+    if (returns.caught_in >= 0).any():
         uneven = _uneven_returns(releases, released, home, returns.number, returns, names)
         staying = _staying_at_home(returns)
-        sign = f"{staying}, and {uneven}" if staying and uneven else ""
+        sign = f"{staying}, and {uneven}" if staying and uneven else _still_leaving(returns, has_releases)
     else:
         sign = _uneven_returns(releases, released, home, returns.number * returns.later_than(0.5), returns, names)
         remedy = f"Give the recaptures their regions, in a column or with `[data.regions]`. {remedy}"
@@ -72,7 +72,7 @@ def cautions(data: Observations, tag_types: list[str], remedy: str) -> list[Note
         return []
     text = (
         f"The regions were pooled, but the fish did not mix between them: {sign}. Fish that live on in a lightly fished"
-        f" region look like fish that died, so M is probably too high. {remedy}"
+        f" region look like fish that died, and make M too high. {remedy}"
     )
     return [Note("warning", text, kind="pooling_matters")]
 
@@ -112,20 +112,20 @@ def _staying_at_home(returns: _Returns) -> str:
     )
 
 
-def _still_leaving(returns: _Returns) -> str:
-    """With one region of release, the share that is caught there goes on falling until the fish have mixed."""
+def _still_leaving(returns: _Returns, has_releases: Array) -> str:
+    """Until they have mixed, ever more fish are caught in regions without releases, whose F the counts do not show."""
     placed = returns.number * (returns.caught_in >= 0)
     is_last = returns.later_than(0.8)
     periods = np.array([placed * (returns.later_than(0.4) & ~is_last), placed * is_last])
     fish = periods.sum(axis=1)
     if not fish.all():
         return ""
-    earlier, later = periods @ (returns.caught_in == returns.released_in) / fish
+    earlier, later = periods @ has_releases[returns.caught_in] / fish
     usual = np.average([earlier, later], weights=fish)
     chance = np.sqrt(usual * (1 - usual) * (1 / fish).sum())
     if earlier - later <= max(_CLEARLY * chance, _STAYING):
         return ""
-    return f"the share caught in the region of release was still falling, from {earlier:.0%} to {later:.0%}"
+    return f"the share caught in the region(s) of release was still falling, from {earlier:.0%} to {later:.0%}"
 
 
 def _uneven_returns(

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 import simtest
 from simtest.files.merging import merge
 from tests.support import (
+    ATTRITION,
     COHORT,
     DATA,
     GROWTH,
@@ -143,10 +144,11 @@ def test_a_region_without_fishing_widens_the_interval_and_is_named():
     [
         ({}, True),
         ({"released": (0, 0, 9000)}, True),
+        ({"released": (30, 0, 9000)}, True),
         ({"F": (0.1, 0.1, 0.1)}, False),
         ({"rates": 1 - np.eye(3)}, False),
     ],
-    ids=["slow and uneven", "one region of release", "even fishing", "fast movement"],
+    ids=["slow and uneven", "one region of release", "nearly one", "even fishing", "fast movement"],
 )
 def test_pooling_is_warned_of_when_it_matters(table, changes, matters):
     frames = tables(**{"released": (3000, 3000, 3000)} | changes, rng=np.random.default_rng(2))
@@ -259,3 +261,38 @@ def test_a_nuisance_parameter_on_its_bound_is_no_failure():
     data = model(regions=regions, tags={"dart": {"releases": releases}}).expected()
     found = estimator(COHORT, type="attrition", intervals="wald", mixing_steps=0).fit(data)
     assert by_name(found.estimates)["M"] == pytest.approx(0.25, rel=2e-3)
+
+
+def two_regions(releases=None, **changes):
+    regions = {"a": {"movement": {"b": 0.1}}, "b": {"movement": {"a": 0.2}}}
+    dart = {"releases": {"regions": ["a", "b"], "numbers": 20_000} | (releases or {})}
+    return model(**merge({"regions": regions, "tags": {"dart": dart}}, changes))
+
+
+def test_double_tags_move_too():
+    double = {"tags": {"dart": {"double": True}}}
+    found = by_name(estimator(ATTRITION, intervals="wald", **double).fit(two_regions(**double).expected()).estimates)
+    assert [found["M"], found["movement.a.b"]] == pytest.approx([0.25, 0.1], rel=0.01)
+
+
+def test_one_fleet_may_catch_other_ages_in_each_region():
+    young = {"F": {"ages": [1, 6], "values": [0.5, 0.05]}, "regions": {"a": 1, "b": 0}}
+    old = {"F": {"ages": [1, 6], "values": [0.05, 0.5]}, "regions": {"a": 0, "b": 1}}
+    stock = two_regions(fleets={"trawl": young, "line": old}, tags={"dart": {"reporting": 0.7}})
+    frames = stock.expected().frames()
+    frames["recaptures"]["fleet"] = "trawl"
+    found = by_name(estimator(ATTRITION, intervals="wald").fit(simtest.observations("year", **frames)).estimates)
+    assert found["M"] == pytest.approx(0.25, rel=0.03)
+
+
+def test_a_fixed_rate_that_the_data_contradict_is_warned_of():
+    frames = tables(released=(3000, 3000, 3000), rng=np.random.default_rng(3))
+    assert "regions_misfit" in kinds(fit(frames, movement={"rates": {"west": {"centre": 0.2}}}).notes, "warning")
+    assert "regions_misfit" not in kinds(fit(frames).notes)
+
+
+@pytest.mark.parametrize("word", ["unknown", "UNK", "?"])
+def test_a_word_for_unknown_is_no_region(word):
+    frames = tables()
+    frames["recaptures"].loc[:5, "region"] = word
+    assert set(simtest.observations("quarter", **frames).recaptures["region"]) == {*NAMES, ""}

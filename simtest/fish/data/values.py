@@ -31,6 +31,8 @@ def read_cells(column: Column, cells: Cells, is_missing: Array, conventions: Con
     is_empty = is_missing
     if column.kind == "date":
         is_empty = is_missing | _stand_for_no_date(cells, is_missing)
+    elif column.name.endswith("region"):
+        is_empty = np.fromiter(map(spellings.says_nothing, cells.values), bool, len(cells.values))
     faults = {}
     if not column.gaps:
         text = f"{cells.header} is empty. Fill it in, or remove the row."
