@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 
-from estimators.attrition import cautions, fitted_world, mixing, regional_review
+from estimators.attrition import cautions, fitted_world, mixing, regional_review, unseen
 from estimators.attrition.assembly import Assembly
 from estimators.attrition.preparing import shape_of
 from estimators.attrition.settings import AttritionSettings
@@ -38,6 +38,7 @@ class Attrition(AttritionSettings):
         fit.notes += cautions.of_the_first_age(solved)
         fit.notes += cautions.of_narrower_settings(self, batch, solved)
         mixing.review(self, batch, solved, fit)
+        fit.notes += unseen.review(batch, solved)
         regional_review.review(solved, fit)
         built = solved.model.made_by(Assembly)
         if not built.movement:

@@ -1,13 +1,13 @@
 """Fit again with some parameters held at other values, starting from a single fit and keeping its weights."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
-from estimators.fitting.optimiser import minimise
+from estimators.fitting.optimiser import Solution, minimise
 from estimators.fitting.solving import Solved
 from estimators.fitting.variation import with_variation
 from simtest.arrays import Array
@@ -31,6 +31,33 @@ def continuing_from(solved: Solved, model: Model) -> tuple[Objective, Array]:
         if slot.estimands in found:
             start[0, place] = found[slot.estimands]
     return objective, start
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another model of the same data, under the same weights."""
+
+    estimates: dict[str, float]
+    """Of its named parameters."""
+    worse_by: float
+    """In the objective."""
+
+
+def alternative(
+    solved: Solved, model: Model, search: Callable[[Objective, Array], Solution] | None = None
+) -> Alternative | None:
+    """None if the ``search``, which starts from the fit, does not converge."""
+    objective, start = continuing_from(solved, model)
+    with np.errstate(all="ignore"):
+        best = (search or _roughly)(objective, start)
+    if not best.converged[0]:
+        return None
+    estimates = {name: float(best.theta[0, slot]) for name, slot in model.parameters.index.items()}
+    return Alternative(estimates, float(best.value[0] - solved.best.value[0]))
+
+
+def _roughly(objective: Objective, start: Array) -> Solution:
+    return minimise(objective.evaluate, start, objective.box(1), tolerance=1e-3, far=objective.far)
 
 
 def estimates_holding(model: Model, solved: Solved, changes: Sequence[Mapping[str, float]]) -> list[dict[str, float]]:

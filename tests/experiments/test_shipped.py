@@ -20,6 +20,7 @@ LONG = (
     "bigeye-effort",
     "intervals",
     "mixing",
+    "ordinary",
     "realistic",
     "regions",
     "reporting-rates",
