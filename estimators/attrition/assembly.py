@@ -150,7 +150,8 @@ class Assembly:
             return [fishing.level()]
         tagged = groups.age_quantile(0.99 if shape.settles else 1.0)
         adult = int(max(tagged + 3 * self.steps_a_year, 1.2 * self.settings.mortality.last_change))
-        return [fishing.by_age(shape, int(groups.age.min()), self.oldest, adult)]
+        parts = groups.cells_a_step if groups.key else 1
+        return [fishing.by_age(shape, int(groups.age.min()), self.oldest, adult, parts)]
 
     def _effects_of_time(self) -> list[Effect]:
         shape = self.settings.fishing

@@ -74,6 +74,8 @@ class Effect:
     them, the coefficients are a random effect."""
     is_knowledge: bool = False
     """Whether the contrasts say what is plausible, or else only keep the curve smooth."""
+    parts: int = 1
+    """Of a step, for knots of age that are closer than whole steps."""
 
 
 def check_coefficients(count: int) -> None:
@@ -100,27 +102,28 @@ def _a_fifth_apart(first: int, last: int) -> Array:
         knots.append(following)
 
 
-def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int) -> Effect:
+def by_age(fishing: Fishing, youngest: int, oldest: int, adult: int, parts: int = 1) -> Effect:
     """From the age ``adult`` F is flat, or by default it settles: it can change by ever less.
 
     Were it quite free there, the data could not tell fish that had died from fish that no gear catches. The default
-    knots do not depend on the ages tagged.
+    knots do not depend on the ages tagged. They lie on so many ``parts`` of a step, and their labels count those.
     """
     if not fishing.settles:
         knots = np.unique(fishing.ages) if fishing.ages else _a_fifth_apart(youngest, min(oldest, adult))
         return curve("F", "age", knots, fishing.smoothing or _SMOOTHING)
-    knots = _a_fifth_apart(0, int(1.3 * oldest) + 2)
-    first = np.searchsorted(knots, youngest, "right") - 1
-    last = np.searchsorted(knots, oldest)
+    knots = _a_fifth_apart(0, parts * (int(1.3 * oldest) + 2))
+    first = np.searchsorted(knots, parts * youngest, "right") - 1
+    last = np.searchsorted(knots, parts * oldest)
     knots = knots[first : last + 1]
 
     # The changes in log F from knot to knot are normal, and each is correlated with its neighbours.
     middles = (knots[1:] + knots[:-1]) / 2
-    sd = _SMOOTHING * np.minimum(1, (adult / middles) ** 2)
+    sd = _SMOOTHING * np.minimum(1, (parts * adult / middles) ** 2)
     apart = np.abs(np.arange(len(sd))[:, None] - np.arange(len(sd)))
     whitening = np.linalg.inv(np.linalg.cholesky(np.outer(sd, sd) * _CORRELATION**apart))
     changes = np.diff(np.eye(len(knots)), axis=1)
-    return replace(curve("F", "age", knots, 1.0), contrasts=changes @ whitening.T, is_knowledge=True)
+    check_coefficients(len(knots))
+    return Effect("F", "age", knots, lambda age: lines(knots, parts * age), changes @ whitening.T, True, parts)
 
 
 def variation_with_age(youngest: int, oldest: int) -> Effect:

@@ -129,13 +129,14 @@ class FittedF:
         return stack([at_home, at_home * self._unmixed_away])[1 * fish.is_away, place]
 
     def _at(self, fleet: str, axis: Axis, points: Array) -> Quantity:
-        """The same as ``log_effect``, worked out only at whole steps, where every knot lies."""
-        first = int(points.min())
-        last = int(np.ceil(points.max()))
-        at_whole_steps = self.log_effect(fleet, axis, np.arange(first, last + 1))
-        if isinstance(at_whole_steps, int):
+        """The same as ``log_effect``, worked out only on the grid where every knot lies."""
+        parts = max((effect.parts for effect in self._on(axis)), default=1)
+        first = int(parts * points.min())
+        grid = np.arange(first, int(np.ceil(parts * points.max())) + 1)
+        on_grid = self.log_effect(fleet, axis, grid if parts == 1 else grid / parts)
+        if isinstance(on_grid, int):
             return 0
-        return between(at_whole_steps, points - first)
+        return between(on_grid, parts * points - first)
 
     def usual(self, ages: Array, times: Array, lethal: Mapping[str, Quantity]) -> Quantity:
         """The deaths from all fleets on mixed fish of these ages, on average over these times and the regions."""
@@ -181,7 +182,7 @@ class FittedF:
         """The kind of estimand, and the points of the axis at which it is given."""
         effect = self._on(axis)[0]
         if effect.contrasts is not None:
-            return effect.name, effect.labels
+            return effect.name, np.unique(effect.labels // effect.parts)
         if axis == "time":
             return "F_trend", np.unique(times // self._cells_a_step)
         return "F_mixing", np.arange(ceil(unmixed / self._cells_a_step))

@@ -79,7 +79,8 @@ def _fleet(fit: Fitted, built: Assembly, fleet: str, is_continuous: bool) -> Fle
     """The fates of its catch have the same shares at all ages and times."""
     groups = built.tags.groups
     moments = built.tags.moments
-    ages = np.arange(int(groups.age.min()), built.oldest + 1)
+    parts = built.F.effects[0].parts
+    ages = np.arange(parts * int(groups.age.min()), parts * built.oldest + 1) / parts
     shares = _shares_of_fates(built, fleet)
     F = np.zeros(len(ages))
     in_time = np.zeros(len(moments))

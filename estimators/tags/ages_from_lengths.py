@@ -58,11 +58,11 @@ class LengthKey:
         always_rising = mean + 1e-9 * ages
         return np.interp(length, always_rising, ages)
 
-    def classes(self, lengths: Array) -> Array:
+    def classes(self, lengths: Array, cells_a_step: int = 1) -> Array:
         """Number the lengths by class. Finer classes than these would hardly differ in their ages."""
         mean = self._mean(self.ages)
-        growth_in_a_step = self._mean(self.ages + 1) - mean
-        width_at_age = np.maximum(_CLASS_WIDTH * self._spread(self.ages), growth_in_a_step)
+        growth_in_a_cell = self._mean(self.ages + 1 / cells_a_step) - mean
+        width_at_age = np.maximum(_CLASS_WIDTH * self._spread(self.ages), growth_in_a_cell)
         edges = [mean[0]]
         while edges[-1] < mean[-1] and len(edges) < _MOST_CLASSES:
             lower = edges[-1]

@@ -170,7 +170,7 @@ def pool(
         key.growth.check_unit(releases, "releases")
         width = releases.get("length_width", 0.0)
         length = (releases["length"] + width / 2)[data.rows[live]]
-        first, group = classify(*rows.keys, key.classes(length))
+        first, group = classify(*rows.keys, key.classes(length, cells_a_step))
         events, event = _events(rows, group)
         measured = Measured(length, float(np.mean(width)), rows.number, rows.type, rows.sex)
         fish = three_fish(key, measured, group, notes)
