@@ -6,6 +6,7 @@ from functools import partial
 from estimators.assessment.fishery import Fishery
 from estimators.assessment.gears import declare_gears
 from estimators.assessment.life import Biology, Grid, growth_curves
+from estimators.assessment.mixing import Mixing
 from estimators.assessment.recruitment import Deviations, recruitment_parameters
 from estimators.assessment.samples import SampledStock
 from estimators.assessment.settings import AssessmentSettings
@@ -58,6 +59,7 @@ class Assembly:
         self.fishing = fishing_of(self.fishery, self.gears)
         start = declare_start(draft, self.fishery, self.life, self.fishing, is_fished=settings.start == "fished")
         F_by_length = declare_F_by_length(draft) if self.tagged and self.tagged.groups.key else None
+        self.mixing = Mixing(draft, self.tagged) if self.tagged and settings.estimates_mixing else None
         self.deviations = Deviations(draft, settings, data, self.fishery.times, self.life.ages)
         self.stock = follow_stock(draft, self.life, self.fishing, start, self.deviations)
 
@@ -68,7 +70,7 @@ class Assembly:
         if settings.uses_sex_ratios(data):
             draft.terms.append(sampled.sex_ratios(data, notes))
         if self.tagged:
-            tags = TagLikelihood(self.tagged, self.fishery, biology, self.fishing, self.stock, F_by_length)
+            tags = TagLikelihood(self.tagged, self.fishery, biology, self.fishing, self.stock, F_by_length, self.mixing)
             draft.terms.append(tags.term(draft.parameters.values, notes))
 
     def _needs(self, data: Observations) -> Needs:

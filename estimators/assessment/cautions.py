@@ -7,15 +7,19 @@ import numpy as np
 from estimators.assessment.assembly import Assembly
 from estimators.assessment.settings import AssessmentSettings
 from estimators.fitting.derivatives import Point
+from estimators.fitting.likelihoods import Prior
 from estimators.fitting.model import Model
 from estimators.fitting.solving import Solved
 from estimators.tags import pooling
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
+from simtest.fish.names import listed, source
 from simtest.fish.sources import source_named
 
 _HIGH_F = 1.5  # in one step, which takes 78% of the fish that are fully selected
 _IMPOSSIBLE_F = 3.0  # which takes 95%
+_SUPPORTED = 0.5  # the share of the information on M
+_MUCH_LESS = 1.5  # the factor by which a weight is lowered
 _WELL_INFORMED = 0.6  # the share of the variance of recruitment that the data account for
 
 
@@ -38,7 +42,12 @@ def impossible_catch(model: Model, point: Point) -> str | None:
 
 
 def review(settings: AssessmentSettings, solved: Solved) -> list[Note]:
-    return [*_high_F(solved), *_M_without_support(settings, solved.model), *_too_much_adjustment(settings, solved)]
+    return [
+        *_high_F(solved),
+        *_weights(solved),
+        *_M_without_support(settings, solved),
+        *_too_much_adjustment(settings, solved),
+    ]
 
 
 def of_regions(settings: AssessmentSettings, data: Observations) -> list[Note]:
@@ -68,16 +77,37 @@ def _high_F(solved: Solved) -> list[Note]:
     return [Note("warning", text, kind="high_F")]
 
 
-def _M_without_support(settings: AssessmentSettings, model: Model) -> list[Note]:
-    levels = set(settings.mortality.levels)
-    slots_of_M = [slot for slot in model.parameters.slots if set(slot.estimands) & levels]
-    has_data = any(source_named(term.source).informs_M for term in model.terms)
-    if has_data or all(slot.prior for slot in slots_of_M):
+def _weights(solved: Solved) -> list[Note]:
+    lowered = [
+        f"{source(name)} {dispersion[0]:.2g}-fold"
+        for name, dispersion in solved.objective.dispersion.items()
+        if dispersion[0] >= _MUCH_LESS
+    ]
+    if not lowered:
         return []
-    text = (
-        "M is estimated without tags, other studies or priors. It can then be far off, with too narrow an interval."
-        " Run `simtest check`."
-    )
+    return [Note("note", f"The fit gave less weight to some data: {listed(lowered)}.", kind="weights")]
+
+
+def _M_without_support(settings: AssessmentSettings, solved: Solved) -> list[Note]:
+    """The share of tags, other studies and priors is the part of the precision of M that would go without them."""
+    model = solved.model
+    of_M = [model.parameters.index[name] for name in settings.levels_of_M if solved.results.se(name) > 0]
+    if not of_M:
+        return []
+    direct = [term for term in model.terms if source_named(term.source).informs_M or isinstance(term, Prior)]
+    every = solved.found.information[0]
+    without = every - solved.objective.information(solved.best.theta, direct)[0] if direct else every
+    ridge = np.diag(1e-10 * np.diag(every) + 1e-10)
+    with_them, without_them = (np.diag(np.linalg.inv(matrix + ridge))[of_M] for matrix in (every, without))
+    share = float(np.max(1 - with_them / without_them))
+    if share >= _SUPPORTED:
+        return []
+    text = "M is estimated without tags, other studies or priors."
+    if direct:
+        text = f"Tags, other studies and priors supply only {share:.0%} of the information on M."
+    if (dispersion := solved.objective.dispersion_of("tags")[0]) >= _MUCH_LESS:
+        text += f" The tags fit badly, and were down-weighted {dispersion:.2g}-fold."
+    text += " M can then be far off, with too narrow an interval. Run `simtest check`."
     return [Note("warning", text, kind="M_without_support")]
 
 

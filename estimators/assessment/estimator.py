@@ -1,12 +1,12 @@
 """The estimator ``assessment``."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from estimators.assessment import cautions, fitted_world, reported, retrospective
+from estimators.assessment import cautions, fitted_world, reported, retrospective, structures
 from estimators.assessment.assembly import Assembly
 from estimators.assessment.compiled.following import kernels
 from estimators.assessment.follow_up import FittedAssessment
@@ -21,11 +21,15 @@ from estimators.fitting.model import Draft, Model
 from estimators.fitting.optimum import Optimum, first_fit
 from estimators.fitting.solving import Solved
 from estimators.mortality import restating
+from simtest.arrays import Table
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Batch, Observations
 from simtest.methods import progress
 from simtest.methods.estimates import Fit
+
+_ROUNDS_OF_AGES = 3
+_SAME_AGE = 0.02  # as a share of it
 
 
 class Assessment(AssessmentSettings):
@@ -43,15 +47,13 @@ class Assessment(AssessmentSettings):
         if not settled.max_age:
             raise SettingError((("max_age",), "is missing, and growth is estimated. Give the age of the plus group."))
         starts = self.growth.starts(LengthRange.of(data), settled.max_age)
-        return settled._with_growth_from(self.growth, starts), []
-
-    def _with_growth_from(self, growth: GrowthToEstimate, starts: Mapping[str, float]) -> Self:
-        settled = self.model_copy(update={"growth": growth.with_values(starts)})
-        settled._estimated_growth = growth.starting_from(starts)
-        return settled
+        return settled.with_growth_from(self.growth, starts), []
 
     def for_data(self, data: Observations) -> tuple[Self, list[Note]]:
-        """Tagged fish that were only measured get their ages from the growth that the other data give."""
+        """Tagged fish that were only measured get their ages from growth, and in turn do most to determine it.
+
+        So the fit is repeated with the ages that its growth gives, until those settle.
+        """
         settled, notes = self._with_starts(data)
         growth = settled._estimated_growth
         releases = data.tables.get("releases", {})
@@ -59,17 +61,22 @@ class Assessment(AssessmentSettings):
         if not growth or not tags_need_ages:
             return settled, notes
 
-        without_tags = settled.refit(Batch([data]), ignore=[*self.ignore, "tags"])
-        values = {name: float(without_tags.estimate(name)) for name in growth.parameters}
-        if not np.isfinite(list(values.values())).all():
-            text = (
-                "The other data do not determine growth, so the ages of tagged fish come from its starting values."
-                " Fix the curve, or give it priors."
-            )
-            return settled, [*notes, Note("warning", text, kind="tag_ages_from_starting_growth")]
-        text = "The ages of tagged fish come from the growth curve of a fit without tags, and take it as known."
-        note = Note("note", text, kind="tag_ages_from_growth_without_tags")
-        return settled._with_growth_from(growth, values), [*notes, note]
+        for _ in range(_ROUNDS_OF_AGES):
+            progress.begin("finding the ages of tagged fish")
+            found = settled.refit(Batch([data]))
+            values = {name: float(found.estimate(name)) for name in growth.parameters}
+            if not np.isfinite(list(values.values())).all():
+                text = (
+                    "The data do not determine growth, so the ages of tagged fish come from its starting values."
+                    " Fix the curve, or give it priors."
+                )
+                return settled, [*notes, Note("warning", text, kind="tag_ages_from_starting_growth")]
+            before = settled
+            settled = settled.with_growth_from(growth, values)
+            if _ages_agree(before, settled, releases):
+                break
+        text = "The ages of tagged fish come from the fitted growth curve, and take it as known."
+        return settled, [*notes, Note("note", text, kind="tag_ages_from_fitted_growth")]
 
     def check(self, data: Observations) -> None:
         settled, _ = self._with_starts(data)
@@ -106,4 +113,12 @@ class Assessment(AssessmentSettings):
         fit.tables["correlations"] = diagnostics.correlation_rows(solved)
         fit.tables["status"] = status_rows(solved)
         fit.tables["projection"] = projection_rows(solved, self.projection, self.level, self.seed)
+        structures.review(self, fitted, fit)
         retrospective.review(self, batch, solved, fit)
+
+
+def _ages_agree(one: Assessment, other: Assessment, releases: Table) -> bool:
+    """Whether the two curves give the fish released about the same ages."""
+    ages = np.linspace(0, one.oldest_by_length, 200)
+    first, second = (np.interp(releases["length"], each.growth.of("male").mean(ages), ages) for each in (one, other))
+    return bool(releases["number"] @ np.abs(first - second) < _SAME_AGE * (releases["number"] @ first))

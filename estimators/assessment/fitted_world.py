@@ -8,6 +8,7 @@ from estimators.assessment.assembly import Assembly
 from estimators.assessment.recruitment import STEEPNESS
 from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
+from estimators.tags.clear_mixing import with_only_clear_mixing
 from simtest.files.notes import Note
 from simtest.fish.data.observations import fold
 from simtest.fish.world import Fleet, Index, LengthClasses, LengthSamples, Points, WholeStock, World
@@ -33,7 +34,20 @@ def world(fit: Fitted) -> World:
         return found
     found = fitted_world.with_tags(found, fit, built.settings.tags, built.tagged.data)
     assert found.tagging
-    return replace(found, tagging=replace(found.tagging, first_liberty=built.tagged.mixing))
+    return replace(
+        found, tagging=replace(found.tagging, first_liberty=built.tagged.mixing, early_F=_early_F(fit, built))
+    )
+
+
+def _early_F(fit: Fitted, built: Assembly) -> dict[str, list[float]]:
+    if not built.mixing:
+        return {}
+    cells = np.arange(built.mixing.cells)
+    clear = replace(fit, solved=with_only_clear_mixing(fit.solved))
+    by_fleet = clear.value_of(built.mixing.multipliers(cells, 0 * cells))
+    spelling = {fold(fleet): fleet for fleet in built.fishery.fleets}
+    named = zip(built.mixing.fleets, by_fleet, strict=True)
+    return {spelling[fold(fleet)]: values.tolist() for fleet, values in named if (values != 1).any()}
 
 
 def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:

@@ -1,5 +1,7 @@
 """The assessment's searches, spared what they can be. Its information may cost as much as forty gradients."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.fitting.model import Model
@@ -64,6 +66,14 @@ class _Impatient(_Sparing):
             if not (is_free & is_steep).any():
                 raise _Stalled(Solution(theta, trial.value, trial.gradient, self.information, np.array([False])))
         return trial
+
+
+def rough_search(objective: Objective, start: Array) -> Solution:
+    """One that has stalled near its optimum counts as converged."""
+    try:
+        return minimise(_Impatient(objective), start, objective.box(1), tolerance=1e-2)
+    except _Stalled as stalled:
+        return replace(stalled.best, converged=np.array([True]))
 
 
 def rough_fit(model: Model) -> Optimum:

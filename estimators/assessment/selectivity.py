@@ -163,7 +163,9 @@ class _Keys:
         return parameter
 
     def _reported(self, slot: Slot, value: Quantity) -> Quantity:
-        self.draft.details.append(Derived([slot.estimand], value, (-np.inf, np.inf)))
+        lowest = -np.inf if slot.estimand.part == "half" else 0.0  # Young fish may be over half selected from birth.
+        skewed = [] if slot.estimand.part in ("half", "peak", "plateau") else [slot.estimand]
+        self.draft.details.append(Derived([slot.estimand], value, (lowest, np.inf), skewed=skewed))
         return value[0]
 
 

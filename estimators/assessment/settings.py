@@ -82,6 +82,7 @@ class AssessmentSettings(MortalityEstimator):
     overdispersion: bool = True
     weights: dict[str, Positive | Literal["estimate"]] = {}
     retrospective: Annotated[int, Field(ge=0, le=20)] = 5
+    structures: bool = True
     projection: Future = Future()
 
     _estimated_growth: GrowthToEstimate | None = PrivateAttr(None)
@@ -95,6 +96,20 @@ class AssessmentSettings(MortalityEstimator):
             for key in foreign
         )
         return self
+
+    @property
+    def estimates_mixing(self) -> bool:
+        return self.mixing_steps is None and "early_recaptures" not in self.model_fields_set
+
+    def steps_not_fitted(self, steps_a_year: int) -> int:
+        if self.mixing_steps is not None:
+            return self.mixing_steps
+        return 0 if self.estimates_mixing else max(steps_a_year // 2, 1)
+
+    def with_growth_from(self, growth: GrowthToEstimate, starts: Mapping[str, float]) -> Self:
+        settled = self.model_copy(update={"growth": growth.with_values(starts)})
+        settled._estimated_growth = growth.starting_from(starts)
+        return settled
 
     def fitted_growth(self, values: Mapping[str, float]) -> Growth:
         return self._estimated_growth.with_values(values) if self._estimated_growth else self.growth

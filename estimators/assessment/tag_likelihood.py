@@ -8,6 +8,7 @@ import numpy as np
 from estimators.assessment.equations import Fishing, Stock
 from estimators.assessment.fishery import Fishery
 from estimators.assessment.life import Biology
+from estimators.assessment.mixing import Mixing
 from estimators.assessment.pooled_chances import pooled_chances
 from estimators.assessment.tagged_fish import TaggedFish
 from estimators.fitting.derivatives import Expression, data
@@ -48,6 +49,7 @@ class TagLikelihood:
     stock: Stock
     F_by_length: Expression | None
     """None if the fish were aged."""
+    mixing: Mixing | None
 
     def term(self, values: Mapping[str, Quantity], notes: list[Note]) -> Recaptures:
         settings = self.biology.settings
@@ -60,7 +62,8 @@ class TagLikelihood:
 
         chances = []
         block_size = _BLOCK if groups.key else _SHARING * _BLOCK
-        for block in lay_out(groups, double, removed_cells, True, block_size // len(tags.fleets)):
+        unmixed = self.mixing.cells if self.mixing else removed_cells
+        for block in lay_out(groups, double, unmixed, True, block_size // len(tags.fleets)):
             chance = self._recapture_chances(block, rates, removed_cells)
             is_mixed = np.arange(chance.shape[2]) >= self.tagged.mixing
             chances.append((block.groups, chance * is_mixed))
@@ -136,7 +139,11 @@ class TagLikelihood:
         fleet_of_gear = np.array([names.get(fold(one.fleet), _WITHOUT_RETURNS) for one in gears])
         fleets = np.unique(fleet_of_gear)
         by_fleet = (fleets[:, None] == fleet_of_gear) @ by_gear
-        return F | {fleet: by_fleet[place] for place, fleet in enumerate(fleets.tolist())}
+        F |= {fleet: by_fleet[place] for place, fleet in enumerate(fleets.tolist())}
+        if self.mixing:
+            multipliers = self.mixing.multipliers(fish.cell, fish.offset)
+            F |= {fleet: F[fleet] * multipliers[place] for place, fleet in enumerate(self.mixing.fleets)}
+        return F
 
 
 def _unfished_while(is_unmixed: Array, sex: Sex) -> Sex:

@@ -33,8 +33,7 @@ class TaggedFish:
         self.data = _caught_while_fishing(tags, time, fishery, notes)
         self.groups = pool(self.data, releases, _ages(settings, releases, tags), cells, notes)
 
-        half_a_year = max(fishery.steps_a_year // 2, 1)
-        self.mixing = half_a_year if settings.mixing_steps is None else settings.mixing_steps
+        self.mixing = settings.steps_not_fitted(fishery.steps_a_year)
         """The steps at liberty whose recaptures are not fitted."""
         self.last = _last_cell(settings, releases, tags)
         """If any, the step at liberty into which later recaptures are pooled."""

@@ -19,7 +19,7 @@ from estimators.attrition.settings import AttritionSettings
 from estimators.fitting.parameters import Declared
 from estimators.mortality.assembly import Needs, assemble
 from estimators.mortality.sex_ratios import add_sex_ratios
-from estimators.tags import equations
+from estimators.tags import equations, fading
 from estimators.tags.compiled.chances import CompiledChances
 from estimators.tags.compiled.likelihood import CompiledRecaptures
 from estimators.tags.layout import Block, between, lay_out
@@ -182,7 +182,7 @@ class Assembly:
         most = int((groups.cells + groups.earlier).max())
         if self.settings.fixed_mixing_steps is None:
             liberty = self.tags.mean_liberty
-            return fishing.fading(liberty), min(fishing.fading_cells(liberty), most)
+            return fishing.while_mixing(liberty), min(fading.cells(liberty), most)
         steps = min(self.settings.fixed_mixing_steps, ceil(most / groups.cells_a_step))
         return fishing.free_while_mixing(steps, groups.cells_a_step), steps * groups.cells_a_step
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from estimators.tags import fading
 from estimators.tags.rates import lines
 from simtest.arrays import Array, TomlValue
 from simtest.files import limits
@@ -16,9 +18,6 @@ from simtest.fish.biology.curves import Curve, Trend
 _SMOOTHING = 2.0
 _MIXING_SD = 10.0  # of a log multiplier: free in effect, but finite for a step with no recaptures
 _CORRELATION = 0.5  # between one change in log F at age and the next
-_FADING_TIMES = np.array([0.1, 0.4, 1.2, 3.0])  # as multiples of the mean time at liberty
-_FADING_SIZES = np.array([1.0, 1.0, 1.5, 2.0])  # A slow one is the hardest to see, and so is given the most room.
-_FADED = 6.0
 _MOST_KNOTS = 300  # in time, for all fleets together
 _MOST_DEVIATIONS = 48  # for each fleet
 
@@ -189,21 +188,5 @@ def free_while_mixing(steps: int, cells_a_step: int = 1) -> Effect:
     return Effect("F_mixing", "liberty", early, basis, np.eye(steps) / _MIXING_SD)
 
 
-def fading_cells(mean_liberty: float) -> int:
-    """The cells after which fish are taken to have mixed."""
-    return int(np.ceil(_FADED * mean_liberty)) + 1
-
-
-def fading(mean_liberty: float) -> Effect:
-    """A random effect that dies away after release: a sum of exponentials, from quick to slow."""
-    times = _FADING_TIMES[:, None] * mean_liberty
-    last = fading_cells(mean_liberty)
-
-    def basis(x: Array) -> Array:
-        cell, offset = x
-        start = np.maximum(cell - offset, 0)
-        end = np.maximum(cell + 1 - offset, 0.05)
-        mean_in_cell = times * (np.exp(-start / times) - np.exp(-end / times)) / (end - start)
-        return _FADING_SIZES[:, None] * (mean_in_cell - np.exp(-last / times)) * (cell < last)
-
-    return Effect("mixing", "liberty", np.arange(len(times)), basis)
+def while_mixing(mean_liberty: float) -> Effect:
+    return Effect("mixing", "liberty", np.arange(fading.PARTS), partial(fading.basis, mean_liberty))

@@ -6,12 +6,12 @@ import numpy as np
 
 from estimators.attrition.assembly import Assembly
 from estimators.attrition.catchability import VARIANCE
-from estimators.attrition.clear_mixing import with_only_clear_mixing
 from estimators.attrition.fishing import Axis
 from estimators.attrition.fitted_regions import with_regions
 from estimators.fitting.derivatives import as_expression
 from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
+from estimators.tags.clear_mixing import with_only_clear_mixing
 from simtest.arrays import Array
 from simtest.fish.data.schema import CUT, KEPT, RELEASED
 from simtest.fish.world import Dates, Fleet, Points, PutBack, Varying, World

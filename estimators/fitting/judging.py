@@ -61,7 +61,10 @@ class Judgement:
         self.estimates.se[:, self._own] = found.se
         self.estimates.status[:] = Status.ok
 
-        is_excused = self._judge_doubtful()
+        box = model.parameters.box(model.replicates)
+        bounded = (self._best.theta <= box.lower + 1e-9) | (self._best.theta >= box.upper - 1e-9)
+        self._judge_nuisances(bounded)
+        is_excused = self._judge_doubtful(bounded)
         self._judge_not_finite()
         self._judge_failures(is_excused, {**model.failures, **optimum.failures})
         for column in NUMBERS:
@@ -72,12 +75,18 @@ class Judgement:
             self.problems[row].append(problem)
         self.estimates.message[row] = "; ".join(one.cause for one in self.problems[row])
 
-    def _judge_doubtful(self) -> Array:
+    def _judge_nuisances(self, bounded: Array) -> None:
+        """One that is on a bound casts doubt only on itself."""
+        parameters = self._model.parameters
+        column_of = {estimand: column for column, estimand in enumerate(self._model.estimands)}
+        for place in np.flatnonzero(bounded.any(axis=0)).tolist():
+            column = column_of.get(parameters.slots[place].estimand)
+            if place >= parameters.named and column is not None:
+                self.estimates.status[bounded[:, place], column] = Status.at_bound
+
+    def _judge_doubtful(self, bounded: Array) -> Array:
         """Returns the replicates with a parameter at a bound, an exact fit or a flat direction: none has a minimum."""
         parameters = self._model.parameters
-        box = parameters.box(self._model.replicates)
-        theta = self._best.theta
-        bounded = (theta <= box.lower + 1e-9) | (theta >= box.upper - 1e-9)
         is_doubtful = np.asarray(bounded[:, : parameters.named].any(axis=1) | self._found.undetermined.any(axis=1))
         for sd in self._spreads.values():
             is_doubtful |= sd == 0

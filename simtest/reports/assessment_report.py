@@ -3,8 +3,10 @@
 from simtest.fish.estimands import Estimand
 from simtest.jobs.analysis.results import FitResults
 from simtest.reports import assessment_plots
+from simtest.reports.cells import Column
 from simtest.reports.page import Page
-from simtest.reports.selecting import of_family, where
+from simtest.reports.phrases import estimand_title
+from simtest.reports.selecting import groups, of_family, where
 from simtest.reports.style import grid, one_panel
 
 
@@ -12,6 +14,8 @@ def add(page: Page, results: FitResults, estimator: str) -> None:
     """Whichever parts this estimator has results for."""
     if _follows_a_stock(results, estimator):
         _through_time(page, results, estimator)
+    if estimator in set(results.structures["estimator"]):
+        _structures(page, results, estimator)
     if estimator in set(results.status["estimator"]):
         _kobe(page, results, estimator)
     if estimator in set(results.retrospective["estimator"]):
@@ -36,6 +40,22 @@ def _through_time(page: Page, results: FitResults, estimator: str) -> None:
         " starts from the last year's F, and allows for the uncertainty of the fit and of future recruitment."
     )
     page.figure(f"stock_{estimator}", figure, caption)
+
+
+def _structures(page: Page, results: FitResults, estimator: str) -> None:
+    page.heading("Would another structure give the same M?", 3)
+    fits = where(results.structures, estimator=estimator)
+    each = fits.drop_duplicates("structure")
+    columns = [Column("Fitted again with", each["words"])]
+    for rows in groups(fits, "estimand"):
+        columns.append(Column(estimand_title(rows["estimand"].iloc[0]), rows["estimate"]))
+    columns.append(Column("Fit is worse by", each["worse_by"].round(1)))
+    columns.append(Column("", ["" if is_plausible else "ruled out" for is_plausible in each["is_plausible"]]))
+    caption = (
+        f"M is per {results.about['step']}. The fit is the negative log-likelihood, under the same weights. A structure"
+        " that is over 10 worse is ruled out, unless the tags or an index fit badly as it is."
+    )
+    page.table(columns, caption)
 
 
 def _kobe(page: Page, results: FitResults, estimator: str) -> None:

@@ -1,5 +1,7 @@
 """The report of a fit: M, then the warnings, then what was assumed, and the machinery last."""
 
+from typing import Any
+
 import pandas as pd
 
 from simtest.fish import names
@@ -7,7 +9,7 @@ from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD
 from simtest.jobs.analysis.results import FitResults
 from simtest.reports import assessment_report, fit_details, fit_plots, region_report
-from simtest.reports.cells import Cell, Column, estimand_cell, number, numeric, percent
+from simtest.reports.cells import Cell, Column, estimand_cell, number, numeric, percent, span
 from simtest.reports.page import Page, report_page
 from simtest.reports.phrases import counted, estimand_title, overfishing_or_not
 from simtest.reports.selecting import distinct, groups, where
@@ -120,10 +122,20 @@ def _table_of_M(page: Page, results: FitResults) -> None:
     ]
     if step != "year":
         columns.append(fit_details.interval_column("Per year", levels, names.steps_a_year(step)))
+    if len(results.structures):
+        columns.append(Column(f"Over structures, per {step}", [_range(results, row) for row in levels.itertuples()]))
     columns.append(fit_details.status_column(levels))
     page.table(columns, "Each estimate has its interval below it.")
     if any(_advises_with_F_held(estimates) for estimates in groups(results.estimates, "estimator")):
         page.say(F_IS_HELD, "warning")
+
+
+def _range(results: FitResults, level: Any) -> Cell:
+    others = where(results.structures, estimator=level.estimator, estimand=level.estimand)
+    if others.empty:
+        return numeric("")
+    estimates = [level.estimate, *others["estimate"][others["is_plausible"]]]
+    return numeric(span(min(estimates), max(estimates)))
 
 
 def _advises_with_F_held(estimates: pd.DataFrame) -> bool:

@@ -34,6 +34,7 @@ _DETAILS = {
     "retrospective": ["peel", "quantity", "time", "value", "rho"],
     "status": ["time", "S_over_S_msy", "F_over_F_msy"],
     "projection": ["quantity", "time", "mean", "median", "lower", "upper"],
+    "structures": ["structure", "words", "estimand", "estimate", "worse_by", "is_plausible"],
     "movement": ["from", "to", "share"],
     "regions": ["released_in", "released", "recaptured_in", "observed", "fitted"],
 }
@@ -63,7 +64,17 @@ class FitResults(TableResults):
         "released_in",
         "recaptured_in",
     )
-    OPTIONAL = ("assumed", "correlations", "retrospective", "status", "projection", "movement", "regions", "positions")
+    OPTIONAL = (
+        "assumed",
+        "correlations",
+        "retrospective",
+        "status",
+        "projection",
+        "structures",
+        "movement",
+        "regions",
+        "positions",
+    )
 
     estimates: pd.DataFrame
     mortality: pd.DataFrame
@@ -78,6 +89,7 @@ class FitResults(TableResults):
     retrospective: pd.DataFrame
     status: pd.DataFrame
     projection: pd.DataFrame
+    structures: pd.DataFrame
     movement: pd.DataFrame
     regions: pd.DataFrame
     positions: pd.DataFrame

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.attrition.assembly import Assembly
 from estimators.fitting.optimiser import minimise
 from estimators.fitting.solving import Solved
 from estimators.fitting.variation import random_effects
+from estimators.tags import fading
 from simtest.arrays import Array
 
 _LEVEL = 0.05
@@ -19,12 +19,11 @@ _LEVEL = 0.05
 
 def with_only_clear_mixing(solved: Solved) -> Solved:
     """F is fitted again without the slowest parts of the mixing, as many as the data can spare. M stays as it was."""
-    fleets = solved.model.made_by(Assembly).rates.fleets
     for effect in random_effects(solved.model):
         if effect.estimand.part != "mixing":
             continue
         sd = solved.objective.variation[effect.estimand][0]
-        from_quick_to_slow = effect.slots.reshape(len(fleets), -1)
+        from_quick_to_slow = effect.slots.reshape(-1, fading.PARTS)
         for kept in range(from_quick_to_slow.shape[1]):
             slower = from_quick_to_slow[:, kept:].ravel()
             if not _are_clear(solved, slower, sd):
