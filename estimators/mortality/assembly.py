@@ -35,6 +35,8 @@ class Needs:
     """The oldest age at which its terms need M."""
     knows_sexes: bool = False
     """Whether any of its fish are of known sex."""
+    has_one_M: bool = False
+    """Whether the sexes must have the same M, whatever the schedule says."""
     growth_at: Callable[[Values], MeanLengths] | None = None
     """If growth is estimated: the curve, given the parameters' values."""
 
@@ -48,7 +50,9 @@ def assemble(
     studies = settings.table_in_use(data, "mortality_estimates")
     biological = _biological_parameters(settings, data)
     tied: list[Estimand] = []
-    if not (needs.knows_sexes or settings.uses_sex_ratios(data)):
+    if needs.has_one_M:
+        biological = _with_one_M(biological)
+    elif not (needs.knows_sexes or settings.uses_sex_ratios(data)):
         biological, tied = _with_sexes_tied(biological)
     declared = [*biological, *_sigma_of_studies(settings, studies), *needs.parameters, *_own_parameters(settings)]
     draft = Draft(len(batch), Parameters.of(declared, data.step, release), notes=notes)
@@ -133,6 +137,20 @@ def _with_sexes_tied(declared: list[Declared]) -> tuple[list[Declared], list[Est
             by_estimand[male.estimand] = replace(male, parameter=male.parameter.parse({"share": female.name}))
             tied += [female.estimand, male.estimand]
     return list(by_estimand.values()), tied
+
+
+def _with_one_M(declared: list[Declared]) -> list[Declared]:
+    """Each rate of females becomes that of males, unless it alone is fixed."""
+    by_estimand = {one.estimand: one for one in declared}
+    for female in declared:
+        of_males = Estimand("M1") if female.name == "M2" else replace(female.estimand, sex="male")
+        if female.name == "M2" or female.estimand.sex == "female":
+            pair = [female, by_estimand[of_males]]
+            follower, leader = pair[::-1] if _is_free(pair[1].parameter) and not _is_free(female.parameter) else pair
+            by_estimand[follower.estimand] = replace(
+                follower, parameter=follower.parameter.parse({"share": leader.name})
+            )
+    return list(by_estimand.values())
 
 
 def _is_free(parameter: Parameter) -> bool:

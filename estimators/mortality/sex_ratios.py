@@ -8,6 +8,7 @@ import numpy as np
 from estimators.fitting.model import Draft
 from estimators.mortality.estimator import AgeWeights, MortalityEstimator
 from estimators.mortality.sexed_stock import Sampled
+from estimators.mortality.unlike_sexes import UnlikeSexes
 from simtest.arrays import Array, Quantity, Table
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
@@ -16,10 +17,16 @@ from simtest.fish.biology.population import Population
 from simtest.fish.data.observations import Batch, Observations
 
 FAtAges = Callable[[Array], Quantity]
+_ALIKE = UnlikeSexes()
 
 
 def add_sex_ratios(
-    draft: Draft, settings: MortalityEstimator, batch: Batch, population: Population, fitted_F: FAtAges | None = None
+    draft: Draft,
+    settings: MortalityEstimator,
+    batch: Batch,
+    population: Population,
+    fitted_F: FAtAges | None = None,
+    unlike: UnlikeSexes = _ALIKE,
 ) -> None:
     """``fitted_F`` gives the F at some ages, if the model has one. The setting ``F`` takes its place."""
     if not settings.uses_sex_ratios(batch.design):
@@ -29,11 +36,11 @@ def add_sex_ratios(
     counts = np.stack([batch.stack("sex_ratio", "females"), batch.stack("sex_ratio", "males")], axis=1)
     counts *= table.get("weight", 1.0)
     ages = samples.ages([])
-    stock = Sampled(population, samples.F(fitted_F), settings.plus_group)
+    stock = Sampled(population, samples.F(fitted_F), settings.plus_group, unlike)
     if samples.weights == "sliced":
         term = stock.at_age(counts, ages, table)
     else:
-        term = stock.at_length(counts, table["length"], samples.chances_of_classes(), samples.weights == "equal")
+        term = stock.at_length(counts, table["length"], samples.chances_of_classes(unlike), samples.weights == "equal")
     draft.terms.insert(0, term)
 
 
@@ -98,8 +105,8 @@ class SexRatios:
             raise SettingError((("F",), 'is missing, and `age_weights = "fished"` needs it. Give F at age.'))
         return fitted_F(self.every_age)
 
-    def chances_of_classes(self) -> Array:
-        """(sexes, ages, rows)"""
+    def chances_of_classes(self, unlike: UnlikeSexes) -> list[Quantity]:
+        """For each sex, in proportion to the greatest of each class: (ages, rows)."""
         growth = self.settings.growth
         assert growth
         if not self.data.length_bins:
@@ -115,4 +122,8 @@ class SexRatios:
         if is_beyond.any():
             problem = f"gives no fish of length {lengths[is_beyond][0]:g}, which the sex ratios have."
             raise SettingError((("growth",), f"{problem} Check that both are in cm, and `max_age`."))
-        return in_class
+        females, males = in_class
+        if unlike.shorter_by is not None:
+            females = unlike.females_in_classes(growth.of("female"), self.every_age, lower, upper)
+        greatest = in_class.max(axis=(0, 1))
+        return [females / greatest, males / greatest]

@@ -1,11 +1,13 @@
 """The likelihood of sex ratios: the females in each sample are binomial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimators.fitting.likelihoods import Shares
 from estimators.fitting.term import untrusted
+from estimators.mortality.unlike_sexes import UnlikeSexes
 from simtest.arrays import Array, Quantity, Table
 from simtest.fish.biology.curves import expit
 from simtest.fish.biology.population import Population
@@ -21,6 +23,7 @@ class Sampled:
     population: Population
     F: Quantity
     plus_group: bool
+    unlike: UnlikeSexes
 
     def _standing(self) -> tuple[Quantity, Quantity]:
         """The number of fish, and the proportion female, at each age."""
@@ -46,16 +49,20 @@ class Sampled:
         else:
             female = population.proportion_female[whole]
         axis = "age" if "age" in table else "length"
+        female = self.unlike.as_recorded(self.unlike.among_the_caught(female, whole), table[axis])
         return Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis])
 
-    def at_length(self, counts: Array, lengths: Array, in_class: Array, equal_ages: bool) -> Shares:
-        """Summed over the ages in each length class. ``in_class`` is the chance of the class: (sexes, ages, rows)."""
-        in_class = in_class / np.max(in_class, axis=(0, 1))
+    def at_length(self, counts: Array, lengths: Array, in_class: Sequence[Quantity], equal_ages: bool) -> Shares:
+        """Summed over the ages in each length class. ``in_class`` is the chance of the class by sex: (ages, rows)."""
         numbers, female = self._standing()
         # The mix of ages in a class depends on the level of M, but on fishing and recruitment just as much.
         # So it counts in the fit, as published, and not in deciding whether the level can be determined.
         weight = 1.0 if equal_ages else untrusted(numbers)
-        females = (weight * female) @ in_class[0]
+        caught = female if self.unlike.vulnerability is None else female * self.unlike.vulnerability
+        females = (weight * caught) @ in_class[0]
         males = (weight * (1 - female)) @ in_class[1]
         shares = [females / (females + males), males / (females + males)]
+        if self.unlike.missexed is not None:
+            recorded = self.unlike.as_recorded(shares[0], lengths)
+            shares = [recorded, 1 - recorded]
         return Shares("sex_ratio", counts, shares, "", "length", lengths)

@@ -140,6 +140,9 @@ _OF_MORTALITY = {
     "power": _Meaning("power of length in M"),
     "lag": _Meaning("lag from maturity to higher M", Unit.STEPS),
     "female_fraction": _Meaning("share of females at age 0"),
+    "female_shorter_by": _Meaning("shortfall in length of the oldest females", Unit.LENGTH),
+    "female_vulnerability": _Meaning("vulnerability of old females, over that of males"),
+    "missexed": _Meaning("share of the largest females taken for males"),
     "sigma_M": _Meaning("standard deviation of other studies' M", Unit.RATE),
 }
 _OF_TAGS = {

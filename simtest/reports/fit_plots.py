@@ -16,7 +16,7 @@ from simtest.reports.style import COLOURS, GREY, SEX_COLOURS, axes_for, finish, 
 _X_LABELS = {"liberty": "Time at liberty ({step}s)", "all": "All fish"}
 
 
-def _x_label(axis: str, step: str) -> str:
+def x_label(axis: str, step: str) -> str:
     if axis in _X_LABELS:
         return _X_LABELS[axis].format(step=step)
     label = axis.capitalize()
@@ -113,7 +113,7 @@ def fitted(
     title = (in_words[:1].upper() + in_words[1:]).strip()
     if first["series"]:
         title += f": {first['series']}"
-    return finish(ax, title=text(title), xlabel=_x_label(first["axis"], step), ylabel=ylabel)
+    return finish(ax, title=text(title), xlabel=x_label(first["axis"], step), ylabel=ylabel)
 
 
 def residuals(
@@ -130,7 +130,7 @@ def residuals(
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(rows["x"], rows["residual"], "o", color=COLOURS[0], markersize=3.5)
     _set_x_ticks(ax, rows["x"])
-    return finish(ax, xlabel=_x_label(rows["axis"].iloc[0], results.about["step"]), ylabel="Residual (SD)")
+    return finish(ax, xlabel=x_label(rows["axis"].iloc[0], results.about["step"]), ylabel="Residual (SD)")
 
 
 def profile(

@@ -8,7 +8,7 @@ from simtest.fish import names
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD
 from simtest.jobs.analysis.results import FitResults
-from simtest.reports import assessment_report, fit_details, fit_plots, region_report
+from simtest.reports import assessment_report, fit_details, fit_plots, region_report, rival_report
 from simtest.reports.cells import Cell, Column, estimand_cell, number, numeric, percent, span
 from simtest.reports.page import Page, report_page
 from simtest.reports.phrases import counted, estimand_title, overfishing_or_not
@@ -29,6 +29,8 @@ def write(results: FitResults) -> None:
         _warnings(page, results)
         _assumed(page, results)
         region_report.add(page, results)
+        for estimator in distinct(results.rivals["estimator"]):
+            rival_report.add(page, results, estimator)
         for estimator in estimators:
             assessment_report.add(page, results, estimator)
         fit_details.comparable_fits(page, results)

@@ -35,6 +35,8 @@ _DETAILS = {
     "status": ["time", "S_over_S_msy", "F_over_F_msy"],
     "projection": ["quantity", "time", "mean", "median", "lower", "upper"],
     "structures": ["structure", "words", "estimand", "estimate", "worse_by", "is_plausible"],
+    "rivals": ["explanation", "deviance", "M_difference", "lower", "upper", "parameter", "value"],
+    "rival_fits": ["explanation", "axis", "x", "observed", "fitted"],
     "movement": ["from", "to", "share"],
     "regions": ["released_in", "released", "recaptured_in", "observed", "fitted"],
 }
@@ -71,6 +73,8 @@ class FitResults(TableResults):
         "status",
         "projection",
         "structures",
+        "rivals",
+        "rival_fits",
         "movement",
         "regions",
         "positions",
@@ -90,6 +94,8 @@ class FitResults(TableResults):
     status: pd.DataFrame
     projection: pd.DataFrame
     structures: pd.DataFrame
+    rivals: pd.DataFrame
+    rival_fits: pd.DataFrame
     movement: pd.DataFrame
     regions: pd.DataFrame
     positions: pd.DataFrame
