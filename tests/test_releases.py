@@ -81,7 +81,9 @@ FIRST = Release(
         "double_tagging": {"timing": "middle", "overdispersion": False},
     },
 )
-SECOND = Release(FIXTURES / "release-0.2", tolerance=0.001, old_defaults={"attrition": {"movement": False}})
+SECOND = Release(
+    FIXTURES / "release-0.2", tolerance=0.001, old_defaults={"attrition": {"movement": False, "finer_steps": False}}
+)
 RELEASES = [FIRST, SECOND]
 STORED = SECOND.folder / "results"
 ANALYSES = SECOND.folder / "analyses"

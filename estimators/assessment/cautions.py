@@ -13,7 +13,7 @@ from estimators.fitting.solving import Solved
 from estimators.tags import pooling
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
-from simtest.fish.names import listed, source
+from simtest.fish.names import figure, listed, source
 from simtest.fish.sources import source_named
 
 _HIGH_F = 1.5  # in one step, which takes 78% of the fish that are fully selected
@@ -79,7 +79,7 @@ def _high_F(solved: Solved) -> list[Note]:
 
 def _weights(solved: Solved) -> list[Note]:
     lowered = [
-        f"{source(name)} {dispersion[0]:.2g}-fold"
+        f"{source(name)} {figure(dispersion[0], 2)}-fold"
         for name, dispersion in solved.objective.dispersion.items()
         if dispersion[0] >= _MUCH_LESS
     ]
@@ -106,7 +106,7 @@ def _M_without_support(settings: AssessmentSettings, solved: Solved) -> list[Not
     if direct:
         text = f"Tags, other studies and priors supply only {share:.0%} of the information on M."
     if (dispersion := solved.objective.dispersion_of("tags")[0]) >= _MUCH_LESS:
-        text += f" The tags fit badly, and were down-weighted {dispersion:.2g}-fold."
+        text += f" The tags fit badly, and were down-weighted {figure(dispersion, 2)}-fold."
     text += " M can then be far off, with too narrow an interval. Run `simtest check`."
     return [Note("warning", text, kind="M_without_support")]
 

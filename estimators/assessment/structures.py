@@ -24,6 +24,7 @@ from simtest.methods.estimates import Estimates, Fit
 
 _RULED_OUT = 10.0  # a rise in the objective
 _MISFIT = 3.0  # the overdispersion of tags or of an index
+_BY_CHANCE = 0.01
 _READILY = 0.2  # of a fleet's highest selectivity
 _IN_ITS_UNITS = {"half", "width", "peak", "plateau", "sd_below", "sd_above"}
 
@@ -36,6 +37,14 @@ class _Structure:
     fits_the_same_data: bool = True
     starts_afresh: bool = False
     """Whether the fitted selectivities are in other units than its own."""
+    frees: int = 0
+    """How many parameters it adds to the model as fitted, if it does nothing else."""
+
+    def gains_only_by_chance(self, worse_by: float) -> bool:
+        """Freeing a parameter always moves M somewhat. That tells against the fit only if the data ask for it."""
+        from scipy.special import chdtri
+
+        return self.frees > 0 and -2 * worse_by < chdtri(self.frees, _BY_CHANCE)
 
 
 def review(settings: AssessmentSettings, fitted: Fitted, fit: Fit) -> None:
@@ -48,6 +57,7 @@ def review(settings: AssessmentSettings, fitted: Fitted, fit: Fit) -> None:
         value[0] > _MISFIT for source, value in dispersions.items() if source.startswith(("tags", "indices"))
     )
     rows: list[Row] = []
+    by_chance = set()
     for structure in _structures(settings, fitted):
         progress.begin(f"trying {structure.words}")
         other = _refitted(structure, fitted)
@@ -58,32 +68,42 @@ def review(settings: AssessmentSettings, fitted: Fitted, fit: Fit) -> None:
         worse_by = other.worse_by if structure.fits_the_same_data else np.nan
         about = {"structure": structure.name, "words": structure.words, "worse_by": worse_by}
         about["is_plausible"] = is_misfit or not worse_by > _RULED_OUT
+        if structure.gains_only_by_chance(worse_by):
+            by_chance.add(structure.name)
         rows += [about | {"estimand": level, "estimate": other.estimates[level]} for level in levels]
     fit.tables["structures"] = rows
-    fit.notes += _against_the_intervals([row for row in rows if row["is_plausible"]], fitted.solved.estimates)
+    plausible = [row for row in rows if row["is_plausible"]]
+    telling = _widest_range([row for row in plausible if row["structure"] not in by_chance], fitted.solved.estimates)
+    if telling and telling.in_intervals > 1:
+        text = (
+            f"M depends on how selectivity, growth and mixing are modelled: {telling.words}. That range is"
+            f" {telling.in_intervals:.2g} times as wide as its interval, so report it too. structures.csv has each fit."
+        )
+        fit.notes.append(Note("warning", text, kind="structures"))
+    elif widest := _widest_range(plausible, fitted.solved.estimates):
+        fit.notes.append(Note("note", f"Over the other structures that fit, {widest.words}.", kind="structures"))
 
 
-def _against_the_intervals(rows: list[Row], estimates: Estimates) -> list[Note]:
+@dataclass(frozen=True, order=True)
+class _Range:
+    in_intervals: float
+    words: str
+
+
+def _widest_range(rows: list[Row], estimates: Estimates) -> _Range | None:
     """Of the level of M whose range is widest for its interval."""
     ranges = []
     for name in dict.fromkeys(row["estimand"] for row in rows):
         column = estimates.names.index(name)
         own = [(row["estimate"], row["words"]) for row in rows if row["estimand"] == name]
         own.append((estimates.estimate[0, column], "the model as fitted"))
+        lowest, if_lowest = min(own)
+        highest, if_highest = max(own)
         width = estimates.upper[0, column] - estimates.lower[0, column]
         if width > 0:
-            ranges.append(((max(own)[0] - min(own)[0]) / width, name, min(own), max(own)))
-    if not ranges:
-        return []
-    ratio, name, (lowest, if_lowest), (highest, if_highest) = max(ranges)
-    text = f"{name} runs from {lowest:.3g}, with {if_lowest}, to {highest:.3g}, with {if_highest}."
-    if ratio <= 1:
-        return [Note("note", f"Over the other structures that fit, {text}", kind="structures")]
-    text = (
-        f"M depends on how selectivity, growth and mixing are modelled: {text} That range is {ratio:.2g} times as wide"
-        " as its interval, so report the range too. structures.csv has each fit."
-    )
-    return [Note("warning", text, kind="structures")]
+            words = f"{name} runs from {lowest:.3g}, with {if_lowest}, to {highest:.3g}, with {if_highest}"
+            ranges.append(_Range((highest - lowest) / width, words))
+    return max(ranges, default=None)
 
 
 def _refitted(structure: _Structure, fitted: Fitted) -> Alternative | None:
@@ -117,14 +137,14 @@ def _structures(settings: AssessmentSettings, fitted: Fitted) -> Iterator[_Struc
             f"by_{axis}", f"selectivity by {axis}", with_selectivities(_by(axis, free)), starts_afresh=True
         )
     if domes := {name: _free_to_fall(one) for name, one in free.items() if _cannot_fall(one)}:
-        yield _Structure("dome", "a dome in the largest fish", with_selectivities(domes))
+        yield _Structure("dome", "a dome in the largest fish", with_selectivities(domes), frees=len(domes))
     if flat := {name: _logistic(free[name]) for name in _half_domes(free, built, fitted)}:
         words = f"no dome for {listed(list(flat))}"
         yield _Structure("no_dome", words, with_selectivities(flat))
         both = with_selectivities(_by(axis, free | flat))
         yield _Structure(f"no_dome_by_{axis}", f"{words}, by {axis}", both, starts_afresh=True)
     if built.life.has_sexes and (by_sex := _with_growth_by_sex(settings, fitted)):
-        yield _Structure("growth_by_sex", "growth by sex", by_sex)
+        yield _Structure("growth_by_sex", "growth by sex", by_sex, frees=1)
     if built.tagged:
         steps = max(2 * built.tagged.mixing, built.fishery.steps_a_year)
         longer = settings.model_copy(update={"mixing_steps": steps})

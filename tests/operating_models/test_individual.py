@@ -138,7 +138,10 @@ def warnings_on_reading(season):
     """With a step of a year, and of a quarter."""
     (data,) = draws(programme(fleets={"trawl": {"season": season}}), 1)
     fish = pd.DataFrame(data.database)
-    notes = {step: simtest.observations(step, tags=fish).notes for step in ("year", "quarter")}
+    notes = {}
+    for step in ("year", "quarter"):
+        read = simtest.observations(step, tags=fish)
+        notes[step] = [*read.notes, *(read.detail.of_whole_steps if read.detail else ())]
     return {step: [note for note in notes[step] if note.level == "warning"] for step in notes}
 
 
