@@ -70,7 +70,12 @@ class Stock:
     """N on average through the step."""
     F: Expression
     """(steps, gears that fish)"""
+    Z: Expression
     S: Expression
+
+    def numbers_at(self, step_offset: float | None) -> Expression:
+        """N when this share of each step has passed; or without one, on average through it."""
+        return self.mean if step_offset is None else self.N * np.exp(-step_offset * self.Z)
 
 
 def per_recruit(life: Life, F: Quantity = 0.0) -> Quantity:
@@ -98,9 +103,9 @@ def mean_numbers(N: Quantity, Z: Quantity) -> Quantity:
 
 
 def through_time(
-    life: Life, fishing: Fishing, R0: Quantity, steepness: Quantity, deviations: Quantity, start: Quantity
+    life: Life, fishing: Fishing, R0: Quantity, steepness: Quantity, strength: Quantity, start: Quantity
 ) -> Stock:
-    """``start`` is N for each unfished recruit, and ``deviations`` are of log recruitment in each step."""
+    """``start`` is N for each unfished recruit, and ``strength`` multiplies the recruits of each step."""
     S0 = R0 * (per_recruit(life) @ life.output)
     inputs = fished_stock.Inputs(
         start=R0 * start * (life.age > 0),
@@ -111,12 +116,12 @@ def through_time(
         caught=fishing.caught,
         alpha=S0 * (1 - steepness) / (4 * steepness),
         beta=(5 * steepness - 1) / (4 * steepness),
-        strength=R0 * np.exp(deviations),
+        strength=R0 * strength,
     )
     follow = following.follow if len(fishing.catch) >= following.WORTH_COMPILING else fished_stock.follow
     N, F = follow(inputs, fishing.catch, life.ages)
     Z = life.M + LEAST_Z + F @ fishing.selectivity
-    return Stock(R0, steepness, S0, N=N, mean=mean_numbers(N, Z), F=F, S=N @ life.output)
+    return Stock(R0, steepness, S0, N=N, mean=mean_numbers(N, Z), F=F, Z=Z, S=N @ life.output)
 
 
 def log_index(abundance: Quantity, observed: Quantity, se: Array) -> Quantity:

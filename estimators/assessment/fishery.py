@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from estimators.assessment.catches import read_catches
-from estimators.assessment.indices import indices_from_effort, read_indices
+from estimators.assessment.indices import indices_from_effort, moments, read_indices
 from estimators.assessment.selectivity import Selectivity
 from estimators.assessment.settings import AssessedFleet, AssessmentSettings
 from simtest.arrays import Array, Table
@@ -15,7 +15,8 @@ from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.notes import Note, some
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.data.length_samples import SEXES_OF_KIND, LengthSamples
-from simtest.fish.data.observations import Observations, distinct, fold
+from simtest.fish.data.observations import Observations, distinct
+from simtest.fish.names import fold
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Samples:
     counts: Array
     size: Array
     counted_in: Array
+    step_offset: float | None
+    unsexed_classes: int
 
 
 class Fishery:
@@ -177,17 +180,19 @@ class Fishery:
                 self._notes.append(Note("note", text, kind="wide_length_classes"))
 
     def _samples(self, every: LengthSamples) -> Iterator[Samples]:
-        """A set for each gear, and for each way in which its fish were sexed."""
+        """A set for each gear, each way in which its fish were sexed, and each moment of the step."""
         has_fish = (every.size > 0) & every.counts.any(axis=(1, 2))
         for place, gear in enumerate(self.gears):
             fleet = self.fleets.index(gear.fleet)
             of_gear = has_fish & (every.fleet == fleet) & np.isin(every.time, self.times[gear.when])
             for kind, sexes in enumerate(SEXES_OF_KIND):
-                own = of_gear & (every.kind == kind)
-                if own.any():
+                of_kind = np.flatnonzero(of_gear & (every.kind == kind))
+                unsexed = every.unsexed_classes[fleet] if len(sexes) == 2 else 0
+                for moment, is_then in moments(every.step_offset[of_kind]):
+                    own = of_kind[is_then]
                     step = every.time[own] - self.times[0]
                     counts = every.counts[own][:, list(sexes or [0])].reshape(len(step), -1)
-                    yield Samples(place, sexes, step, counts, every.size[own], every.counted_in[fleet])
+                    yield Samples(place, sexes, step, counts, every.size[own], every.counted_in[fleet], moment, unsexed)
 
 
 def _fleets_in(table: Table) -> list[str]:

@@ -9,8 +9,9 @@ from estimators.assessment.recruitment import STEEPNESS
 from estimators.mortality import fitted_world
 from estimators.mortality.follow_up import Fitted
 from estimators.tags.clear_mixing import with_only_clear_mixing
+from simtest.arrays import Array
 from simtest.files.notes import Note
-from simtest.fish.data.observations import fold
+from simtest.fish.names import fold
 from simtest.fish.world import Fleet, Index, LengthClasses, LengthSamples, Points, WholeStock, World
 
 _MOST_CV = 3.0
@@ -52,6 +53,7 @@ def _early_F(fit: Fitted, built: Assembly) -> dict[str, list[float]]:
 
 def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:
     times = built.fishery.times.tolist()
+    by_season = built.deviations.by_season
     length_classes = None
     if built.fishery.edges is not None:
         lower = built.fishery.edges[:-1].tolist()
@@ -65,6 +67,7 @@ def _whole_stock(fit: Fitted, built: Assembly) -> WholeStock:
         curves=built.settings.spawning_curves,
         spawning=built.settings.spawning,
         length_classes=length_classes,
+        seasons=None if by_season.all() else (np.flatnonzero(by_season) + 1).tolist(),
     )
 
 
@@ -108,7 +111,7 @@ def _index(fit: Fitted, built: Assembly, fleet: str, notes: list[Note]) -> Index
             notes.append(Note("warning", text, kind="simulated_index_is_of_weight"))
         variance = fit.scatter.get(f"indices.{index.fleet}", 1.0) / np.mean(index.se**-2.0)
         cv = min(float(np.sqrt(np.expm1(variance))), _MOST_CV)
-        found = Index(cv, built.fishery.times[index.step].tolist(), unit)
+        found = Index(cv, built.fishery.times[index.step].tolist(), unit, step_offset=_usual(index.step_offset))
     return found
 
 
@@ -124,4 +127,12 @@ def _lengths(fit: Fitted, built: Assembly, fleet: str) -> LengthSamples | None:
         sexed=bool(sexed > fish / 2),
         cluster=max(round(fit.scatter.get(f"lengths.{fleet}", 1.0)), 1),
         times=built.fishery.times[steps].tolist(),
+        step_offset=_usual(np.concatenate([np.full(len(one.step), one.step_offset, float) for one in samples])),
     )
+
+
+def _usual(step_offset: Array) -> float | None:
+    """The simulated samples of a fleet are all taken at one moment of the step."""
+    if np.isnan(step_offset).all():
+        return None
+    return min(float(np.nan_to_num(step_offset, nan=0.5).mean()), 0.99)

@@ -28,6 +28,13 @@ class Selection:
     weight: Expression
     """The share of each class that is selected, times the weight of those fish."""
 
+    def at_length_when(self, biology: Biology, step_offset: float | None) -> Expression:
+        """For a sample that was taken at one moment of the step."""
+        if step_offset is None:
+            return self.at_length
+        selected = self.curve[biology.life.age][:, None] if self.is_by_age else self.curve
+        return biology.at_length_when(step_offset) * selected
+
 
 @dataclass(frozen=True)
 class Gears:

@@ -1,6 +1,6 @@
 """Indices of abundance: those of the data, and those made from catch and effort."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,11 @@ from estimators.assessment.catches import Catches
 from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
-from simtest.fish.data.observations import distinct, fold, positions
+from simtest.fish.data.observations import distinct, positions
+from simtest.fish.names import fold
 
 _USUAL_SE = 0.2
+_MOMENTS = 24  # that are told apart in a step
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,18 @@ class Index:
     step: Array
     value: Array
     se: Array
+    step_offset: Array
+    """NaN for a value that stands for the whole of its step."""
+
+
+def moments(step_offset: Array) -> Iterator[tuple[float | None, Array]]:
+    """Each different part of a step, and which rows have it. None stands for the whole step."""
+    nearest = np.round(step_offset * _MOMENTS) / _MOMENTS
+    is_whole = np.isnan(nearest)
+    if is_whole.any():
+        yield None, is_whole
+    for moment in np.unique(nearest[~is_whole]).tolist():
+        yield moment, nearest == moment
 
 
 def read_indices(table: Table, catches: Catches, notes: list[Note]) -> list[Index]:
@@ -31,7 +45,8 @@ def read_indices(table: Table, catches: Catches, notes: list[Note]) -> list[Inde
         own = {name: column[table["fleet"] == fleet] for name, column in table.items()}
         unit = _unit(fleet, own, catches, notes)
         se = _standard_errors(fleet, own, notes)
-        indices.append(Index(fleet, unit, own["time"] - catches.times[0], own["index"], se))
+        offset = own.get("step_offset", np.full(len(se), np.nan))
+        indices.append(Index(fleet, unit, own["time"] - catches.times[0], own["index"], se, offset))
     return indices
 
 
@@ -74,5 +89,6 @@ def indices_from_effort(table: Table, catches: Catches, indexed: Collection[str]
         text = f"The index of {fleet} is its catch over its effort, in the {len(step)} steps that have both."
         notes.append(Note("note", text, kind="index_from_effort"))
         se = np.full(len(step), _USUAL_SE)
-        indices.append(Index(fleet, _unit_of_catch(fleet, catches), step, catch[step] / effort[step], se))
+        whole_steps = np.full(len(step), np.nan)
+        indices.append(Index(fleet, _unit_of_catch(fleet, catches), step, catch[step] / effort[step], se, whole_steps))
     return indices

@@ -88,6 +88,7 @@ class Biology:
         self._growth = growth_curves(settings, grid, draft.parameters.values)
         self._sexes = self._followed(data_have_sexes)
         self.life = self._life(draft.notes)
+        self._by_offset: dict[float, Expression] = {}
 
     def _followed(self, data_have_sexes: bool) -> list[_Followed]:
         """The sexes are followed apart only if they differ, or if the data tell them apart."""
@@ -125,6 +126,12 @@ class Biology:
         if self.settings.growth.differs_by_sex:
             return concatenate([of_females, class_chances(male_curve, ages, self.grid.edges)])
         return concatenate([of_females for _ in self._sexes])
+
+    def at_length_when(self, step_offset: float) -> Expression:
+        """The chance of each length class, when this share of a step has passed."""
+        if step_offset not in self._by_offset:
+            self._by_offset[step_offset] = self._at_length(np.arange(self.grid.ages) + step_offset)
+        return self._by_offset[step_offset]
 
     def _mean_of(self, curves: list[Curve], at_length: Quantity) -> Quantity:
         """The product of some curves, summed over the fish ``at_length``, which is (classes, lengths)."""

@@ -16,7 +16,8 @@ from simtest.arrays import Array, Quantity, Row
 from simtest.files import limits
 from simtest.files.errors import KeyPath, refuse, suggest
 from simtest.files.settings import STEPS_A_YEAR
-from simtest.fish.data.observations import Observations, distinct, fold
+from simtest.fish.data.observations import Observations, distinct
+from simtest.fish.names import fold
 
 _NOTHING = 1e-12  # keeps a logarithm finite
 
@@ -80,6 +81,7 @@ def projection_rows(solved: Solved, future: Future, level: float, seed: int) -> 
         N = _one_step_older(survivors, built.life.ages)
         S = (N * paths.output).sum(axis=1)
         recruits = paths.mean_recruits(S) * rng.lognormal(-(sd**2) / 2, sd, len(S))
+        recruits *= built.deviations.by_season[time % fishery.steps_a_year]
         N += recruits[:, None] * paths.entry
 
         effort = _effort(future, fishery.fishing_gears, time)

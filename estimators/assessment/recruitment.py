@@ -14,6 +14,7 @@ from simtest.files.errors import SettingError
 from simtest.files.notes import Note
 from simtest.fish.data.observations import Observations
 from simtest.fish.estimands import Estimand
+from simtest.fish.stock.seasons import recruits_by_season
 
 STEEPNESS = Estimand("steepness")
 _COVARIATE_EFFECT = Estimand("covariate_effect")
@@ -34,7 +35,11 @@ class Deviations:
         self, draft: Draft, settings: AssessmentSettings, observed: Observations, times: Array, ages: int
     ) -> None:
         births = np.arange(times[0] - ages + 1, times[-1] + 1)
-        is_free = _is_free(settings, births, times)
+        self.by_season = _by_season(settings, observed, draft.notes)
+        """What each step of the year multiplies the mean number of recruits by."""
+        seasonal = self.by_season[births % len(self.by_season)]
+        seasonal[0] = 1.0  # The plus group holds many cohorts.
+        is_free = _is_free(settings, births, times) & (seasonal > 0)
         slots = [Slot(Estimand("deviation", time=time), 0.0, lower=-8, upper=8, scale=0.5) for time in births[is_free]]
         self._slots = len(draft.parameters.slots) + np.arange(len(slots))
         free = draft.add_nuisance(slots)
@@ -49,11 +54,12 @@ class Deviations:
         place = np.full(len(births), len(slots))
         place[is_free] = np.arange(len(slots))
         by_birth = concatenate([adjusted, 0.0])[place]
-        self.at_age = by_birth[ages - 1 :: -1]
+        self.strength_at_age = np.exp(by_birth[ages - 1 :: -1]) * seasonal[ages - 1 :: -1]
         self.in_time = by_birth[ages - 1 :]
         values = draft.parameters.values
         if _COVARIATE_EFFECT.name in values:
             self.in_time += values[_COVARIATE_EFFECT.name] * _covariate(observed, times, draft.notes)
+        self.strength = np.exp(self.in_time) * seasonal[ages - 1 :]
 
     def _add_penalty(self, draft: Draft, settings: AssessmentSettings, free: Expression) -> Quantity:
         """The deviations are normal. Returns their standard deviation, stated or estimated."""
@@ -69,6 +75,19 @@ class Deviations:
         covariance = np.linalg.inv(information[0] + 1e-9 * np.eye(theta.shape[1]))
         sd = objective.point(theta).value(as_expression(self.sd))[0]
         return np.clip(1 - np.diagonal(covariance)[self._slots] / sd**2, 0, 1)
+
+
+def _by_season(settings: AssessmentSettings, observed: Observations, notes: list[Note]) -> Array:
+    seasons = settings.recruitment.seasons
+    if seasons is None and observed.spawning_season:
+        seasons = [observed.spawning_season]
+        text = (
+            f"Recruits were taken to come once a year, in {observed.step} {seasons[0]}, when the data file spawns."
+            " Its control file may spread them over the year, which changes M. Say when they come, as in"
+            f" `recruitment.seasons = {seasons}`."
+        )
+        notes.append(Note("warning", text, kind="recruits_once_a_year"))
+    return recruits_by_season(seasons, observed.step)
 
 
 def _is_free(settings: AssessmentSettings, births: Array, times: Array) -> Array:

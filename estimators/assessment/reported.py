@@ -48,8 +48,13 @@ def _through_time(built: Assembly, depletion: Expression) -> list[Derived]:
     recruits = stock.N[:, :: built.life.ages].sum(axis=1)
     biomass = stock.mean @ built.life.weight
     series = {"S": stock.S, "recruits": recruits, "F": catch_weight / biomass, "depletion": depletion}
-    times = built.fishery.times.tolist()
-    return [_positive([Estimand(kind, time=time) for time in times], series[kind]) for kind in SERIES]
+    times = built.fishery.times
+    has_recruits = built.deviations.by_season[times % built.fishery.steps_a_year] > 0
+    found = []
+    for kind in SERIES:
+        steps = np.flatnonzero(has_recruits | (kind != "recruits"))
+        found.append(_positive([Estimand(kind, time=time) for time in times[steps].tolist()], series[kind][steps]))
+    return found
 
 
 def _F_by_fleet(built: Assembly) -> list[Derived]:

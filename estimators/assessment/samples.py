@@ -7,7 +7,7 @@ import numpy as np
 from estimators.assessment.equations import Stock
 from estimators.assessment.fishery import Fishery, Samples
 from estimators.assessment.gears import Gears
-from estimators.assessment.indices import Index
+from estimators.assessment.indices import Index, moments
 from estimators.assessment.life import Biology
 from estimators.assessment.terms import Indices, Lengths
 from estimators.fitting.derivatives import Expression, as_expression
@@ -36,19 +36,27 @@ class SampledStock:
             by_catchability.setdefault(self.fishery.catchability_of(index.fleet), []).append(index)
         terms = []
         for indices in by_catchability.values():
-            abundance = [self._abundance(index)[index.step] for index in indices]
+            abundance = [self._abundance(index) for index in indices]
             terms.append(Indices(indices, abundance, self.fishery.times))
         return terms
 
     def _abundance(self, index: Index) -> Expression:
-        """What an index follows, in every step."""
+        """What each value of an index follows."""
         if index.unit == "spawning":
-            return self.stock.S
-        per_fish = self.gears.weight if index.unit == "weight" else self.gears.selectivity
+            return self.stock.S[index.step]
         abundance: Quantity = 0
-        for gear in self.fishery.gears_of(index.fleet):
-            abundance = abundance + (self.stock.mean @ per_fish[gear]) * self.fishery.gears[gear].when
+        for moment, is_then in moments(index.step_offset):
+            for gear in self.fishery.gears_of(index.fleet):
+                selected = self.stock.numbers_at(moment) @ self._per_fish(gear, index.unit, moment)
+                abundance = abundance + selected[index.step] * (is_then & self.fishery.gears[gear].when[index.step])
         return as_expression(abundance)
+
+    def _per_fish(self, gear: int, unit: str, moment: float | None) -> Quantity:
+        """What a fish of each class adds to the gear's index."""
+        if moment is None:
+            return (self.gears.weight if unit == "weight" else self.gears.selectivity)[gear]
+        selected = self.gears.selections[gear].at_length_when(self.biology, moment)
+        return self.biology.mean_weight(selected) if unit == "weight" else selected.sum(axis=1)
 
     def lengths(self) -> list[Lengths]:
         """A term for each fleet that has samples."""
@@ -67,18 +75,20 @@ class SampledStock:
     def _numbers_at_length(self, samples: Samples) -> Expression:
         """The fish that the gear selects at the time of each sample, in the shape of its counts."""
         into_own_classes = samples.counted_in[:, None] == np.arange(len(samples.counted_in))
-        selected = self.gears.selections[samples.gear].at_length @ (self.biology.grid.into_samples @ into_own_classes)
+        at_length = self.gears.selections[samples.gear].at_length_when(self.biology, samples.step_offset)
+        selected = at_length @ (self.biology.grid.into_samples @ into_own_classes)
         if samples.sexes:
-            selected = self._by_sex(selected, samples.sexes)
-        return self.stock.mean[samples.step] @ selected
+            selected = self._by_sex(selected, samples)
+        return self.stock.numbers_at(samples.step_offset)[samples.step] @ selected
 
-    def _by_sex(self, selected: Expression, sexes: tuple[int, ...]) -> Expression:
-        """From (classes, lengths) to (classes, sexes × lengths). A fish counts only among those of its own sex."""
+    def _by_sex(self, selected: Expression, samples: Samples) -> Expression:
+        """From (classes, lengths) to (classes, sexes × lengths). Fish too small to sex stand with the females."""
         life = self.biology.life
         sex_of_class = np.arange(life.classes) // life.ages
-        is_of_sex = sex_of_class[:, None] == np.arange(2)
-        both = selected[:, None, :] * is_of_sex[:, :, None]
-        return both[:, list(sexes)].reshape(life.classes, -1)
+        is_sexed = np.arange(selected.shape[1]) >= samples.unsexed_classes
+        counted_as = np.where(is_sexed, sex_of_class[:, None], 0)
+        both = selected[:, None, :] * (counted_as[:, None, :] == np.arange(2)[:, None])
+        return both[:, list(samples.sexes)].reshape(life.classes, -1)
 
     def sex_ratios(self, data: Observations, notes: list[Note]) -> Shares:
         """These have no time, so they are set against the stock on average over all its steps."""

@@ -16,6 +16,7 @@ from simtest.fish.biology.curves import Curve, Ogive
 from simtest.fish.biology.growth import Growth
 from simtest.fish.biology.parameters import Fraction, Parameter
 from simtest.fish.sources import SHARED_SOURCES
+from simtest.fish.stock.seasons import Seasons
 
 SOURCES = ("indices", "lengths", "tags", *SHARED_SOURCES)
 
@@ -39,6 +40,7 @@ class Recruitment(Settings):
     sd: Annotated[float, Field(gt=0, le=3)] | Literal["estimate"] = 0.6
     first: Time | None = None
     last: Time | None = None
+    seasons: Seasons | None = None
     bias_adjustment: Literal["full", "estimate"] = "full"
     covariate: Effect = Effect.free()
 

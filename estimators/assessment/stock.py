@@ -95,8 +95,8 @@ def follow_stock(draft: Draft, life: Life, fishing: Fishing, start: Start, devia
     if size > limits.SIMULATED_CELLS:
         problem = f"makes parameters × steps × ages × sexes {size:,}, or {limits.SIMULATED_CELLS.exceeded}."
         raise SettingError((("max_age",), f"{problem} Lower it, or use a longer step."))
-    first_N = start.N * np.exp(deviations.at_age[life.age])
+    first_N = start.N * deviations.strength_at_age[life.age]
     steepness = draft.parameters.values[STEEPNESS.name]
-    stock = equations.through_time(life, fishing, start.R0, steepness, deviations.in_time, first_N)
+    stock = equations.through_time(life, fishing, start.R0, steepness, deviations.strength, first_N)
     draft.terms.append(Penalty("catch", fished_stock.shortfall(stock.F) / _SHORTFALL_SD))
     return stock

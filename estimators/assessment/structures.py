@@ -17,8 +17,7 @@ from estimators.mortality.follow_up import Fitted
 from simtest.arrays import Array, Row
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
-from simtest.fish.data.observations import fold
-from simtest.fish.names import listed
+from simtest.fish.names import fold, listed
 from simtest.methods import progress
 from simtest.methods.estimates import Estimates, Fit
 

@@ -21,8 +21,8 @@ from estimators.tags.rates import Rates
 from estimators.tags.recaptures import Recaptures, is_poisson
 from simtest.arrays import Array, Quantity
 from simtest.files.notes import Note
-from simtest.fish.data.observations import fold
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import fold
 
 _BLOCK = 30_000  # paths × cells × fleets
 _SHARING = 4  # Aged fish share their situations, so a block may hold so many times as many.

@@ -15,7 +15,7 @@ from estimators.fitting.overdispersion import Scatter
 from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 from simtest.files.errors import refuse, suggest
-from simtest.fish.data.observations import fold
+from simtest.fish.names import fold
 
 _ROUNDS = 5
 _SETTLED = 0.35  # the change in a log variance below which another round is not worth its time

@@ -7,7 +7,8 @@ from simtest.arrays import Array, Table
 from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note, some
-from simtest.fish.data.observations import Observations, fold, labels_in, positions
+from simtest.fish.data.observations import Observations, labels_in, positions
+from simtest.fish.names import fold
 
 _MOST = 0.5  # of the fish must have a region, for regions to be followed unasked
 

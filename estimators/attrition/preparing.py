@@ -18,8 +18,9 @@ from simtest.files import limits
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR
-from simtest.fish.data.observations import Batch, Observations, fold, positions
+from simtest.fish.data.observations import Batch, Observations, positions
 from simtest.fish.data.tags import rows_of
+from simtest.fish.names import fold
 
 
 @dataclass(frozen=True)

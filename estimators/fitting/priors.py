@@ -11,7 +11,8 @@ from estimators.fitting.model import Draft
 from estimators.fitting.parameters import Request
 from simtest.files.errors import SettingError, suggest, within
 from simtest.files.notes import Note
-from simtest.fish.data.observations import Batch, fold
+from simtest.fish.data.observations import Batch
+from simtest.fish.names import fold
 from simtest.methods import plugins
 from simtest.methods.estimates import Estimates
 

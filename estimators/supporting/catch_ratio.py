@@ -21,9 +21,10 @@ from simtest.arrays import Array, Table
 from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability, Ratio
-from simtest.fish.data.observations import Batch, distinct, fold, positions, tally
+from simtest.fish.data.observations import Batch, distinct, positions, tally
 from simtest.fish.data.tags import unique_rows
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import fold
 
 
 @dataclass(frozen=True)

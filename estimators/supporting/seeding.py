@@ -16,8 +16,9 @@ from simtest.files.errors import SettingError, refuse
 from simtest.files.notes import Note
 from simtest.files.settings import Count, Positive
 from simtest.fish.biology.curves import expit
-from simtest.fish.data.observations import Batch, Observations, distinct, fold
+from simtest.fish.data.observations import Batch, Observations, distinct
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import fold
 from simtest.methods.estimates import Estimates, Fit, Status, normal_quantile
 
 Covariate = Literal["length", "tag_type", "species", "fleet"]

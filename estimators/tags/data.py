@@ -11,10 +11,11 @@ from simtest.arrays import Array, Table
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
-from simtest.fish.data.observations import Batch, distinct, fold, labels_in, positions, tally, times_in
+from simtest.fish.data.observations import Batch, distinct, labels_in, positions, tally, times_in
 from simtest.fish.data.schema import FATES
 from simtest.fish.data.tags import UNDATED
 from simtest.fish.data.undated import spread_undated
+from simtest.fish.names import fold
 
 _COUNTS = ("number", "next_step")
 

@@ -12,9 +12,10 @@ from simtest.arrays import Array
 from simtest.files.errors import KeyPath, SettingError, refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.parameters import Probability
-from simtest.fish.data.observations import Batch, Observations, distinct, fold
+from simtest.fish.data.observations import Batch, Observations, distinct
 from simtest.fish.data.schema import FATES, RELEASED
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import fold
 
 NO_RECOVERY_PERIOD = Note(
     "warning",

@@ -13,8 +13,8 @@ from simtest.arrays import Array, Quantity, TomlValue
 from simtest.files.errors import SettingError
 from simtest.files.settings import Settings
 from simtest.fish.biology.parameters import LossRate, LostShare, Parameter, Probability, Spread
-from simtest.fish.data.observations import fold
 from simtest.fish.estimands import Estimand
+from simtest.fish.names import fold
 
 EVERY_FLEET = "*"
 _PARAMETER_KEYS = {field.alias or name for name, field in Parameter.model_fields.items()}

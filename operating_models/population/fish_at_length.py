@@ -29,6 +29,10 @@ class FishAtLength:
         self.length = (edges[1:] + edges[:-1]) / 2
         self.at_start = self.between(edges[:-1], edges[1:], through_step=0.0)
         self.in_middle = self.between(edges[:-1], edges[1:])
+        self._edges = edges
+
+    def at(self, step_offset: float | None) -> Array:
+        return self.in_middle if step_offset is None else self.between(self._edges[:-1], self._edges[1:], step_offset)
 
     def between(self, lower: Array, upper: Array, through_step: float = 0.5) -> Array:
         """The share of each sex and age that lies between each pair of lengths."""
@@ -58,19 +62,23 @@ class FishAtLength:
             output = output * given.get(name, only_females)
         return output.sum(axis=2)
 
-    def selected(self, fleet: SampledFleet, time: int) -> Array:
-        """The fish, each times how exposed it is to the fleet. That includes its F, unless it has none."""
+    def selected(self, fleet: SampledFleet, time: int, present: Array) -> Array:
+        """Those ``present``, times how exposed each is to the fleet. That includes its F, unless it has none."""
         model = self.model
         moved = fleet.drift * (time - model.first_time) / STEPS_A_YEAR[model.step]
         F = self.on(fleet.F, moved)
-        females, males = self.in_middle * self.on(fleet.selectivity, moved) * (F if F.any() else 1.0)
+        females, males = present * self.on(fleet.selectivity, moved) * (F if F.any() else 1.0)
         return np.array([females * self.on(model.vulnerability.female), males * self.on(model.vulnerability.male)])
 
 
 class Exposure:
     """What one fleet selects at each time: in ``number`` and ``weight`` (times, sexes, ages), and ``at_length``."""
 
-    def __init__(self, fish: FishAtLength, fleet: SampledFleet) -> None:
+    def __init__(self, fish: FishAtLength, fleet: SampledFleet, step_offset: float | None = None) -> None:
+        self._fish = fish
+        self._fleet = fleet
+        self._by_offset: dict[float, Exposure] = {}
+        present = fish.at(step_offset)
         times = fish.model.times
         is_survey = not fish.on(fleet.F).any()
         self.effort = np.zeros(len(times)) if is_survey else fleet.trend(times)
@@ -80,7 +88,7 @@ class Exposure:
         weight = []
         at_length = []
         for time in times if fleet.drift else times[:1]:  # Without drift, the first time serves for all.
-            selected = fish.selected(fleet, time)
+            selected = fish.selected(fleet, time, present)
             number.append(selected.sum(axis=2))
             weight.append((selected * fish.weight).sum(axis=2))
             at_length.append(selected @ into_classes)
@@ -91,6 +99,14 @@ class Exposure:
         self.number = at_every_time(number)
         self.weight = at_every_time(weight)
         self.at_length = at_every_time(at_length)
+
+    def at(self, step_offset: float | None) -> "Exposure":
+        """For samples that are taken at one moment of each step."""
+        if step_offset is None:
+            return self
+        if step_offset not in self._by_offset:
+            self._by_offset[step_offset] = Exposure(self._fish, self._fleet, step_offset)
+        return self._by_offset[step_offset]
 
     @property
     def F(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from operating_models.population.settings import PopulationSettings
 from simtest.arrays import Array
+from simtest.fish.stock.seasons import recruits_by_season
 
 _TINY = 1e-12  # keeps Z above zero
 
@@ -18,6 +19,10 @@ class History:
     on_average: Array
     S: Array
     S0: float
+    Z: Array
+
+    def numbers_at(self, step_offset: float | None) -> Array:
+        return self.on_average if step_offset is None else self.at_start * np.exp(-self.Z * step_offset)
 
 
 def live(model: PopulationSettings, M: Array, F: Array, output: Array, luck: Array) -> History:
@@ -34,11 +39,14 @@ def live(model: PopulationSettings, M: Array, F: Array, output: Array, luck: Arr
         S_at_R0 = R0 * (per_recruit * output).sum()
         per_recruit = per_recruit * max(4 * h - (1 - h) * S0 / S_at_R0, 1e-6) / (5 * h - 1)
         per_recruit[:, 1:-1] *= luck[model.max_age - 1 : 0 : -1]
-    fish = R0 * per_recruit
+    by_season = recruits_by_season(model.recruitment.seasons, model.step)
+    births = model.first_time - np.arange(model.max_age)
+    fish = R0 * per_recruit * np.append(by_season[births % len(by_season)], 1.0)
+    strengths = luck[model.max_age :] * model.recruitment.trend(model.times) * by_season[model.times % len(by_season)]
 
     numbers = []
     spawning = []
-    for step, strength in enumerate(luck[model.max_age :] * model.recruitment.trend(model.times)):
+    for step, strength in enumerate(strengths):
         S = (fish * output).sum()
         recruits = strength * 4 * h * R0 * S / ((1 - h) * S0 + (5 * h - 1) * S)
         fish[:, 0] = [recruits * female, recruits * (1 - female)]
@@ -47,7 +55,7 @@ def live(model: PopulationSettings, M: Array, F: Array, output: Array, luck: Arr
         fish = _a_step_older(fish * np.exp(-Z[step]))
 
     at_start = np.array(numbers)
-    return History(at_start, on_average=at_start * -np.expm1(-Z) / Z, S=np.array(spawning), S0=S0)
+    return History(at_start, on_average=at_start * -np.expm1(-Z) / Z, S=np.array(spawning), S0=S0, Z=Z)
 
 
 def _steady(female: float, Z: Array) -> Array:

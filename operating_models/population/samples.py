@@ -68,13 +68,15 @@ def _index(
 ) -> Table:
     years = (model.times - model.first_time) / STEPS_A_YEAR[model.step]
     catchability = (1 + index.creep) ** years
+    exposure = exposure.at(index.step_offset)
     per_fish = exposure.weight if index.unit == "weight" else exposure.number
-    expected = (history.on_average * per_fish).sum(axis=(1, 2)) * catchability
+    expected = (history.numbers_at(index.step_offset) * per_fish).sum(axis=(1, 2)) * catchability
     table = {
         "time": model.times,
         "index": chance.lognormal(expected / expected.mean(), index.cv),
         "se": np.full(len(years), np.sqrt(np.log1p(index.cv**2))),
         "unit": np.full(len(years), index.unit, dtype=object),
+        "step_offset": np.full(len(years), index.step_offset, dtype=float),
     }
     observed = _observed(model, index.times)
     return {name: column[observed] for name, column in table.items()}
@@ -95,7 +97,8 @@ def _lengths(
     at_sea = (exposure.effort > 0) | is_survey
     steps = np.flatnonzero(at_sea & _observed(model, plan.times))
 
-    available = (history.on_average[..., None] * exposure.at_length)[steps]  # (steps, sexes, ages, classes)
+    numbers = history.numbers_at(plan.step_offset)
+    available = (numbers[..., None] * exposure.at(plan.step_offset).at_length)[steps]  # (steps, sexes, ages, classes)
     available = available.transpose(0, 2, 1, 3).reshape(len(steps), model.max_age + 1, -1) + 1e-300
     counts = _measured(plan, available, chance).reshape(len(steps), 2, -1)
     sexes = SEXES if plan.sexed else ("",)
@@ -106,6 +109,7 @@ def _lengths(
         "sex": np.tile(np.array(sexes, dtype=object).repeat(len(lower)), len(steps)),
         "length": np.tile(lower, len(sexes) * len(steps)),
         "number": counts.ravel().astype(float),
+        "step_offset": np.full(counts.size, plan.step_offset, dtype=float),
     }
 
 

@@ -15,8 +15,10 @@ from simtest.files.settings import Age, Count, NonNegative, OneOrMore, Positive,
 from simtest.fish.biology import reproduction
 from simtest.fish.biology.curves import Curve, Ogive, Trend
 from simtest.fish.biology.growth import Growth
+from simtest.fish.stock.seasons import Seasons, recruits_by_season
 
 Spread = Annotated[float, Field(ge=0, le=3)]
+PartOfStep = Annotated[float, Field(ge=0, lt=1)]
 
 
 class TrueRecruitment(Settings):
@@ -27,6 +29,7 @@ class TrueRecruitment(Settings):
     sd: Spread
     trend: Trend = Trend.constant(1.0)
     covariate_effect: Annotated[float, Field(ge=-3, le=3)] | None = None
+    seasons: Seasons | None = None
 
 
 class AbundanceIndex(Settings):
@@ -36,6 +39,7 @@ class AbundanceIndex(Settings):
     creep: Annotated[float, Field(gt=-1, le=1)] = 0.0
     unit: Literal["number", "weight"] = "number"
     times: OneOrMore[Time] | None = None
+    step_offset: PartOfStep | None = None
 
 
 class LengthSamples(Settings):
@@ -45,6 +49,7 @@ class LengthSamples(Settings):
     sexed: bool = False
     cluster: Annotated[int, Field(ge=1, le=10**9)] = 1
     times: OneOrMore[Time] | None = None
+    step_offset: PartOfStep | None = None
 
 
 class SampledFleet(Fleet):
@@ -95,6 +100,7 @@ class PopulationSettings(TaggingSettings):
     @model_validator(mode="after")
     def _makes_a_stock(self) -> Self:
         refuse([*self._stock_problems(), *self._size_problems(), *self._fishery_problems()])
+        recruits_by_season(self.recruitment.seasons, self.step)  # Refuses those beyond the year.
         return self
 
     def _stock_problems(self) -> Problems:

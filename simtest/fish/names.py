@@ -89,3 +89,13 @@ def explained(text: str) -> str:
         return label(key) if is_key else key
 
     return re.sub(r'`[^`]*`|"[^"]*"|[A-Za-z]\w*(\.\w+)*', explain, text)
+
+
+def fold(label: str) -> str:
+    """The form in which labels are compared: without case, stray spaces, or a spreadsheet's ``.0``."""
+    if label.isalnum():
+        return label.casefold()
+    text = " ".join(label.split()).casefold()
+    if text.endswith("0") and re.fullmatch(r"\d+\.0+", text):
+        return text.partition(".")[0]
+    return text

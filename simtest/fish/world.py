@@ -49,6 +49,7 @@ class Index:
     unit: str
     creep: float | None = None
     """The yearly rise in its catchability."""
+    step_offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class LengthSamples:
     cluster: int
     """So many fish count as one."""
     times: Sequence[int]
+    step_offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,8 @@ class WholeStock:
     """Weight, and those of spawning."""
     spawning: Sequence[str] | None
     length_classes: LengthClasses | None
+    seasons: Sequence[int] | None = None
+    """The steps of the year in which recruits come, if not in all."""
 
 
 @dataclass(frozen=True)

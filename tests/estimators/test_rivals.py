@@ -14,8 +14,9 @@ SEX_RATIO = STUDY["estimators"]["sex_ratio"] | {"maturity": STUDY["operating_mod
 
 
 def rivals(**changes):
-    data = Tagging.parse(merge(STUDY["operating_model"], changes)).expected()
-    fit = estimator(SEX_RATIO).fit(data)
+    even_spread = {"growth": {"sd_slope": 0.0}}  # The rival makes females shorter, but leaves their spread as it is.
+    data = Tagging.parse(merge(merge(STUDY["operating_model"], even_spread), changes)).expected()
+    fit = estimator(merge(SEX_RATIO, even_spread)).fit(data)
     return {row["explanation"]: row for row in fit.tables["rivals"]}, fit.notes
 
 
@@ -33,8 +34,7 @@ def rivals(**changes):
 )
 def test_each_rival_finds_its_own_truth(explanation, changes, value):
     found, _ = rivals(**changes)
-    # Not 0 for growth: the simulator also narrows the spread of the shorter females.
-    assert found[explanation]["deviance"] < found["mortality"]["deviance"] / 10
+    assert found[explanation]["deviance"] < 0.3
     assert found[explanation]["value"] == pytest.approx(value, rel=0.03)
     assert found["mortality"]["lower"] > 0
     with_M = found[f"mortality+{explanation}"]

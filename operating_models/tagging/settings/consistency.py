@@ -13,7 +13,7 @@ from simtest.files import limits
 from simtest.files.errors import KeyPath, refuse, suggest
 from simtest.files.settings import MAX_AGE
 from simtest.fish.biology.curves import Curve
-from simtest.fish.data.observations import fold
+from simtest.fish.names import fold
 
 Problems = Iterator[tuple[KeyPath, str]]
 

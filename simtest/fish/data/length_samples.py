@@ -16,21 +16,30 @@ _ROUNDING = 1e-6  # cm
 
 SEXES_OF_KIND = [(), (0,), (1,), (0, 1)]
 """A sample is unsexed, of females alone, of males alone, or of both. Stock Synthesis numbers them the same."""
+_UNSEXED = 0
+_BOTH = 3
 
 
 @dataclass(frozen=True)
 class LengthSamples:
-    """The fish of one fleet and time are one sample, or two if only some were sexed, unless ``sample`` says more."""
+    """The fish of one fleet and time are one sample, unless ``sample`` or ``step_offset`` says more.
+
+    If only some were sexed they are two samples, except in a fleet that sexes all its larger fish and no others.
+    """
 
     edges: Array
     fleet: Array
     time: Array
+    step_offset: Array
+    """NaN for a sample that was taken through its step."""
     kind: Array
     size: Array
     counts: Array
     """(samples, 2, classes). Unsexed fish stand where females do."""
     counted_in: Array
     """(fleets, classes). Where a fleet's own class spans several of these, its fish are counted in one of them."""
+    unsexed_classes: Array
+    """For each fleet, in how many of the first classes its samples of both sexes do not tell them apart."""
 
     @classmethod
     def of(cls, table: Table, fleets: list[str]) -> Self:
@@ -40,7 +49,18 @@ class LengthSamples:
         fleet = positions(table["fleet"], fleets)
         sex = positions(labels_in(table, "sex"), ["female", "male"])
         kind = _kind_of_sample(table, sex)
-        first, sample = unique_rows(fleet, kind, table["time"], labels_in(table, "sample"))
+        offset = table.get("step_offset", np.full(len(fleet), np.nan))
+        _, occasion = unique_rows(fleet, table["time"], offset, labels_in(table, "sample"))
+        unsexed_classes = np.zeros(len(fleets), dtype=int)
+        is_small_part = (kind == _UNSEXED) & np.isin(occasion, occasion[kind == _BOTH])
+        has_fish = table["number"] > 0
+        for position in np.unique(fleet[is_small_part]):
+            own = fleet == position
+            boundary = length_class[own & is_small_part & has_fish].max(initial=-1) + 1
+            if (length_class[own & (kind == _BOTH) & has_fish] >= boundary).all():
+                unsexed_classes[position] = boundary
+                kind[own & is_small_part] = _BOTH
+        first, sample = unique_rows(occasion, kind)
 
         cells = len(first) * 2 * classes
         if cells > limits.MODEL_CELLS:
@@ -55,14 +75,24 @@ class LengthSamples:
         for position in range(len(fleets)):
             rows = fleet == position
             counted_in.append(_counted_in(length_class[rows], table["number"][rows], classes))
-        return cls(edges, fleet[first], table["time"][first], kind[first], size, counts, np.array(counted_in))
+        return cls(
+            edges,
+            fleet[first],
+            table["time"][first],
+            offset[first],
+            kind[first],
+            size,
+            counts,
+            np.array(counted_in),
+            unsexed_classes,
+        )
 
 
 def _kind_of_sample(table: Table, sex: Array) -> Array:
     """For each row, an index into ``SEXES_OF_KIND``. ``sex`` is -1 for unsexed fish, 0 for females and 1 for males."""
     is_one_sex = table.get("one_sex", 0) > 0
-    if_sexed = np.where(is_one_sex, 1 + sex, 3)
-    return np.where(sex < 0, 0, if_sexed)
+    if_sexed = np.where(is_one_sex, 1 + sex, _BOTH)
+    return np.where(sex < 0, _UNSEXED, if_sexed)
 
 
 def _counted_in(length_class: Array, number: Array, classes: int) -> Array:

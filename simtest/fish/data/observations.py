@@ -1,8 +1,7 @@
 """One data set, real or simulated, and a batch of data sets that share a design."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -10,7 +9,9 @@ import numpy as np
 from simtest.arrays import Array, Table
 from simtest.files.notes import Note
 from simtest.files.settings import Positive, Settings, Step
+from simtest.fish.data.fleet_aliases import FleetAliases
 from simtest.fish.data.schema import TABLES
+from simtest.fish.names import fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,6 +66,9 @@ class Observations:
     positions: Table | None = None
     """A ``number`` of fish, their ``latitude`` and ``longitude`` in degrees, and those with ``recapture_`` before."""
     detail: DetailedTags | None = None
+    spawning_season: int | None = None
+    """The one step of the year, from 1, in which the stock spawns, if the data come with one."""
+    fleet_aliases: FleetAliases = field(default_factory=FleetAliases)
 
     def __post_init__(self) -> None:
         for table in self.tables.values():
@@ -146,16 +150,6 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.members)
-
-
-def fold(label: str) -> str:
-    """The form in which labels are compared: without case, stray spaces, or a spreadsheet's ``.0``."""
-    if label.isalnum():
-        return label.casefold()
-    text = " ".join(label.split()).casefold()
-    if text.endswith("0") and re.fullmatch(r"\d+\.0+", text):
-        return text.partition(".")[0]
-    return text
 
 
 def positions(labels: Array, among: Sequence[str] | Array) -> Array:

@@ -17,6 +17,7 @@ from simtest.files.text import check_file
 from simtest.fish.biology.growth import Growth, oldest_by_length
 from simtest.fish.data import other_tables, regions, selection, stock_tables
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.fleet_aliases import FleetAliases
 from simtest.fish.data.formats import ss3_stock
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
@@ -102,7 +103,10 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
 
     tables: dict[str, dict[str, Array]] = {}
     notes: list[Note] = []
+    aliases = stock.aliases if stock else tags.fleet_aliases if tags else FleetAliases()
+    settings = _with_both_names(settings, aliases)
     if tags:
+        tags.recaptures["fleet"] = aliases.labels(tags.recaptures["fleet"])
         _prepare(tags, settings)
         tables |= tags.tables()
         notes += tags.notes + oddities(tags)
@@ -110,17 +114,37 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
         tables |= {name: dict(table) for name, table in stock.tables.items()}
         notes += stock.notes
     for name, table in others.items():
+        if "fleet" in table:
+            table.columns["fleet"] = aliases.labels(table["fleet"])
         tables[name] = table.columns
         notes += table.notes
     if stock:
         notes += _notes_on_replaced(stock, others, tags)
     _pool_other_tables(tables, settings.fleets)
-    max_age = stock.max_age if stock else None
-    data = Observations(settings.step, tables, settings.length_bins, tuple(notes), max_age=max_age)
+    data = Observations(
+        settings.step, tables, settings.length_bins, tuple(notes), fleet_aliases=aliases.without(settings.fleets)
+    )
+    if stock:
+        data = replace(data, max_age=stock.max_age, spawning_season=stock.spawning_season)
     if not tags:
         return data
     data = replace(data, regions=tuple(settings.regions), stay_pooled=tags.stay_pooled)
     return replace(data, positions=tags.positions, detail=tags.in_detail())
+
+
+def _with_both_names(settings: DataSettings, aliases: FleetAliases) -> DataSettings:
+    """Each list of fisheries gains the labels of those that it names in the other way."""
+
+    def completed(members: list[str]) -> list[str]:
+        others = selection.owners(list(aliases.label_of), {"": members})
+        return [*members, *map(aliases.label, others)]
+
+    fleets = {name: completed(members) for name, members in settings.fleets.items()}
+    boxes = {
+        name: extent.model_copy(update={"fisheries": completed(extent.fisheries)})
+        for name, extent in settings.regions.items()
+    }
+    return settings.model_copy(update={"fleets": fleets, "regions": boxes})
 
 
 def missing_files(table: TomlValue, folder: Path) -> list[str]:

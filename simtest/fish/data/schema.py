@@ -106,6 +106,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("index", "positive", gaps=True, measured=True, fallbacks=("cpue", "obs", "value")),
         _optional("se", "positive", gaps=True, fallbacks=("se_log", "cv")),
         _optional("unit", "label"),
+        _optional("step_offset", "part", gaps=True),
     ),
     "lengths": (
         Column("fleet", "label", fallbacks=(*_FLEET, "survey")),
@@ -116,6 +117,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("sample_size", "count", measured=True, fallbacks=("nsamp",)),
         _optional("sample", "label"),
         _optional("one_sex", "steps"),
+        _optional("step_offset", "part", gaps=True),
     ),
     "covariate": (Column("time", "time"), Column("value", "number", gaps=True, measured=True)),
     "effort": (Column("fleet", "label"), Column("time", "time"), Column("effort", "count")),

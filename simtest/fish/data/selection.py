@@ -10,9 +10,10 @@ from simtest.arrays import Array, Table, TomlValue
 from simtest.files.errors import SettingError, suggest, within
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, STEPS_A_YEAR, Settings, Step, is_number
-from simtest.fish.data.observations import distinct, fold, positions
+from simtest.fish.data.observations import distinct, positions
 from simtest.fish.data.sheets import Labels
 from simtest.fish.data.tags import Tags, rows_of, share_in_period
+from simtest.fish.names import fold
 
 _SEX = {"f": "female", "m": "male"}
 

@@ -13,9 +13,9 @@ from simtest.files.settings import OneOrMore, Settings, is_number
 from simtest.files.text import read_bytes
 from simtest.fish.data import delimited, workbooks
 from simtest.fish.data.cells import Cells, HeaderScore, Sheet, check_size, header_key
-from simtest.fish.data.observations import fold
 from simtest.fish.data.rows import SEARCHED_ROWS
 from simtest.fish.data.spellings import number, text_of
+from simtest.fish.names import fold
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from typing import TypeVar, cast
 
 from simtest.arrays import Array
 from simtest.files.tables import unprotect
-from simtest.fish.data.observations import fold
+from simtest.fish.names import fold
 
 Year = TypeVar("Year", int, Array)
 

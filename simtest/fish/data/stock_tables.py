@@ -8,8 +8,9 @@ from simtest.files.errors import InputError, SettingError
 from simtest.files.notes import some
 from simtest.fish.data import sizes
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.observations import LengthBins, distinct, fold
+from simtest.fish.data.observations import LengthBins, distinct
 from simtest.fish.data.sheets import TableSource
+from simtest.fish.names import fold
 
 _UNITS = {"number": ("number", "numbers", "fish"), "weight": ("weight", "biomass", "tonnes"), "spawning": ("spawning",)}
 

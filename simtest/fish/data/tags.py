@@ -11,6 +11,7 @@ from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
 from simtest.files.settings import Step
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.fleet_aliases import FleetAliases
 from simtest.fish.data.observations import DetailedTags, labels_in, positions
 
 UNDATED = -1
@@ -69,6 +70,7 @@ class Tags:
     stay_pooled: bool = False
     """As in ``Observations``."""
     detail: Detail | None = None
+    fleet_aliases: FleetAliases = field(default_factory=FleetAliases)
 
     @classmethod
     def join(cls, releases: Parsed, recaptures: Parsed) -> "Tags":

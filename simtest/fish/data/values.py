@@ -10,8 +10,8 @@ from simtest.files.settings import MAX_AGE
 from simtest.fish.data import spellings
 from simtest.fish.data.cells import Cells
 from simtest.fish.data.conventions import Conventions
-from simtest.fish.data.observations import fold
 from simtest.fish.data.schema import Column
+from simtest.fish.names import fold
 
 _WHOLE = ("steps", "time")
 _NEVER_NEGATIVE = ("count", "positive", "steps")

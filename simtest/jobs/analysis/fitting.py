@@ -42,7 +42,10 @@ class Analysis:
         estimators = {}
         for name, table in tables.items():
             with document.gathering("estimators", name):
-                recipe = Recipe.of("estimators", resolve(table, None, tables), document.folder)
+                settings = resolve(table, None, tables)
+                if data is not None:
+                    settings = data.fleet_aliases.respelled(settings)
+                recipe = Recipe.of("estimators", settings, document.folder)
                 estimator = recipe.build()
                 estimators[name] = BuiltEstimator(recipe, estimator)
                 if data is not None:

@@ -119,7 +119,7 @@ def _fleet(fleet: Fleet, has_dates: bool) -> TomlTable:
     if fleet.index:
         table["index"] = _without_blanks(asdict(fleet.index))
     if fleet.lengths:
-        table["lengths"] = asdict(fleet.lengths)
+        table["lengths"] = _without_blanks(asdict(fleet.lengths))
     return _without_blanks(table)
 
 
@@ -127,12 +127,13 @@ def _whole_stock(world: World) -> TomlTable:
     stock = world.whole_stock
     if not stock:
         return {}
+    recruitment = {"R0": stock.R0, "steepness": stock.steepness, "sd": 0.0, "trend": _value(stock.recruitment)}
     return {
         "first_time": stock.first_time,
         "start": stock.start,
         **_values(stock.curves),
         "spawning": stock.spawning,
-        "recruitment": {"R0": stock.R0, "steepness": stock.steepness, "sd": 0.0, "trend": _value(stock.recruitment)},
+        "recruitment": _without_blanks(recruitment | {"seasons": stock.seasons}),
         "length_classes": asdict(stock.length_classes) if stock.length_classes else None,
     }
 

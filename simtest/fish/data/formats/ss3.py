@@ -10,6 +10,7 @@ from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import sizes
 from simtest.fish.data.columns import Parsed
+from simtest.fish.data.fleet_aliases import FleetAliases
 from simtest.fish.data.formats import fishery_regions
 from simtest.fish.data.formats.assessment_tags import add_up_and_say, flag_impossible_dates
 from simtest.fish.data.formats.labels import as_labels
@@ -36,6 +37,8 @@ def read(path: Path, source: TagSource, step: Step | None) -> tuple[Tags, Step]:
         raise InputError(f"{path}: has no tag data: its tag switch is 0. Name a file that has tags.")
     tags, step = tags_at(tokens, section, source, step)
     fishery_regions.place(tags, layout.fleet_areas if layout else fishery_regions.in_comment(tokens))
+    if layout:
+        tags.fleet_aliases = FleetAliases.between(layout.fleet_numbers, layout.fleet_names)
     return tags, step
 
 

@@ -22,6 +22,8 @@ class Calendar:
     seasons_a_step: int = 1
     last_year: int | None = None
     """A tag section alone has none."""
+    months: float = 12
+    """In a year of the model. It has fewer if it stands for a season."""
 
     def season_count(self, year: Array, season: Array) -> Array:
         """The seasons since the start of year 0."""
@@ -48,7 +50,8 @@ def calendar_of(tokens: Tokens, step: Step | None) -> Calendar:
         problem = f"has seasons of {season_length:g} month(s)."
         raise InputError(f"{tokens.place}: {problem} Give a step that is a whole number of them.")
     seasons_a_step = int(12 / STEPS_A_YEAR[step] / season_length)
-    return Calendar(step, seasons, seasons_a_step, last_year)
+    in_year = 12 if months.sum() >= 11.9 else months.sum()
+    return Calendar(step, seasons, seasons_a_step, last_year, in_year)
 
 
 def _months_of_each_season(tokens: Tokens) -> Array:

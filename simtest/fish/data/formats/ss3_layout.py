@@ -17,6 +17,7 @@ INDEX_UNITS = {"number": 0, "weight": 1, "spawning": 30}
 
 FISHING_FLEET = 1
 BYCATCH_FLEET = 2
+SURVEY = 3
 PREDATOR = 4
 
 
@@ -56,6 +57,10 @@ class Layout:
     fleet_areas: Array = field(default_factory=lambda: np.zeros(0))
     sections: dict[str, Array] = field(default_factory=dict)
     tags: TagSection | None = None
+
+    @property
+    def fleet_numbers(self) -> list[str]:
+        return [str(number) for number in range(1, len(self.fleet_names) + 1)]
 
     def rows_of(self, section: str) -> Array:
         """The position of the first value of each of its rows."""
@@ -221,6 +226,7 @@ def _length_compositions_330(file: _Cursor, fleets: int) -> None:
     if switch == 1:
         file.rows(fleets, width=7)
     else:
+        file.section = "listed options for length compositions"
         file.listed_rows(width=9)
     bins = _length_bins(file)
     file.section = "length compositions"

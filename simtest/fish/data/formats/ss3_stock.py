@@ -11,13 +11,15 @@ from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import Step
 from simtest.fish.data.columns import Parsed
-from simtest.fish.data.formats import fishery_regions, ss3
+from simtest.fish.data.fleet_aliases import FleetAliases
+from simtest.fish.data.formats import fishery_regions, ss3, ss3_options
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.ss3_calendar import calendar_of
-from simtest.fish.data.formats.ss3_layout import BYCATCH_FLEET, FISHING_FLEET, INDEX_UNITS, PREDATOR, lay_out
+from simtest.fish.data.formats.ss3_layout import BYCATCH_FLEET, FISHING_FLEET, INDEX_UNITS, PREDATOR, SURVEY, lay_out
 from simtest.fish.data.formats.tokens import Tokens
 from simtest.fish.data.tags import Tags
+from simtest.fish.names import fold
 
 _NOT_USED = (
     "discards",
@@ -32,6 +34,7 @@ _UNIT_OF_CODE = {code: unit for unit, code in INDEX_UNITS.items()}
 _EQUILIBRIUM = -999  # the year that stands for the time before the model
 _CATCH_IN_WEIGHT = 1
 _DISCARDED = 1
+_TIMED = 1000  # is added to the month of a fishery's sample, if that was taken then and not through its season
 
 _SAMPLE_ROW = ("year", "month", "fleet", "sex", "part", "size")
 # What a sample's counts are of. Unsexed fish fill the females' half of its row.
@@ -44,6 +47,9 @@ class StockData:
     tags: Tags | None
     max_age: int
     notes: list[Note]
+    spawning_season: int | None
+    """The step of the year, from 1, if a year has several."""
+    aliases: FleetAliases
 
 
 def read(path: Path, source: TagSource, step: Step) -> StockData:
@@ -64,6 +70,34 @@ class _File:
         self.first_year, self.last_year = self.tokens.values[:2]
         self.fleet_names = np.array(self.layout.fleet_names, dtype=object)
         self.fleets = self._rows("fleets", "type", "timing", "area", "unit")
+        self._refuse_names_alike()
+        self.spawning_season = self._spawning_season()
+
+    def _refuse_names_alike(self) -> None:
+        number_of: dict[str, int] = {}
+        for number, name in enumerate(self.fleet_names, 1):
+            first = number_of.setdefault(fold(name), number)
+            if first != number:
+                problem = (
+                    f"fleets {first} and {number} are both '{name}', since capitals make no difference here."
+                )
+                raise InputError(f"{self.tokens.place}: {problem} Rename one.")
+
+    def _spawning_season(self) -> int | None:
+        """Spawners are counted at the start of a step."""
+        calendar = self.calendar
+        month = self.tokens.values[4 + calendar.seasons]
+        steps = calendar.seasons // calendar.seasons_a_step
+        step, part = divmod((month - 1) / calendar.months * steps, 1)
+        if not 0 <= step < steps:
+            raise self.tokens.error(4 + calendar.seasons, f"the month of spawning is {month:g}. Correct it.")
+        if part > 0.1:
+            text = (
+                f"spawns in month {month:g}, but spawners are counted, and recruits enter, at the start of that step."
+                " Spawning potential is higher for that. Give growth by the age since the start of the step."
+            )
+            self._say("warning", text, kind="spawning_within_step")
+        return int(step) + 1 if steps > 1 else None
 
     def read(self) -> StockData:
         self._warn_of_what_is_not_used()
@@ -72,7 +106,8 @@ class _File:
         listed = ", ".join(f"{name} ({len(set(table['fleet']))} fleets)" for name, table in tables.items())
         self._say("note", f"read {listed}. Catches in thousands became numbers of fish.", kind="stock_read")
         max_age = self.layout.max_age * self.calendar.seasons // self.calendar.seasons_a_step
-        return StockData(tables, self._tags(), max_age, self.notes)
+        aliases = FleetAliases.between(self.layout.fleet_names, self.layout.fleet_numbers)
+        return StockData(tables, self._tags(), max_age, self.notes, self.spawning_season, aliases)
 
     def _warn_of_what_is_not_used(self) -> None:
         areas = self.layout.areas
@@ -82,6 +117,8 @@ class _File:
         for section in _NOT_USED:
             if rows := len(self.layout.rows_of(section)):
                 self._say("warning", f"did not use its {section} ({rows:,} rows).", kind="section_unused")
+        for kind, text in ss3_options.not_followed(self.tokens, self.layout):
+            self._say("warning", text, kind=kind)
 
     def _tags(self) -> Tags | None:
         if self.layout.tags is None:
@@ -93,6 +130,8 @@ class _File:
             raise InputError(f"{tags.where_recaptured(is_unknown)}: names no fleet of this file. Correct it.")
         fishery_regions.place(tags, self.layout.fleet_areas)
         tags.recaptures["fleet"] = self.fleet_names[fleet]
+        if self.spawning_season:  # The file counts ages from the start of the year, and not from recruitment.
+            tags.releases["age"] = np.maximum(tags.releases["age"] - (self.spawning_season - 1), 0)
         return tags
 
     def _catch(self) -> Table:
@@ -112,6 +151,8 @@ class _File:
         if others := self.fleet_names[np.isin(fleet_type, (BYCATCH_FLEET, PREDATOR))].tolist():
             text = f"did not use the fleets of bycatch or predators: {', '.join(others)}."
             self._say("warning", text, kind="fleets_unused")
+        is_of_survey = (fleet_type[table["fleet"]] == SURVEY) & (table["catch"] > 0)
+        self._leave_out(table, is_of_survey, "catches of surveys, as Stock Synthesis does", level="note")
         table.keep(fleet_type[table["fleet"]] == FISHING_FLEET)
 
         rows = {name: np.concatenate([table[name], column]) for name, column in self._span_of_model().items()}
@@ -144,7 +185,7 @@ class _File:
         units = [_UNIT_OF_CODE[int(code)] for code in of_fleet["unit"][table["fleet"]]]
         return {
             "fleet": self.fleet_names[table["fleet"]],
-            "time": self._time_of_month(table),
+            **self._timing(table),
             "index": table["index"],
             "se": table["se"],
             "unit": np.array(units, dtype=object),
@@ -168,7 +209,7 @@ class _File:
         sex_of_half = np.array(["female", "male"], dtype=object)[half]
         halves = {
             "fleet": self.fleet_names[samples["fleet"]][sample],
-            "time": self._time_of_month(samples)[sample],
+            **{name: column[sample] for name, column in self._timing(samples).items()},
             "sex": np.where(code[sample] == _UNSEXED, "", sex_of_half),
             "sample_size": samples["size"][sample],
             "sample": as_labels(sample + 1),
@@ -177,6 +218,11 @@ class _File:
         table = {name: column.repeat(len(edges)) for name, column in halves.items()}
         table["length"] = np.tile(edges, len(sample))
         table["number"] = counts[sample, half].ravel()
+
+        unsexed_bins = ss3_options.length_option(self.tokens, self.layout, "unsexed")[samples["fleet"]]
+        unsexed_bins = np.where(code == _BOTH_SEXES, unsexed_bins, 0)[sample]
+        is_unsexed = np.arange(len(edges)) < unsexed_bins[:, None]
+        table["sex"] = np.where(is_unsexed.ravel(), "", table["sex"])
         return table
 
     def _counts_at_length(self, samples: Parsed, edges: Array) -> Array:
@@ -199,24 +245,46 @@ class _File:
 
         The fleets of the rows that are kept are then counted from 0.
         """
+        if "month" in table:
+            self._leave_out_super_periods(table, what)
         is_off = (table["year"] < self.first_year) | (table["year"] > self.last_year) | (table["fleet"] < 0)
         self._leave_out(table, is_off, f"{what} that the file switches off", level="note")
         is_known = np.isin(table["fleet"], np.arange(len(self.fleet_names)) + 1)
         table.flag(~is_known, "names no fleet of this file. Correct it.")
         table.stop_if_problems()
         table.columns["fleet"] = table["fleet"].astype(int) - 1
-        if "month" in table:
-            self._leave_out(table, table["month"] < 0, f"{what} that span several periods")
+
+    def _leave_out_super_periods(self, table: Parsed, what: str) -> None:
+        """Each runs from a row with a negative month to the fleet's next, and is one sample of all those times."""
+        is_end = table["month"] < 0
+        is_inside = is_end.copy()
+        for fleet in np.unique(np.abs(table["fleet"][is_end])):
+            own = np.abs(table["fleet"]) == fleet
+            is_inside[own] |= np.cumsum(is_end[own]) % 2 == 1
+        self._leave_out(table, is_inside, f"{what} that span several periods")
 
     def _leave_out(self, table: Parsed, rows: Array, what: str, level: Literal["note", "warning"] = "warning") -> None:
         if rows.any():
             self._say(level, f"left out {rows.sum():,} {what} ({table.some_rows(rows)}).", kind="rows_left_out")
             table.keep(~rows)
 
-    def _time_of_month(self, table: Parsed) -> Array:
-        month = table["month"] % 1000  # A file may add 1000 to a month, to say how its sample is timed.
-        season = np.floor((month - 1) / 12 * self.calendar.seasons) + 1
-        return self._time(table["year"], season)
+    def _timing(self, table: Parsed) -> Table:
+        """The ``time`` of each sample, and unless all stand for the whole of their steps, its ``step_offset``."""
+        calendar = self.calendar
+        month = table["month"] % _TIMED
+        table.flag(month >= 13, "the month is not below 13. Correct it.")
+        table.stop_if_problems()
+        season, part = np.divmod(np.maximum(month - 1, 0) / 12 * calendar.seasons + 1e-9, 1)
+        is_timed = (self.fleets["type"] == SURVEY) | (self.fleets["timing"] > 0)
+        is_timed = is_timed[table["fleet"]] | (table["month"] >= _TIMED)
+        # Where a season stands for a year, Stock Synthesis takes no notice of the month.
+        part = np.where(is_timed & (calendar.months == 12), part, 0.5)
+        offset = np.round((season % calendar.seasons_a_step + part) / calendar.seasons_a_step, 6)
+
+        timing = {"time": self._time(table["year"], season + 1)}
+        if (offset != 0.5).any():
+            timing["step_offset"] = np.where(offset == 0.5, np.nan, offset)
+        return timing
 
     def _time(self, year: Array, season: Array) -> Array:
         season = np.clip(season, 1, self.calendar.seasons)

@@ -114,10 +114,16 @@ def _indices(table: Table, frame: _Frame) -> list[str]:
     lines.append("# indices: year, month, fleet, index, log se")
     se = table.get("se", np.full(len(fleet_of_row), np.nan))
     se = np.nan_to_num(se, nan=_USUAL_INDEX_SE)
+    offset = table.get("step_offset", np.full(len(fleet_of_row), np.nan))
     for row, fleet in enumerate(fleet_of_row):
         year = table["time"][row] + frame.shift
-        lines.append(f"{year} {_MID_YEAR} {fleet} {table['index'][row]:.10g} {se[row]:.6g}")
+        lines.append(f"{year} {_month(offset[row])} {fleet} {table['index'][row]:.10g} {se[row]:.6g}")
     return [*lines, "-9999 1 1 1 1"]
+
+
+def _month(step_offset: float) -> str:
+    """With 1000 added, even a fishery's sample is of that moment."""
+    return str(_MID_YEAR) if np.isnan(step_offset) else f"{1001 + 12 * step_offset:.9g}"
 
 
 def _lengths(table: Table, frame: _Frame) -> list[str]:
@@ -130,7 +136,10 @@ def _lengths(table: Table, frame: _Frame) -> list[str]:
     lines = [
         "1 # the population's length bins are those of the data",
         "1 # length compositions",
-        *("-1 0.0001 0 0 0 0 0.001 # tail compression, added constant, and other options" for _ in frame.fleets),
+        *(
+            f"-1 0.0001 {bins} 0 0 0 0.001 # tail compression, added constant, unsexed bins, and other options"
+            for bins in samples.unsexed_classes
+        ),
         f"{len(lower_edges)} # length bins",
         " ".join(f"{edge:g}" for edge in lower_edges),
         "# year, month, fleet, sex, partition, sample size, females (or unsexed fish), males",
@@ -138,7 +147,8 @@ def _lengths(table: Table, frame: _Frame) -> list[str]:
     has_fish = samples.counts.any(axis=(1, 2))
     for row in np.flatnonzero(has_fish & (samples.size != 0)):
         year = samples.time[row] + frame.shift
-        head = f"{year} {_MID_YEAR} {samples.fleet[row] + 1} {samples.kind[row]} 0 {samples.size[row]:.10g}"
+        month = _month(samples.step_offset[row])
+        head = f"{year} {month} {samples.fleet[row] + 1} {samples.kind[row]} 0 {samples.size[row]:.10g}"
         counts = [f"{count:.10g}" for count in samples.counts[row].ravel()]
         lines.append(" ".join([head, *counts]))
     zeros_to_fill_row = ["0" for _ in range(5 + samples.counts[0].size)]

@@ -13,7 +13,7 @@ import simtest
 from simtest.files import limits
 from simtest.files.tables import protect, unprotect
 from simtest.fish.data import delimited, sheets, spellings, values
-from simtest.fish.data.observations import fold
+from simtest.fish.names import fold
 from tests.simtest.fish.data.samples import warning_of
 from tests.support import note_of, numbers_in, refusal, write
 
