@@ -1,4 +1,4 @@
-# This runs the README's test command on each system. It has not been run: simtest has been tested only on Linux.
+# This runs the tests on each system, and with the lowest versions that pyproject.toml allows. It has not been run.
 name: tests
 
 on: [push, pull_request]
@@ -25,4 +25,18 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: python -m pip install ".[test]"
+      - run: python -m pytest -n auto -m ""
+
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    env:
+      CI: ""
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python -m pip install uv
+      - run: uv pip install --system --resolution lowest-direct ".[test]"
       - run: python -m pytest -n auto -m ""

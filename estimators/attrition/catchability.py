@@ -17,7 +17,7 @@ from simtest.fish.estimands import Estimand
 VARIANCE = Estimand("catchability_variance")
 SHARES = (1 / 6, 2 / 3, 1 / 6)
 _POINTS = np.sqrt(3) * np.array([-1, 0, 1])
-_MOST_CV = 1.3  # A little beyond this, the least multiplier is 0.
+_MOST_CV = 1.0  # Beyond this, three kinds are too few, and M comes out too high.
 
 CatchabilityCV = Annotated[float, Field(ge=0, le=_MOST_CV)] | Literal["estimate"]
 

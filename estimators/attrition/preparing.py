@@ -96,6 +96,9 @@ def _in_detail(
     if detail.step != data.step:
         if by_region or settings.fishing.by or not settings.finer_steps:
             notes += detail.of_whole_steps
+            if not np.isnan(detail.tables["releases"]["put_back_after"]).all():
+                text = f"In whole {data.step}s, only each fish's first recapture is used. A shorter `step` uses all."
+                notes.append(Note("note", text, kind="later_recaptures_unused"))
             return None
         text = f"The fish have dates, so they were followed by {detail.step}. Ages and rates are still in {data.step}s."
         notes.append(Note("note", text, kind="finer_steps"))

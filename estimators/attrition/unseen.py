@@ -14,6 +14,8 @@ from simtest.methods import progress
 
 _CV = 0.8
 _CLEARLY_BETTER = 2.0  # in the log-likelihood
+_SURELY = 2.5  # standard deviations
+_REMEDY = 'Allow for it with `catchability_cv = "estimate"`, or give that CV.'
 _TREND = 1.1  # a year
 
 
@@ -36,6 +38,8 @@ def _of_catchability(built: Assembly, batch: Batch, solved: Solved) -> list[Note
     settings = built.settings
     if "catchability_cv" in settings.model_fields_set or built.movement:
         return []
+    if warning := _of_fish_put_back(built, solved):
+        return warning
     progress.begin("trying uneven catchability")
     other = alternative(solved, settings.model_copy(update={"catchability_cv": _CV}).model(batch))
     level = _most_moved(built, solved, other)
@@ -45,13 +49,27 @@ def _of_catchability(built: Assembly, batch: Batch, solved: Solved) -> list[Note
         f"If some fish are always easier to catch than others, with a CV of {_CV}, {level.name} is"
         f" {other.estimates[level.name]:.3g} and not {level.estimate:.3g}."
     )
-    remedy = 'Allow for it with `catchability_cv = "estimate"`, or give that CV.'
     has_same_data = not any(built.tags.split.is_put_back)
     if has_same_data and other.worse_by < -_CLEARLY_BETTER:
         direction = "high" if level.estimate > other.estimates[level.name] else "low"
         text += f" The tags fit that better, so it is probably too {direction}."
-        return [Note("warning", f"{text} {remedy}", kind="uneven_catchability")]
-    return [Note("note", f"{text} Tags can seldom show this. {remedy}", kind="uneven_catchability")]
+        return [Note("warning", f"{text} {_REMEDY}", kind="uneven_catchability")]
+    return [Note("note", f"{text} Tags can seldom show this. {_REMEDY}", kind="uneven_catchability")]
+
+
+def _of_fish_put_back(built: Assembly, solved: Solved) -> list[Note]:
+    """Fish that have been caught once show whether they are easier to catch than the rest."""
+    groups = built.tags.groups
+    is_put_back = np.array(built.tags.split.is_put_back)[groups.type]
+    observed = groups.counts[0][:, is_put_back].sum()
+    expected = built.recaptures.expected(solved.point)[0][:, is_put_back].sum()
+    if observed <= expected + _SURELY * np.sqrt(expected * solved.objective.dispersion_of("tags")[0]):
+        return []
+    text = (
+        f"Fish that were put back were caught again {observed:,.0f} times, where the fit gives {expected:,.0f}."
+        f" Some fish are easier to catch than others, and that makes M too high. {_REMEDY}"
+    )
+    return [Note("warning", text, kind="uneven_catchability")]
 
 
 def _of_effort(built: Assembly, batch: Batch, solved: Solved) -> list[Note]:

@@ -117,6 +117,23 @@ def _against_mortality(explanations: list[_Explanation]) -> list[Note]:
             " large, or not there at all. rivals.csv has each explanation."
         )
         return [Note("warning", text, kind="rivals")]
+    if warning := _with_a_second_cause(explanations, opening):
+        return warning
     if as_good:
         return [Note("note", f"{opening} With none, {listed(as_good)} would fit about as well.", kind="rivals")]
     return [Note("note", f"{opening} None of its rivals fits as well alone.", kind="rivals")]
+
+
+def _with_a_second_cause(explanations: list[_Explanation], opening: str) -> list[Note]:
+    """A warning, if M and a rival together fit clearly better, and put the difference outside its interval."""
+    rows = {one.name: one.row() for one in explanations if "mortality" in one.name}
+    alone = rows["mortality"]
+    best = min(rows.values(), key=lambda row: row["deviance"])
+    clearly = _CLEARLY * max(best["deviance"] / max(len(explanations[0].shares.x) - 3, 1), 1)
+    if best["deviance"] > alone["deviance"] - clearly or alone["lower"] <= best["M_difference"] <= alone["upper"]:
+        return []
+    text = (
+        f"{opening} As {best['explanation']} it is {best['deviance']:,.1f}, and the difference is"
+        f" {best['M_difference']:.3g} and not {alone['M_difference']:.3g}. rivals.csv has each explanation."
+    )
+    return [Note("warning", text, kind="rivals")]

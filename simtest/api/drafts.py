@@ -21,12 +21,10 @@ def analysis(file: Source, folder: Path, step: str | None) -> dict[str, bytes]:
     if step is not None and step not in STEPS_A_YEAR:
         raise InputError(f"--step: is '{step}'. Choose month, quarter, half-year or year.")
     try:
-        text, data = draft(Path(file), folder, step)
-    except (InputError, SettingError) as error:
-        remedy = "Mend the file; or give those keys in an analysis of your own, which `simtest init analysis` starts."
-        problems = error.problems if isinstance(error, InputError) else [f"{file}: {error}"]
-        raise InputError(*problems, remedy) from None
-    warn_of(data.notes)
+        text, notes = draft(Path(file), folder, step)
+    except SettingError as error:
+        raise InputError(f"{file}: {error}") from None
+    warn_of(notes)
     return {"analysis.toml": text.encode()}
 
 

@@ -170,10 +170,16 @@ def solve(
 
 
 @app.command()
-def fit(file: File, out: Out = None, no_report: NoReport = False, overwrite: Overwrite = False) -> None:
+def fit(
+    file: File,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    verbose: Annotated[bool, _option("Print every estimate and note.", "--verbose")] = False,
+) -> None:
     """Fit estimators to data."""
     results = simtest.fit(file, _folder(out, file), report=not no_report, overwrite=overwrite)
-    terminal.fit(results)
+    terminal.fit(results, verbose)
     if results.estimates["status"].isin(["error", "not_converged"]).all():
         raise typer.Exit(1)
     terminal.after_fit(file)

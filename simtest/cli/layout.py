@@ -42,6 +42,10 @@ def percent(share: float, sign: str = "") -> str:
     return "" if math.isnan(share) else f"{share:{sign}z.0%}"
 
 
-def say(text: str) -> None:
+def wrapped(text: str) -> list[str]:
     width = min(shutil.get_terminal_size().columns, 120)
-    print(textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False))
+    return textwrap.wrap(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def say(text: str) -> None:
+    print("\n".join(wrapped(text)))

@@ -99,25 +99,13 @@ def _rows_of_an_estimand(estimand: str, verdicts: "pd.DataFrame") -> list[tuple[
     return rows
 
 
-def fit(results: "FitResults") -> None:
-    from simtest.fish import names
+def fit(results: "FitResults", verbose: bool = False) -> None:
+    from simtest.cli import fit_summary
 
-    notes = results.notes[results.notes["level"] == "note"]
-    is_about_data = notes["about"] == "data"
-    for text in notes.loc[is_about_data, "text"]:
-        say(text)
-    print(f"Rates are per {results.about['step']}.\n")
-
-    shown = results.overview.index.union(results.levels_of_M.index)
-    table = results.estimates.loc[shown].drop(columns="step")
-    print_table(table.columns, table.itertuples(index=False), most_rows=100)
-    meanings = [f"{name} = {names.words(name)}" for name in table["estimand"].unique() if names.words(name) != name]
-    if meanings:
-        say(f"Key: {'; '.join(meanings)}.")
-        print()
-
-    for note in notes[~is_about_data].itertuples():
-        say(f"Note ({note.about}): {note.text}")
+    if verbose:
+        fit_summary.print_everything(results)
+    else:
+        fit_summary.print_briefly(results, pending)
     _wrote(results.folder)
 
 
@@ -217,7 +205,7 @@ def copied(table: "pd.DataFrame") -> None:
 
 
 def after_fit(file: str) -> None:
-    print(f"\nTo find out whether these estimates can be trusted:  simtest check {_quoted(file)}")
+    print(f"To find out whether to trust this:  simtest check {_quoted(file)}")
     print(f"To plan what to tag next:  simtest init design --from {_quoted(file)}")
 
 

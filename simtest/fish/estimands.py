@@ -73,7 +73,7 @@ class Estimand:
         if not self._meaning:
             return self.name
         fish = "both sexes" if self.sex == "combined" else f"{self.sex}s"
-        return self._meaning.words.format(fish=fish, **vars(self)).replace("tag tags", "tags")
+        return self._meaning.words.format(fish=fish, tags=tags_in_words(self.tag or ""), **vars(self))
 
     @property
     def label(self) -> str:
@@ -113,6 +113,12 @@ class _Meaning:
     is_M: bool = False
 
 
+def tags_in_words(tag_type: str) -> str:
+    """The type "dart" gives "dart tags", "tag_double" gives "double tags", and "tag" gives "tags"."""
+    words = [word for word in re.split("[_ ]", tag_type) if word.casefold() not in ("", "tag", "tags")]
+    return " ".join([*words, "tags"])
+
+
 def _level_of_M(words: str) -> _Meaning:
     return _Meaning(words, Unit.RATE, is_M=True)
 
@@ -146,12 +152,12 @@ _OF_MORTALITY = {
     "sigma_M": _Meaning("standard deviation of other studies' M", Unit.RATE),
 }
 _OF_TAGS = {
-    "reporting.{tag}.{fleet}": _Meaning("share of {tag} tags reported by {fleet}"),
-    "relative_reporting.{tag}.{fleet}.{part}": _Meaning("reporting of {tag} tags by {fleet}, over that by {part}"),
-    "initial_loss.{tag}": _Meaning("share of {tag} tags lost at once"),
-    "chronic_loss.{tag}": _Meaning("rate of later loss of {tag} tags", Unit.RATE),
-    "tagging_mortality.{tag}": _Meaning("share of fish killed by {tag} tagging"),
-    "sigma.{tag}": _Meaning("standard deviation of the releases that {tag} tags imply, over √releases"),
+    "reporting.{tag}.{fleet}": _Meaning("share of {tags} reported by {fleet}"),
+    "relative_reporting.{tag}.{fleet}.{part}": _Meaning("reporting of {tags} by {fleet}, over that by {part}"),
+    "initial_loss.{tag}": _Meaning("share of {tags} lost at once"),
+    "chronic_loss.{tag}": _Meaning("rate of later loss of {tags}", Unit.RATE),
+    "tagging_mortality.{tag}": _Meaning("share of fish that die of being given {tags}"),
+    "sigma.{tag}": _Meaning("standard deviation of the releases that {tags} imply, over √releases"),
     "terminal_exploitation": _Meaning("share caught in each cohort's last step"),
     "dispersion.{part}": _Meaning("variance inflation of {part}"),
     "F_sd.{part}": _Meaning("standard deviation of log F by {part}"),

@@ -96,14 +96,15 @@ def _read(table: Folder | pd.DataFrame, mapping: dict[str, str], decimal: str | 
     file = table if isinstance(table, pd.DataFrame) else str(table)
     source = TableSource.parse({"file": file, "columns": mapping, "decimal": decimal})
     try:
-        return read_table(source, Path(), "results", [_column(name) for name in mapping])
+        return read_table(source, Path(), "results", [_column(name, mapping) for name in mapping])
     except InputError as error:
         raise InputError(*map(_for_the_command_line, error.problems)) from None
 
 
-def _column(name: str) -> Column:
+def _column(name: str, mapping: dict[str, str]) -> Column:
+    """One of several columns of methods, or of scenarios, may be blank where it does not apply."""
     if name.startswith(_LABELS):
-        return Column(name, "label")
+        return Column(name, "label", gaps=f"{name.partition('_')[0]}_2" in mapping)
     return Column(name, "number", gaps=name != "truth")
 
 
@@ -120,8 +121,11 @@ def _as_fits(parsed: Parsed, mapping: dict[str, str], truth: float | str) -> pd.
     for factor in ("method", "scenario"):
         columns = [name for name in mapping if name.startswith(factor)]
         if len(columns) > 1:
-            first, *others = [f"{mapping[name]}=" + fits[name].astype(str) for name in columns]
-            fits[factor] = first.str.cat(others, sep=", ")
+            fits[factor] = [
+                ", ".join(f"{mapping[name]}={level}" for name, level in zip(columns, row, strict=True) if level)
+                or "none"
+                for row in fits[columns].itertuples(index=False)
+            ]
     return fits
 
 

@@ -8,10 +8,8 @@ import subprocess
 import sys
 import threading
 import time
-from _thread import interrupt_main
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -77,16 +75,27 @@ def interrupted_after(seconds: float | None) -> Iterator[None]:
         yield
         return
 
-    def expire(*_: object) -> None:
-        raise TimeoutError(f"the estimator went over its time limit of {seconds:g} s")
+    is_up = threading.Event()
 
-    # Only a signal wakes a sleeping thread. Windows cannot aim one, and has an imitation that serves for Python code.
-    wake = partial(signal.pthread_kill, threading.get_ident()) if hasattr(signal, "pthread_kill") else interrupt_main
-    previous_handler = signal.signal(signal.SIGTERM, expire)
-    timer = threading.Timer(seconds, wake, [signal.SIGTERM])
+    def expire() -> None:
+        """Only a signal wakes a sleeping thread. Windows cannot aim one, but there SIGINT wakes the main thread."""
+        is_up.set()
+        if hasattr(signal, "pthread_kill"):
+            signal.pthread_kill(main, signal.SIGINT)
+        else:
+            signal.raise_signal(signal.SIGINT)
+
+    def interrupt(*_: object) -> None:
+        if is_up.is_set():
+            raise TimeoutError(f"the estimator went over its time limit of {seconds:g} s")
+        raise KeyboardInterrupt
+
+    main = threading.get_ident()
+    previous_handler = signal.signal(signal.SIGINT, interrupt)
+    timer = threading.Timer(seconds, expire)
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
-        signal.signal(signal.SIGTERM, previous_handler)
+        signal.signal(signal.SIGINT, previous_handler)

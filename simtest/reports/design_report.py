@@ -8,6 +8,7 @@ import pandas as pd
 from simtest.arrays import Row
 from simtest.files.notes import some
 from simtest.fish import names
+from simtest.fish.estimands import tags_in_words
 from simtest.fish.stock.equilibrium import ADVICE
 from simtest.fish.stock.settings import F_IS_HELD
 from simtest.jobs.design.results import DesignResults
@@ -66,7 +67,7 @@ def _error_against_cost(page: Page, results: DesignResults) -> None:
 def _programme(page: Page, results: DesignResults) -> None:
     meets_aim = results.ranking["meets_aim"].iloc[0]
     page.heading("The recommended programme" if meets_aim else "The nearest programme")
-    items = [item.replace("tag tags", "tags") for item in results.costs["item"]]
+    items = [tags_in_words(item) if item.endswith(" tags") else item for item in results.costs["item"]]
     costs = results.costs["cost"]
     page.table(
         [Column("What the money buys", [*items, "total"]), Column("Cost", _money(results, [*costs, costs.sum()]))]

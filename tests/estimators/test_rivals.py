@@ -14,16 +14,15 @@ SEX_RATIO = STUDY["estimators"]["sex_ratio"] | {"maturity": STUDY["operating_mod
 
 
 def rivals(**changes):
-    even_spread = {"growth": {"sd_slope": 0.0}}  # The rival makes females shorter, but leaves their spread as it is.
-    data = Tagging.parse(merge(merge(STUDY["operating_model"], even_spread), changes)).expected()
-    fit = estimator(merge(SEX_RATIO, even_spread)).fit(data)
+    data = Tagging.parse(merge(STUDY["operating_model"], changes)).expected()
+    fit = estimator(SEX_RATIO).fit(data)
     return {row["explanation"]: row for row in fit.tables["rivals"]}, fit.notes
 
 
 @pytest.mark.parametrize(
     ("explanation", "changes", "value"),
     [
-        ("growth", {"growth": {"female": {"length2": 99.0}}}, 5.6),
+        ("growth", {"growth": {"female": {"length1": 43.074, "length2": 99.463}}}, 5.0),
         (
             "vulnerability",
             {"vulnerability": {"female": {"ages": [6, 7, 8, 9, 10], "values": [1, 0.86, 0.65, 0.44, 0.3]}}},
@@ -63,3 +62,10 @@ def test_growth_cannot_explain_sex_ratios_by_age():
     data = Tagging.parse(table).expected()
     assert "by length" in refusal(estimator(SEX_RATIO, female_shorter_by="estimate").fit, data)
     assert "growth" not in [row["explanation"] for row in estimator(SEX_RATIO).fit(data).tables["rivals"]]
+
+
+def test_a_second_cause_that_inflates_the_difference_gives_a_warning():
+    both = {"mortality": {"M2": 0.65}, "growth": {"female": {"length2": 100.0}}, "sex_ratio_samples": {"size": 50_000}}
+    found, notes = rivals(**both)
+    assert found["mortality"]["lower"] > found["mortality+growth"]["upper"]
+    assert "rivals" in kinds(notes, "warning")

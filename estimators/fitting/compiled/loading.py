@@ -41,17 +41,18 @@ def _one_process_at_a_time() -> Iterator[None]:
         yield
 
 
+@cache
+def _say_once(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def _saying_if_compiling(text: str) -> Iterator[None]:
     from numba.core import event
 
     class SayOnce(event.Listener):
-        has_said = False
-
         def on_start(self, _: object) -> None:
-            if not self.has_said:
-                print(text, file=sys.stderr, flush=True)
-            self.has_said = True
+            _say_once(text)
 
         def on_end(self, _: object) -> None:
             pass

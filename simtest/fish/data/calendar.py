@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
 from simtest.fish.data import dates, spellings
-from simtest.fish.data.cells import Cells, Sheet
+from simtest.fish.data.cells import Cells, Sheet, header_key
 from simtest.fish.data.columns import Parsed, has_column, parse
 from simtest.fish.data.schema import Column, Kind
 from simtest.fish.data.sheets import TableSource
@@ -65,10 +66,13 @@ def add_date(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[
 
     Such a date is put at the start of its month or year. Where that cannot tell the step, the date is unknown.
     """
-    parts = _find_parts(sheet, source, patterns, "year", "month", "day")
-    is_fine_enough = "year" in parts and (step == "year" or "month" in parts)
-    if has_column(sheet, source, column) or not is_fine_enough:
+    parts = find_parts(sheet, source, patterns, "year", "month", "day")
+    is_fine_enough = step == "year" or "month" in parts
+    if has_column(sheet, source, column) or "year" not in parts:
         return False
+    if not is_fine_enough:
+        problem = f"gives only the year in '{parts['year'].header}', so it cannot be followed by {step}."
+        raise InputError(f'{sheet.place}: {problem} Use `step = "year"`, or add the month.')
     table = _take(sheet, source, parts, gaps=True)
     absent = np.full(len(sheet.rows), np.nan)
     year = table["year"]
@@ -95,7 +99,7 @@ def add_date(sheet: Sheet, source: TableSource, column: Column, patterns: tuple[
 
 def undated_rows(sheet: Sheet, source: TableSource, patterns: tuple[str, ...]) -> Array:
     """The rows whose year or date is not known. They are given another row's, so that the rest can be read."""
-    parts = _find_parts(sheet, source, patterns, *_WORDS)
+    parts = find_parts(sheet, source, patterns, *_WORDS)
     undated = np.zeros(len(sheet.rows), dtype=bool)
     for part in ("year", "date"):
         if part in parts:
@@ -117,11 +121,14 @@ def _written_date(year: int, month: int, day: int, *, step: Step) -> str | None:
     return f"{year:04}-{month or 1:02}-{day or 1:02}"
 
 
-def _find_parts(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], *parts: str) -> dict[str, Cells]:
+def find_parts(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], *parts: str) -> dict[str, Cells]:
     """The columns of those of these parts of a time that the sheet has."""
     found = {}
     for part in parts:
-        if cells := sheet.column(*source.unclaimed(headers(patterns, part))):
+        keys = headers(patterns, part)
+        named = [header_key(source.columns[key]) for key in keys if source.columns.get(key)]
+        not_disowned = tuple(key for key in keys if key not in source.columns)
+        if cells := sheet.column(*(named or source.unclaimed(not_disowned))):
             found[part] = cells
     return found
 
@@ -129,6 +136,7 @@ def _find_parts(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], *p
 def _take(sheet: Sheet, source: TableSource, parts: dict[str, Cells], gaps: bool = False) -> Parsed:
     """Take these columns out of the sheet, and read them."""
     sheet.replace(list(parts.values()))
+    sheet.used_up += [cells.header for cells in parts.values()]
     columns = [Column(part, _KIND_OF_PART.get(part, "time"), gaps=gaps) for part in parts]
     their_headers = {part: cells.header for part, cells in parts.items()}
     their_sheet = replace(sheet, columns=list(parts.values()), notes=[])
@@ -137,7 +145,7 @@ def _take(sheet: Sheet, source: TableSource, parts: dict[str, Cells], gaps: bool
 
 def _take_times(sheet: Sheet, source: TableSource, patterns: tuple[str, ...], step: Step) -> Times | None:
     """The times, if the sheet has columns that are fine enough for ``step``. Those columns are used up."""
-    parts = _find_parts(sheet, source, patterns, *_WORDS)
+    parts = find_parts(sheet, source, patterns, *_WORDS)
     steps_a_year = STEPS_A_YEAR[step]
     if "date" in parts:
         date = _take(sheet, source, {"date": parts["date"]})["date"]

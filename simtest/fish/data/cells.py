@@ -58,6 +58,10 @@ class Sheet:
     short: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     """The rows that have fewer cells than the header."""
     notes: list[Note] = field(default_factory=list)
+    used_up: list[str] = field(default_factory=list)
+    """The headers of the columns that were taken out, to make a time of."""
+    not_selected: list[Cells] = field(default_factory=list)
+    """The columns in the rows that ``where`` left out."""
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """From a sheet's cells to typed columns, with every bad cell reported by row."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from simtest.fish.data.values import read_cells
 
 _LISTED = 10  # rows named for each kind of problem
 _SCORED = 3000  # cells of a row that may be the header
+_PART_OF_TIME = re.compile("year|season|quarter|month|day")
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Parsed:
     cells: dict[str, Cells] = field(default_factory=dict)
     """Each column as it was written."""
     unused: list[Cells] = field(default_factory=list)
+    not_selected: list[Cells] = field(default_factory=list)
+    """As in ``Sheet``."""
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
@@ -71,6 +75,7 @@ class Parsed:
     def keep(self, rows: Array) -> None:
         self.rows = self.rows[rows]
         self.columns = {name: column[rows] for name, column in self.columns.items()}
+        self.unused = [cells.only(rows) for cells in self.unused]
 
     def say(self, level: Literal["note", "warning"], text: str, *, kind: str) -> None:
         self.notes.append(Note(level, f"{self.name}: {text}", kind=kind))
@@ -78,7 +83,7 @@ class Parsed:
 
 def header_score(source: TableSource, *layouts: Sequence[Column]) -> HeaderScore:
     """A row scores one for each header that it has of any of these layouts."""
-    wanted: set[str] = set()
+    wanted = {header_key(header) for header in source.columns.values() if header}
     for columns in layouts:
         for column in columns:
             wanted.update(_keys(column, source), column.fallbacks)
@@ -123,33 +128,32 @@ def not_empty(table: Parsed) -> Parsed:
     return table
 
 
-def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column], lenient: bool = False) -> Parsed:
+def parse(sheet: Sheet, source: TableSource, columns: Sequence[Column], bad_rows: str | None = None) -> Parsed:
     """Find ``columns`` in ``sheet`` and read them. An optional column that is wholly empty counts as absent.
 
-    If ``lenient``, a cell that cannot be read counts as empty wherever a cell may be, with a note.
+    ``bad_rows`` is that key, for a table that has it. To leave them out, a cell that cannot be read counts as empty.
     """
     found = _find_columns(sheet, source, columns)
-    table = Parsed(sheet.place, {}, sheet.rows, list(sheet.notes))
+    table = Parsed(sheet.place, {}, sheet.rows, list(sheet.notes), not_selected=sheet.not_selected)
     table.unused = [cells for cells in sheet.columns if cells.header and cells not in found.values()]
     absent = [column.name for column in columns if column not in found]
-    table.notes += notes_on(table.unused, table.name, absent)
+    table.notes += notes_on(table.unused, table.name, absent, list(source.where))
 
     conventions = conventions_of(sheet, source, found)
     for column, cells in found.items():
-        if lenient and column.gaps:
+        if bad_rows == "leave_out" and column.gaps:
             column = replace(column, incidental=True)
+        earlier_problems = len(table.problems)
         _add_column(table, column, cells, conventions)
+        if bad_rows == "stop" and column.gaps and len(table.problems) > earlier_problems:
+            table.problems.append(f"{table.place}: {_if_it_cannot_be_mended(column, cells)}")
     table.stop_if_problems()
     return table
 
 
 def _find_columns(sheet: Sheet, source: TableSource, columns: Sequence[Column]) -> dict[Column, Cells]:
     names = [column.name for column in columns]
-    problems = [
-        f"{sheet.place}: `columns.{name}` is no column of this table. {suggest(name, names)}"
-        for name in source.columns
-        if name not in names
-    ]
+    problems = [_has_no_effect(sheet, name, header, names) for name, header in _keys_left_over(sheet, source, names)]
     found = {}
     for column in columns:
         matches = candidates(sheet, source, column)
@@ -166,6 +170,24 @@ def _find_columns(sheet: Sheet, source: TableSource, columns: Sequence[Column]) 
     return found
 
 
+def _keys_left_over(sheet: Sheet, source: TableSource, names: list[str]) -> list[tuple[str, str]]:
+    used_up = set(map(header_key, sheet.used_up))
+    return [
+        (name, header)
+        for name, header in source.columns.items()
+        if name not in names and header_key(header) not in used_up and (header or not _PART_OF_TIME.search(name))
+    ]
+
+
+def _has_no_effect(sheet: Sheet, name: str, header: str, names: list[str]) -> str:
+    if not _PART_OF_TIME.search(name):
+        return f"{sheet.place}: `columns.{name}` is no column of this table. {suggest(name, names)}"
+    if not sheet.column(header_key(header)):
+        headers = [cells.header for cells in sheet.columns]
+        return f"{sheet.place}: `columns.{name}` names '{header}', which it does not have. {suggest(header, headers)}"
+    return f"{sheet.place}: `columns.{name}` has no effect, since other columns give its times. Remove it."
+
+
 def _too_many_columns(sheet: Sheet, matches: list[Cells], wanted: str) -> str:
     rivals = " and ".join(f"'{cells.header}'" for cells in matches)
     return f"{sheet.place}: {rivals} could each be '{wanted}'. Keep one, or choose with `columns`."
@@ -178,6 +200,17 @@ def _no_such_column(sheet: Sheet, column: Column, wanted: str) -> str:
         f"{sheet.place}: has no column '{wanted}'; its header reads: {listed[:300]}. "
         f'Rename one, or name yours with `columns = {{ {column.name} = "..." }}`.'
     )
+
+
+def _if_it_cannot_be_mended(column: Column, cells: Cells) -> str:
+    outcomes = {
+        "recapture_date": "those fish then count as recaptured at an unknown time",
+        "release_date": "those fish are then left out",
+        "length": "those fish are then left out",
+        "age": "those fish are then left out",
+    }
+    outcome = outcomes.get(column.name, "those cells then count as empty")
+    return f'if you cannot mend {cells.header}, write `bad_rows = "leave_out"`: {outcome}.'
 
 
 def _add_column(table: Parsed, column: Column, cells: Cells, conventions: Conventions) -> None:

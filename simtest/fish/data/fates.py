@@ -11,20 +11,27 @@ from simtest.fish.data.observations import distinct, positions
 from simtest.fish.data.schema import CUT, KEPT, RELEASED
 from simtest.fish.data.spellings import text_of
 
-_PUT_BACK = r"releas|put.?back|returned.(alive|to)|^alive|^live|liberad|rel[aâ]ch"
-_NO_TAG = r"cut|remov|without|w/o|no.?tag|clipp|tag.?off|untagged|tag.(kept|retained|taken)"
-_KEPT = r"kept|keep|harvest|kill|dead|died|retain|landed|sold|eaten|not.?releas"
+_PUT_BACK = re.compile(r"releas|put.?back|returned.(alive|to.(the.)?(sea|water))|^(alive|live)$|liberad|rel[aâ]ch")
+_NO_TAG = re.compile(
+    r"\bcut\b|clipp|untagged|(no|without|w/o).(\w+.)?tag|tags?.(\w+.)?(off|removed|kept|retained|taken)"
+)
+_KEPT = re.compile(r"kept|keep|harvest|kill|dead|died|retain|landed|sold|eaten")
+_NOT_PUT_BACK = re.compile(r"(not?|never|un).?(releas|put.?back)\w*")
+_NEGATION = re.compile(r"\b(not|never|n)\b|\bno\b(?!.tag)|without.(remov|cut)")
 
 
 def fate_of(cell: object) -> str:
-    """It is empty for a word that does not say."""
+    """It is empty for words that do not say, or that might say the opposite."""
     text = text_of(cell).casefold()
-    is_put_back = re.search(_PUT_BACK, text) and not re.search(r"not.?releas|dead|died", text)
-    if is_put_back:
-        return CUT if re.search(_NO_TAG, text) else RELEASED
-    if re.search(_KEPT, text):
+    if _NOT_PUT_BACK.fullmatch(text):
         return KEPT
-    return CUT if re.search(r"cut|clipp|tag.?(off|removed)", text) else ""
+    if _NEGATION.search(text) or _NOT_PUT_BACK.search(text):
+        return ""
+    if _PUT_BACK.search(text) and not re.search("dead|died", text):
+        return CUT if _NO_TAG.search(text) else RELEASED
+    if _KEPT.search(text):
+        return KEPT
+    return CUT if re.search(r"\bcut\b|clipp|tag.?(off|removed)", text) else ""
 
 
 def settle(table: Parsed, recaptures: Array, is_asked_for: bool) -> None:
@@ -35,7 +42,7 @@ def settle(table: Parsed, recaptures: Array, is_asked_for: bool) -> None:
     words = distinct(written)
     fate = np.array([fate_of(word) for word in words], dtype=object)[positions(written, words)]
     is_unclear = recaptures & (fate == "")
-    examples = some([f"'{word}'" for word in distinct(written[is_unclear])])
+    examples = some([f"'{word}'" if word else "blank" for word in distinct(written[is_unclear])])
     remedy = f"Write {KEPT}, {RELEASED}, or {CUT} for a fish that was released with its tag cut off."
 
     if not (recaptures & np.isin(fate, [RELEASED, CUT])).any():
@@ -50,4 +57,7 @@ def settle(table: Parsed, recaptures: Array, is_asked_for: bool) -> None:
             f" ({table.some_rows(is_unclear)}). If they were put back, M is too low. {remedy}"
         )
         table.say("warning", text, kind="unclear_fates")
+    if guessed := [word for word in distinct(written[recaptures]) if fate_of(word) not in ("", word.casefold())]:
+        readings = ", ".join(f"'{word}' as {fate_of(word)}" for word in guessed[:20])
+        table.say("note", f"read the fate {readings}.", kind="fates_read")
     table.columns["fate"] = np.where(fate == "", KEPT, fate)

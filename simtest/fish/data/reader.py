@@ -20,7 +20,7 @@ from simtest.fish.data.columns import Parsed
 from simtest.fish.data.fleet_aliases import FleetAliases
 from simtest.fish.data.formats import ss3_stock
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.formats.tag_files import read_tags, read_two_tables
+from simtest.fish.data.formats.tag_files import read_tags, read_two_tables, refuse_keys_of_tables
 from simtest.fish.data.observations import LengthBins, Observations, distinct
 from simtest.fish.data.plausibility import oddities
 from simtest.fish.data.regions import Extent
@@ -93,6 +93,7 @@ def read_observations(settings: DataSettings, folder: Path) -> Observations:
     stock = None
     if settings.ss3:
         with _collected_in(problems):
+            refuse_keys_of_tables(settings.ss3, folder)
             stock = ss3_stock.read(settings.ss3.path(folder), settings.ss3, settings.step)
     tags = None
     with _collected_in(problems):

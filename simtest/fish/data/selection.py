@@ -136,7 +136,8 @@ def _leave_out_later_recaptures(tags: Tags, last_time: int) -> None:
     text = f"The study ends with time {last_time}. Left out {left_out:,.10g} later recapture(s)"
     if (share_kept == 0).any():
         text += f" ({tags.where_recaptured(share_kept == 0)})"
-    tags.notes.append(Note("note", f"{text}.", kind="study_ended"))
+    if left_out:
+        tags.notes.append(Note("note", f"{text}.", kind="study_ended"))
     tags.recaptures["number"] = number * share_kept
     tags.recaptures = rows_of(tags.recaptures, share_kept > 0)
 

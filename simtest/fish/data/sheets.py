@@ -89,7 +89,9 @@ def read_sheet(source: TableSource, folder: Path, name: str, score: HeaderScore)
         kept = _rows_with(sheet, header, wanted)
         amount = _amount(sheet, source, ~kept)
         text = f"{sheet.name}: left out {amount} whose {header} is not {' or '.join(map(str, wanted))}."
-        sheet.notes.append(Note("note", text, kind="rows_not_selected"))
+        if not kept.all():
+            sheet.notes.append(Note("note", text, kind="rows_not_selected"))
+        sheet.not_selected += [cells.only(~kept) for cells in sheet.columns]
         sheet.keep(kept)
     return sheet
 

@@ -5,7 +5,7 @@ import re
 from simtest.files.errors import suggest
 from simtest.files.notes import Note, some
 from simtest.fish.data import spellings
-from simtest.fish.data.cells import Cells
+from simtest.fish.data.cells import Cells, header_key
 
 _SPECIES = re.compile(r"(species|espece|especie|taxon)(code|id|name)?|spp?(code|id)?")
 _SECOND_TAG = re.compile(
@@ -13,17 +13,16 @@ _SECOND_TAG = re.compile(
 )
 
 
-def notes_on(unused: list[Cells], file: str, absent: list[str]) -> list[Note]:
-    """``absent`` are the columns of ours that the file lacks."""
-    if not unused:
-        return []
-    notes = [_not_used([cells.header for cells in unused], file, absent)]
+def notes_on(unused: list[Cells], file: str, absent: list[str], in_where: list[str]) -> list[Note]:
+    """``absent`` are the columns of ours that the file lacks. Those ``in_where`` served to choose rows."""
+    idle = [cells.header for cells in unused if header_key(cells.header) not in map(header_key, in_where)]
+    notes = [_not_used(idle, file, absent)] if idle else []
     for cells in unused:
         letters = re.sub(r"[^a-z0-9]", "", cells.header.casefold())
         if _SPECIES.fullmatch(letters):
             notes += _pooled_species(cells, file)
         if _SECOND_TAG.fullmatch(letters) and "tag_type" in absent:
-            notes += _second_tags(cells, file)
+            notes += about_second_tags(cells, file)
     return notes
 
 
@@ -50,7 +49,7 @@ def _pooled_species(cells: Cells, file: str) -> list[Note]:
     return [Note("warning", text, kind="species_pooled")]
 
 
-def _second_tags(cells: Cells, file: str) -> list[Note]:
+def about_second_tags(cells: Cells, file: str) -> list[Note]:
     if not _given_values(cells):
         return []
     text = (

@@ -7,32 +7,52 @@ import numpy as np
 
 from simtest.arrays import Table, TomlTable
 from simtest.files import toml_text
+from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, TO_FILL
 from simtest.fish.data.observations import Observations, distinct, positions, times_in
-from simtest.jobs.analysis.guessing import CALENDAR_YEARS, read_by_guessing
+from simtest.jobs.analysis.guessing import CALENDAR_YEARS, Guess, read_by_guessing
 from simtest.jobs.analysis.positions import gridded
 
 _GROWTH = {"curve": "von_bertalanffy", "Linf": TO_FILL, "k": TO_FILL, "t0": TO_FILL, "cv": TO_FILL}
 _ENOUGH_FOR_GROWTH = 50  # fish that were measured twice
 _MANY_FLEETS = 4
+_PROBLEMS_SHOWN = 3
 
 
-def draft(file: Path, folder: Path, step: str | None) -> tuple[str, Observations]:
-    """The text of an analysis that is to lie in ``folder``, and the data as it reads them."""
-    table, data = read_by_guessing(file, step)
+def draft(file: Path, folder: Path, step: str | None) -> tuple[str, list[Note]]:
+    """The text of an analysis that is to lie in ``folder``, and what the user should know of the data."""
+    guess = read_by_guessing(file, step)
+    data = guess.data
     text = toml_text.SCHEMA_LINE
     text += toml_text.comment(
         f'An analysis of {file.name}. Replace each "{TO_FILL}" by a number, without quotes, and run `simtest check`'
         " or `simtest fit` on this file."
     )
-    text += _data_section(table, data.step, _path_from(folder, file))
+    notes = _about_problems(guess, file)
+    text += "".join(toml_text.comment(note.text) for note in notes)
+    text += _data_section(guess.table, _path_from(folder, file))
+    if data is None:
+        return text + _for_unread_tags(), notes
     if "releases" in data.tables:
         text += _for_tags(data)
-    elif "sex_ratio" in table:
+    if "sex_ratio" in guess.table:
         text += _for_sex_ratios(data)
-    else:
+    if "catch" in data.tables:
         text += _for_a_stock(data)
-    return text, data
+    return text, [*notes, *data.notes]
+
+
+def _about_problems(guess: Guess, file: Path) -> list[Note]:
+    if not guess.problems:
+        return []
+    problems = " ".join(problem.replace(str(file), file.name) for problem in guess.problems[:_PROBLEMS_SHOWN])
+    if guess.data is None:
+        outcome = "The draft cannot read the file yet."
+    elif "bad_rows" in guess.table.get("tags", {}):
+        outcome = 'The draft has `bad_rows = "leave_out"`. Mend those rows if you can, and then remove that key.'
+    else:
+        outcome = "The draft does without a column that it could not use."
+    return [Note("warning", f"{outcome} {problems}", kind="draft_has_problems")]
 
 
 def _path_from(folder: Path, file: Path) -> str:
@@ -42,35 +62,43 @@ def _path_from(folder: Path, file: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _data_section(table: TomlTable, step: str, path: str) -> str:
-    written: TomlTable = {"step": step}
+def _data_section(table: TomlTable, path: str) -> str:
+    written: TomlTable = {"step": table["step"]}
     remarks = {"step": "The unit of every age, time and rate: month, quarter, half-year or year."}
     for key, source in table.items():
         if key == "step":
             continue
+        written[key] = source | {"file": path} if len(source) > 1 else path
         if "columns" in source:
-            written[key] = source | {"file": path}
             remarks[key] = "The columns were guessed from their headers and contents. Check them."
-        else:
-            written[key] = path
     return toml_text.section(("data",), written, remarks=remarks)
 
 
 def _for_tags(data: Observations) -> str:
     releases = data.tables["releases"]
-    fleets = distinct(np.concatenate([returns["fleet"] for returns in _tables_of_returns(data)]))
+    fleets = _fleets_with_returns(data)
     text = ""
     if "recovery_period" not in releases:
         text += toml_text.comment("If recoveries went on after the last recapture, give their last day or last time:")
         text += f"# end = {_end_of_recoveries(data)}\n"
-    if len(fleets) > _MANY_FLEETS:
+    if len(fleets) > _MANY_FLEETS and "catch" not in data.tables:
         text += toml_text.comment("Each fleet needs a reporting rate, and has its own F. Pool those that are alike:")
         text += f"# fleets = {toml_text.value({'first': fleets[:2], 'second': fleets[2:]})}\n"
     text += _about_regions(data)
     text += _attrition_section(data)
     for tag in distinct(releases["tag_type"]):
-        text += _tag_section(data, tag, fleets)
+        text += _tag_section(data, "attrition", tag)
     return text
+
+
+def _for_unread_tags() -> str:
+    rates = dict.fromkeys(("initial_loss", "chronic_loss", "reporting"), TO_FILL)
+    table = {"type": "attrition", "mortality": {"schedule": "constant"}, "tags": {"tag": rates}}
+    return toml_text.section(("estimators", "attrition"), table)
+
+
+def _fleets_with_returns(data: Observations) -> list[str]:
+    return distinct(np.concatenate([returns["fleet"] for returns in _tables_of_returns(data)]))
 
 
 def _about_regions(data: Observations) -> str:
@@ -119,8 +147,9 @@ def _attrition_section(data: Observations) -> str:
     return toml_text.section(("estimators", "attrition"), table, remarks=remarks)
 
 
-def _tag_section(data: Observations, tag: str, fleets: list[str]) -> str:
+def _tag_section(data: Observations, estimator: str, tag: str) -> str:
     releases = data.tables["releases"]
+    fleets = _fleets_with_returns(data)
     released = releases["number"][releases["tag_type"] == tag].sum()
     returned = ", ".join(f"{fleet} {_number_returned(data, tag, fleet):,.10g}" for fleet in fleets)
     rates = {"initial_loss": TO_FILL, "chronic_loss": TO_FILL, "reporting": dict.fromkeys(fleets, TO_FILL)}
@@ -130,7 +159,7 @@ def _tag_section(data: Observations, tag: str, fleets: list[str]) -> str:
         "chronic_loss": f"The rate at which tags are lost later, per {data.step}.",
         "reporting": f"The share of the tags that each fleet catches that it reports. They returned: {returned}.",
     }
-    return toml_text.section(("estimators", "attrition", "tags", tag), rates, about, remarks)
+    return toml_text.section(("estimators", estimator, "tags", tag), rates, about, remarks)
 
 
 def _number_returned(data: Observations, tag: str, fleet: str) -> float:
@@ -162,7 +191,7 @@ def _for_sex_ratios(data: Observations) -> str:
 
 
 def _for_a_stock(data: Observations) -> str:
-    table = {
+    table: TomlTable = {
         "type": "assessment",
         "mortality": {"schedule": "constant"},
         "growth": _GROWTH,
@@ -176,4 +205,12 @@ def _for_a_stock(data: Observations) -> str:
         "weight": "Weight in kg is the coefficient times length in cm to the exponent.",
         "fleets": 'M is hardly determined unless some fleet selects the largest fish fully. Give that one "logistic".',
     }
-    return toml_text.section(("estimators", "assessment"), table, remarks=remarks)
+    if data.spawning_season:
+        table["recruitment"]["seasons"] = [data.spawning_season]
+        remarks["recruitment"] = (
+            "The file spawns once a year. If its control file spreads the recruits, list their steps."
+        )
+    text = toml_text.section(("estimators", "assessment"), table, remarks=remarks)
+    for tag in distinct(data.tables["releases"]["tag_type"]) if "releases" in data.tables else ():
+        text += _tag_section(data, "assessment", tag)
+    return text

@@ -15,6 +15,7 @@ from simtest.fish.data.columns import Parsed, candidates, has_column, not_empty,
 from simtest.fish.data.formats.fish_tally import tally_tags
 from simtest.fish.data.formats.recapture_signs import says_no
 from simtest.fish.data.formats.source import TagSource
+from simtest.fish.data.formats.tag_numbers import FURTHER_TAGS
 from simtest.fish.data.formats.together import read_together
 from simtest.fish.data.regions import Regions, place_by_position
 from simtest.fish.data.schema import FATE, OTHER_LENGTHS, Column
@@ -72,7 +73,7 @@ _AT_RECAPTURE = (
         fallbacks=("recapture_length_mm",),
     ),
 )
-RELEASED = (TAG, RELEASE_DATE, *_AT_RELEASE)
+RELEASED = (TAG, *FURTHER_TAGS, RELEASE_DATE, *_AT_RELEASE)
 RECAPTURED = (RECAPTURE_DATE, *_AT_RECAPTURE)
 _PLAIN_IN_A_TABLE_OF_RECAPTURES = {
     "recapture_region": ("region",),
@@ -93,7 +94,7 @@ def read(sheet: Sheet, source: TagSource, step: Step, end: dt.date | int | None,
         _ask_about_numbers(sheet, source)
     is_rough = calendar.add_date(sheet, source, RELEASE_DATE, calendar.RELEASE + calendar.PLAIN, step)
     is_rough |= calendar.add_date(sheet, source, RECAPTURE_DATE, calendar.RECAPTURE, step)
-    table = not_empty(parse(sheet, source, columns, lenient=source.bad_rows == "leave_out"))
+    table = not_empty(parse(sheet, source, columns, source.bad_rows))
     place_by_position(table, regions, "")
     place_by_position(table, regions, "recapture_")
     return tally_tags(table, None, source, step, end, is_rough)
@@ -140,8 +141,8 @@ def read_two(
     ) -> _DatedTable:
         date = replace(date, fallbacks=(*date.fallbacks, "date"))
         is_rough = calendar.add_date(sheet, own, date, patterns + calendar.PLAIN, step)
-        columns = [replace(TAG, required=True), date, *others]
-        return _DatedTable(parse(sheet, own, columns, lenient=source.bad_rows == "leave_out"), is_rough)
+        columns = [replace(TAG, required=True), *FURTHER_TAGS, date, *others]
+        return _DatedTable(parse(sheet, own, columns, source.bad_rows), is_rough)
 
     at_recapture = [
         replace(column, fallbacks=column.fallbacks + _PLAIN_IN_A_TABLE_OF_RECAPTURES.get(column.name, ()))

@@ -10,6 +10,7 @@ from simtest.fish.data.columns import Parsed
 from simtest.fish.data.formats.fish_links import REMEDY, link_one_table, link_two_tables, sort_out_reused_tags
 from simtest.fish.data.formats.fish_repeats import later_recaptures, one_recapture_each
 from simtest.fish.data.formats.source import TagSource
+from simtest.fish.data.formats.tag_numbers import use_first_numbers
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ def match(fish: Parsed, returns: Parsed | None, source: TagSource) -> Matched:
     """``returns`` is a second table, joined on the tag number. Without it, ``fish`` holds the recaptures too."""
     caught = returns or fish
     number = fish.columns.get("count", np.ones(len(fish.rows)))
+    use_first_numbers(fish, returns)
     links = link_two_tables(fish, returns, source) if returns else link_one_table(fish)
+    fates.settle(caught, links.is_return, is_asked_for="fate" in source.columns)
     clashes = sort_out_reused_tags(fish, caught, links)
     found = one_recapture_each(caught, links.is_return, links.whose, source.several_recaptures)
     spare = links.is_return & ~found
-    fates.settle(caught, links.is_return, is_asked_for="fate" in source.columns)
     was_caught = np.isin(np.arange(len(fish.rows)), links.whose[found])
 
     lenient = source.bad_rows == "leave_out"

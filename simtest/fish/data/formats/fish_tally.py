@@ -62,7 +62,7 @@ def tally_tags(
         _watch_until(last_day, released, clock)
     watch = Watch.of(released, caught)
     if "recovery_period" in released.traits:
-        notes.append(_what_was_not_watched(watch, released, caught, last_day, step, rows.caught.name))
+        notes += _what_was_not_watched(watch, released, caught, last_day, step, rows.caught.name)
     if not released.number[watch.is_watched].any():
         raise InputError(f"{fish.place}: no fish are left. Check the file, and `end`.")
 
@@ -183,17 +183,23 @@ def _watch_until(last_day: dt.date, released: Released, clock: Clock) -> None:
 
 def _what_was_not_watched(
     watch: Watch, released: Released, caught: Caught, last_day: dt.date | None, step: Step, file: str
-) -> Note:
+) -> list[Note]:
     fish = released.number[~watch.is_watched].sum()
     recaptures = caught.number @ (1 - watch.share)
+    left_out = []
+    if fish:
+        left_out.append(f"{fish:,.10g} fish released less than a whole {step} before")
+    if recaptures:
+        left_out.append(f"{round(recaptures, 1):,.10g} recapture(s) after their fish's last whole {step}")
+    if not left_out:
+        return []
     text = f"The study ends on {last_day}. " if last_day else ""
-    text += f"Left out {fish:,.10g} fish released less than a whole {step} before, and "
-    text += f"{round(recaptures, 1):,.10g} recapture(s) after their fish's last whole {step}"
+    text += f"Left out {', and '.join(left_out)}"
     is_lost = watch.share == 0
     if is_lost.any():
         longest_first = np.argsort(-caught.liberty[is_lost], kind="stable")
         text += f" ({file}, row {some(caught.row[is_lost][longest_first])})"
-    return Note("note", f"{text}.", kind="beyond_recovery_period")
+    return [Note("note", f"{text}.", kind="beyond_recovery_period")]
 
 
 def _lengths(rows: Matched, clock: Clock, group: Array, is_watched: Array) -> dict[str, Array] | None:

@@ -78,9 +78,7 @@ class _File:
         for number, name in enumerate(self.fleet_names, 1):
             first = number_of.setdefault(fold(name), number)
             if first != number:
-                problem = (
-                    f"fleets {first} and {number} are both '{name}', since capitals make no difference here."
-                )
+                problem = f"fleets {first} and {number} are both '{name}', since capitals make no difference here."
                 raise InputError(f"{self.tokens.place}: {problem} Rename one.")
 
     def _spawning_season(self) -> int | None:

@@ -39,7 +39,7 @@ def read_tags(
     """From one file. Only an assessment file can tell the step itself."""
     kind = tag_format(source, folder)
     if kind in OF_PROGRAMS:
-        _refuse_keys_of_tables(source, folder)
+        refuse_keys_of_tables(source, folder)
     if source.frq and kind != "mfcl":
         raise InputError(f"{source.path(folder)}: is no MULTIFAN-CL file, so `frq` does not apply. Remove it.")
     if kind == "mfcl":
@@ -59,7 +59,7 @@ def read_tags(
     return fish.read(sheet, source, step, end, regions or {}), step
 
 
-def _refuse_keys_of_tables(source: TagSource, folder: Path) -> None:
+def refuse_keys_of_tables(source: TagSource, folder: Path) -> None:
     for key in ("sheet", "columns", "where"):
         if getattr(source, key):
             problem = f"is no table, so `{key}` does not apply."

@@ -9,7 +9,7 @@ from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import calendar, fates, sizes
-from simtest.fish.data.cells import Cells, Sheet
+from simtest.fish.data.cells import Cells, Sheet, header_key
 from simtest.fish.data.columns import Parsed, candidates, has_column, not_empty, parse
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
@@ -28,20 +28,26 @@ def _as_written(table: str, words_for_number: tuple[str, ...]) -> dict[str, Colu
     """Of our own columns, a user's table needs only the number."""
     columns = {column.name: replace(column, required=False) for column in TABLES[table]}
     columns["number"] = Column("number", "count", fallbacks=(*words_for_number, "n", "count", "freq"))
+    columns["group"] = replace(columns["group"], fallbacks=("rel_group",))
     return columns
 
 
-RELEASES = _as_written("releases", _WORDS_FOR_RELEASED)
+RELEASES = _as_written("releases", (*_WORDS_FOR_RELEASED, "lendist"))
 RELEASES["time"] = replace(RELEASES["time"], fallbacks=("release_time",))
-RECAPTURES = _as_written("recaptures", _WORDS_FOR_RECAPTURED)
-RECAPTURES["fleet"] = replace(RECAPTURES["fleet"], fallbacks=("gear", "fishery"))
+RELEASES["programme"] = replace(RELEASES["programme"], fallbacks=("program",))
+RECAPTURES = _as_written("recaptures", (*_WORDS_FOR_RECAPTURED, "rec_number", "recap_number"))
+RECAPTURES["fleet"] = replace(RECAPTURES["fleet"], fallbacks=("gear", "fishery", "rec_fishery", "recap_fishery"))
 
 _CAUGHT_AT = Column("time", "time", required=False, fallbacks=("recapture_time",))
 _RELEASED_AT = Column("release_time", "time")
+_SIZES_AT_RELEASE = {
+    "age": Column("release_age", "count", required=False),
+    "length": Column("release_length", "positive", required=False, gaps=True, fallbacks=("rel_length",)),
+}
 _JOINED_ON = {
     "time": _RELEASED_AT,
     "tag_type": Column("tag_type", "label", required=False),
-    "age": Column("release_age", "count", required=False),
+    **_SIZES_AT_RELEASE,
     "region": Column("release_region", "label", required=False),
     "programme": Column("programme", "label", required=False),
 }
@@ -75,6 +81,8 @@ def read_releases(sheet: Sheet, source: TagSource, step: Step) -> Releases:
     sizes.need_every_size(table)
     sizes.impossible_lengths(table, table["number"])
     table.columns.setdefault("tag_type", np.full(len(table.rows), source.tag_type, dtype=object))
+    if source.length_width and "length" in table:
+        table.columns.setdefault("length_width", np.full(len(table.rows), source.length_width))
     return Releases(table, times)
 
 
@@ -84,6 +92,10 @@ def _read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
     if not has_column(sheet, source, RECAPTURES["group"]):
         _need_time_of_release(sheet, source, step)
         columns += _JOINED_ON.values()
+    else:
+        columns += [replace(column, gaps=True) for column in _SIZES_AT_RELEASE.values()]
+    if _plain_columns_are_of_release(sheet, source):
+        source = _with_region_of_recapture(sheet, source)
     is_undated = None
     if not has_column(sheet, source, RECAPTURES["liberty"]):
         is_undated = calendar.undated_rows(sheet, source, calendar.RECAPTURE + calendar.PLAIN)
@@ -101,6 +113,18 @@ def _read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
         table.stop_if_problems()
         table.columns["liberty"] = np.zeros(0, dtype=int)
     return table
+
+
+def _plain_columns_are_of_release(sheet: Sheet, source: TagSource) -> bool:
+    """As in FLR4MFCL's table, where ``year`` and ``region`` stand beside ``recap.year``."""
+    return all(
+        calendar.find_parts(sheet, source, patterns, "year") for patterns in (calendar.RECAPTURE, calendar.PLAIN)
+    )
+
+
+def _with_region_of_recapture(sheet: Sheet, source: TagSource) -> TagSource:
+    cells = sheet.column(*RECAPTURES["region"].fallbacks)
+    return source.model_copy(update={"columns": {"region": cells.header if cells else ""} | source.columns})
 
 
 def _need_time_of_release(sheet: Sheet, source: TagSource, step: Step) -> None:
@@ -130,6 +154,10 @@ def _join(released: Releases, recaptures: Parsed, step_offset: float | None) -> 
         raise InputError(f"{releases.place}: has a column step_offset, so the key does not apply. Remove one.")
     if "group" not in recaptures and len(recaptures.rows):
         _name_groups(releases, recaptures)
+    elif "group" in releases and "group" in recaptures:
+        _split_groups_by_size(releases, recaptures)
+    for column in _SIZES_AT_RELEASE.values():
+        recaptures.columns.pop(column.name, None)
     releases.columns.setdefault("group", as_labels(np.arange(len(releases.rows)) + 1))
     recaptures.columns.setdefault("group", np.zeros(0, dtype=object))
     if "time" in recaptures:
@@ -148,6 +176,10 @@ def _join(released: Releases, recaptures: Parsed, step_offset: float | None) -> 
 def _name_groups(releases: Parsed, recaptures: Parsed) -> None:
     """Give both tables a column ``group``, made of all that the recaptures say about their release."""
     shared = {name: column.name for name, column in _JOINED_ON.items() if column.name in recaptures}
+    if "length" in shared and (
+        "length" not in releases or not np.isin(recaptures["release_length"], releases["length"]).all()
+    ):
+        del shared["length"]  # It is of single fish, and names no class.
     absent = [name for name in shared if name not in releases]
     if absent or not shared:
         name = absent[0] if absent else "group"
@@ -163,6 +195,33 @@ def _name_groups(releases: Parsed, recaptures: Parsed) -> None:
             " Give both files a column `group`."
         )
     recaptures.columns["group"] = _joined_labels([recaptures.columns.pop(name) for name in shared.values()])
+
+
+def _split_groups_by_size(releases: Parsed, recaptures: Parsed) -> None:
+    """Where a group has a row for each length or age, each row becomes a group of its own."""
+    for name, column in _SIZES_AT_RELEASE.items():
+        if name not in releases or len(unique_rows(releases["group"], releases[name])[0]) == len(
+            set(releases["group"])
+        ):
+            continue
+        if column.name not in recaptures:
+            problem = (
+                f"has groups that span several {name}s, and {recaptures.name} does not say of which each fish was."
+            )
+            raise InputError(f'{releases.place}: {problem} Name that column: `columns = {{ {column.name} = "..." }}`.')
+        releases.columns["event"] = releases.columns.get("event", releases["group"])
+        releases.columns["group"] = _joined_labels([releases["group"], releases[name]])
+        recaptures.columns["group"] = _joined_labels([recaptures["group"], recaptures[column.name]])
+        if name == "length" and "length_width" not in releases:
+            _take_lengths_as_classes(releases)
+
+
+def _take_lengths_as_classes(releases: Parsed) -> None:
+    gaps = np.diff(np.unique(releases["length"]))
+    if np.allclose(gaps, gaps[0]):
+        releases.columns["length_width"] = np.full(len(releases.rows), gaps[0])
+        text = f"took each length to be the lower edge of a class of {gaps[0]:g} cm."
+        releases.say("note", text, kind="lengths_taken_as_lower_edges")
 
 
 def _joined_labels(columns: list[Array]) -> Array:
@@ -192,8 +251,9 @@ def holds_both(sheet: Sheet) -> bool:
 
 def read_one(sheet: Sheet, source: TagSource, step: Step) -> Tags:
     """A table that ``holds_both``."""
-    of_releases = {ours: theirs for ours, theirs in source.columns.items() if ours not in _ONLY_OF_RECAPTURES}
-    of_recaptures = {ours: theirs for ours, theirs in source.columns.items() if ours in _ONLY_OF_RECAPTURES}
+    keys = {*_ONLY_OF_RECAPTURES, *_headers_of_time_of_recapture(sheet, source)}
+    of_releases = {ours: theirs for ours, theirs in source.columns.items() if ours not in keys}
+    of_recaptures = {ours: theirs for ours, theirs in source.columns.items() if ours in keys}
     release_source = source.model_copy(update={"columns": of_releases})
     recapture_source = source.model_copy(update={"columns": of_recaptures})
     return read_two(_split(sheet, source), (release_source, recapture_source), step)
@@ -223,13 +283,18 @@ def _split(sheet: Sheet, source: TagSource) -> tuple[Sheet, Sheet]:
     return releases, recaptures
 
 
-def _columns_of_recapture(sheet: Sheet, source: TagSource) -> list[Cells]:
+def _headers_of_time_of_recapture(sheet: Sheet, source: TagSource) -> list[str]:
     """A plain year is that of the recapture if another column dates the release."""
-    headers = {*calendar.headers(calendar.RECAPTURE), *_WORDS_FOR_RECAPTURED, "number", "recapture_time"}
-    if sheet.column(*calendar.headers(calendar.RELEASE), "release_time"):
-        headers |= {*calendar.headers(calendar.PLAIN), "time"}
-    columns = _columns_under(sheet, sorted(headers))
-    columns += _columns_under(sheet, RECAPTURES["region"].fallbacks)
+    headers = [*calendar.headers(calendar.RECAPTURE), "recapture_time"]
+    if _columns_under(sheet, source, [*calendar.headers(calendar.RELEASE), "release_time"]):
+        headers += [*calendar.headers(calendar.PLAIN), "time"]
+    return headers
+
+
+def _columns_of_recapture(sheet: Sheet, source: TagSource) -> list[Cells]:
+    columns = _columns_under(sheet, source, _headers_of_time_of_recapture(sheet, source))
+    columns += [cells for cells in map(sheet.column, (*_WORDS_FOR_RECAPTURED, "number")) if cells]
+    columns += _columns_under(sheet, source, RECAPTURES["region"].fallbacks)
     for name in _ONLY_OF_RECAPTURES:
         columns += candidates(sheet, source, RECAPTURES[name])
     return columns
@@ -239,11 +304,11 @@ def _columns_of_release(sheet: Sheet, source: TagSource) -> list[Cells]:
     columns = []
     for column in RELEASES.values():
         columns += candidates(sheet, source, column)
-    return columns + _columns_under(sheet, calendar.headers(calendar.RELEASE + calendar.PLAIN))
+    return columns + _columns_under(sheet, source, calendar.headers(calendar.RELEASE + calendar.PLAIN))
 
 
-def _columns_under(sheet: Sheet, headers: Iterable[str]) -> list[Cells]:
-    found = [sheet.column(header) for header in headers]
+def _columns_under(sheet: Sheet, source: TagSource, keys: Iterable[str]) -> list[Cells]:
+    found = [sheet.column(header_key(source.columns.get(key) or key)) for key in keys]
     return [cells for cells in found if cells]
 
 
