@@ -5,6 +5,7 @@ python benchmarks/regions.py
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 from measuring import EXPERIMENTS, command, read_toml
@@ -56,6 +57,7 @@ def measure(regions: int, what: str, fish: TomlTable, rounds: int) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", simtest.SimtestWarning)
     measured = {"ages": [3, 4, 5, 6, 8], "numbers": 1, "recorded_by": "length"}
     measure(3, "no sizes", {}, ROUNDS)
     measure(3, "measured fish", measured, ROUNDS)

@@ -1,5 +1,7 @@
 """How often each warning is raised where its cause matters, and where it is absent. Every fish is simulated.
 
+    python benchmarks/warning_rates.py [REPLICATES [WORDS OF THE CASES TO RUN]]
+
 A warning is counted as right only if it names the direction in which the mean estimate errs.
 """
 
@@ -30,6 +32,8 @@ STOCK = {
 ATTRITION = {"type": "attrition", "mortality": {"schedule": "constant"}, "tags": {"dart": RATES}, "intervals": "wald"}
 UNMIXED = {"mixing": {"type": "decay", "timescale": 2, "initial": 3.0}}
 MANY_AGES = {"tags": {"dart": {"releases": {"ages": [4, 8, 12, 16, 20, 24], "numbers": 750}}}}
+ONE_YEAR = {"tags": {"dart": {"releases": {"times": [0], "numbers": 4500}}}}
+RISING = {"fleets": {"line": {"trend": {"times": [0, 18, 35], "values": [0.7, 1.17, 1.89]}}}}
 SEXED = {
     "growth": GROWTH,
     "mortality": {"schedule": "constant", "M_female": 0.1, "M_male": 0.08},
@@ -92,13 +96,34 @@ CASES = [
         estimator=ATTRITION | {"mixing_steps": 0, "fishing": {"by": "age"}},
     ),
     Case(
-        "A late season, in yearly steps",
+        "A late season, with finer_steps = false",
         words="mostly late",
         present=fleet(season=[0.2, 0.4, 1.4, 2.0], F=0.12),
         absent=fleet(F=0.12),
-        estimator=merge(ATTRITION, {"tags": {"dart": {"chronic_loss": 0.04}}}),
+        estimator=merge(ATTRITION, {"tags": {"dart": {"chronic_loss": 0.04}}, "finer_steps": False}),
         step="year",
         truth=0.32,
+    ),
+    Case(
+        "One year of releases, and effort rises",
+        words="rests on steady effort",
+        present=ONE_YEAR | RISING,
+        absent=RISING,
+        estimator=ATTRITION,
+    ),
+    Case(
+        "Fish are put back, with no column of fates",
+        words="so fish are put back",
+        present=fleet(put_back={"share": 0.85, "recorded": False}),
+        absent={},
+        estimator=ATTRITION,
+    ),
+    Case(
+        "Some fish are easier to catch",
+        words="easier to catch",
+        present={"catchability_cv": 0.8},
+        absent={},
+        estimator=ATTRITION,
     ),
     Case(
         "Growth twice as slow as assumed",
@@ -159,14 +184,15 @@ def show(case: Case, cause: str, outcomes: list[Outcome]) -> None:
         f"{case.name}, {cause}: bias {bias:+.0%}, coverage {coverage:.0%}, raised in {len(raised)} of {len(outcomes)}"
     )
     if cause == "present":
-        wrong_way = "too low" if bias > 0 else "too high"
-        line += f", {sum(wrong_way in text for text in raised)} the wrong way"
+        right_way, wrong_way = ("too high", "too low") if bias > 0 else ("too low", "too high")
+        line += f", {sum(wrong_way in text and right_way not in text for text in raised)} the wrong way"
     print(line, flush=True)
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    for case in CASES:
+    words = sys.argv[2] if len(sys.argv) > 2 else ""
+    for case in (case for case in CASES if words in case.name):
         for cause, changes in (("present", case.present), ("absent", case.absent)):
             fits = [delayed(one_fit)(case, changes, replicate) for replicate in range(1, count + 1)]
             show(case, cause, Parallel(-1)(fits))

@@ -113,10 +113,10 @@ def test_tallies_with_tags_cut_off_are_the_model_of_jiang_and_others():
 @pytest.mark.parametrize(
     ("words", "fate"),
     [
-        (["Kept", "harvested", "DEAD", "not released", "released dead"], "kept"),
-        (["released", "Re-released", "put back", "released with tag"], "released"),
+        (["Kept", "harvested", "DEAD", "not released", "no release", "unreleased", "released dead"], "kept"),
+        (["released", "Re-released", "put back", "released with tag", "released without injury"], "released"),
         (["cut", "released with the tag cut off", "released_no_tag", "tag removed", "released without tag"], "cut"),
-        (["", "R", "at large", "recaptured"], ""),
+        (["", "R", "at large", "recaptured", "not kept", "released, tag not cut", "live bait", "Released - N"], ""),
     ],
 )
 def test_the_words_for_a_fate(words, fate):
@@ -172,3 +172,11 @@ def test_a_late_season_in_yearly_steps():
     in_whole_steps = fit(fish, finer_steps=False)
     assert by_name(in_whole_steps.estimates)["M"] > 0.32
     assert "too high" in warning_of(in_whole_steps.notes, "season_within_step")
+
+
+def test_fish_that_come_back_too_often_show_uneven_catchability():
+    changes = {"fleets": {"trawl": {"put_back": {"share": 0.85}}}, "tags": {"dart": {"releases": {"numbers": 3000}}}}
+    for cv, is_warned in ((0.8, True), (0.0, False)):
+        (data,) = draws(Individual.parse(merge(SMALL | {"type": "individual", "catchability_cv": cv}, changes)), 1)
+        notes = estimator(ATTRITION, intervals="wald").fit(data).notes
+        assert ("uneven_catchability" in kinds(notes, "warning")) == is_warned

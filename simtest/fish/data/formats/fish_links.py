@@ -83,7 +83,7 @@ def _tag_numbers(table: Parsed, may_be_batches: bool = False) -> TagNumbers:
         return each_its_own
     first, code = unique_rows(table["tag"])
     repeated = table["tag"][first[np.bincount(code) > 1]]
-    words_for_no_tag = [tag for tag in repeated if tag and is_no_tag(tag)]
+    words_for_no_tag = [tag for tag in repeated if tag != "" and is_no_tag(tag)]
     is_blank = table["tag"] == ""
     if words_for_no_tag:
         is_blank |= np.isin(table["tag"], words_for_no_tag)

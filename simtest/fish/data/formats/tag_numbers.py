@@ -21,8 +21,8 @@ def _further_tag(ordinal: str, place: int, letter: str) -> Column:
 FURTHER_TAGS = (_further_tag("second", 2, "b"), _further_tag("third", 3, "c"))
 
 
-def is_no_tag(label: str) -> bool:
-    return label == "" or is_unknown(label) or label.casefold() in ("0", "no tag")
+def is_no_tag(label: object) -> bool:
+    return is_unknown(label) or str(label).casefold() in ("", "0", "no tag")
 
 
 def use_first_numbers(fish: Parsed, returns: Parsed | None) -> None:
