@@ -24,7 +24,8 @@ from simtest.fish.data.schema import TABLES
 from simtest.monte_carlo.measures import MEASURES
 from tests.support import ASSESSMENT, DATA, QUICK, ROOT, STOCK, cli, need, run, shared, slow_unless, small_study, write
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.relative_to(ROOT / "docs").as_posix(): path for path in sorted((ROOT / "docs").rglob("*.md"))}
+PAGES["README.md"] = ROOT / "README.md"
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 BLOCK = re.compile(r"^```(sh|python|toml|csv|diff|r)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -177,9 +178,9 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def tables(marker, page="reference.md"):
+def tables(marker):
     """Those that follow a marker such as <!-- schema: Growth -->."""
-    for about, body in re.findall(rf"<!-- {marker}:?(.*?) -->\n((?:\|.*\n)+)", TEXT[page]):
+    for about, body in re.findall(rf"<!-- {marker}:?(.*?) -->\n((?:\|.*\n)+)", "\n".join(TEXT.values())):
         yield Table(about.split(), [cells(line) for line in body.splitlines()[2:]])
 
 
@@ -187,8 +188,8 @@ def cells(line):
     return [cell.strip() for cell in line.strip("|").split("|")]
 
 
-def rows_of(marker, page="reference.md"):
-    (table,) = tables(marker, page)
+def rows_of(marker):
+    (table,) = tables(marker)
     return table.rows
 
 
@@ -253,7 +254,8 @@ def write_each_kind_of_fit(out):
     simtest.fit("stock/analysis.toml", out, report=False)
     simtest.fit(starter("analysis"), "tags", report=False)
     simtest.fit(DATA / "regions" / "by-position.toml", "regions", report=False)
-    for folder in ("regions", "tags"):
+    simtest.fit("albacore", "sexes", report=False)
+    for folder in ("sexes", "regions", "tags"):
         shutil.copytree(folder, out, dirs_exist_ok=True)
 
 
@@ -302,4 +304,4 @@ def test_the_public_api_is_what_the_docs_describe():
     commands = {command.name or command.callback.__name__ for command in app.registered_commands}
     assert {row[0] for row in functions} - {""} == commands
     assert names_in_column(rows_of("plots"), 1) == set(simtest.plot.__all__)
-    assert names_in_column(rows_of("measures", "methods.md"), 0) == set(MEASURES)
+    assert names_in_column(rows_of("measures"), 0) == set(MEASURES)

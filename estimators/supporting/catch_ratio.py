@@ -3,6 +3,9 @@
 Once tagged fish have mixed, fleets catch them in proportion to their catches of all fish of that age and time.
 So returns are shared among fleets in proportion to catch × reporting. With one catch for each fleet, the estimate
 is the ratio of returns over the ratio of catches, as in the paper.
+
+Table 2 of Maunder et al. (2010) divides a ratio of returns by a ratio of catches, weighted in two ways that the paper
+does not define. With one catch for each fleet this gives that quotient.
 """
 
 from collections.abc import Collection

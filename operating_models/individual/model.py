@@ -1,4 +1,9 @@
-"""The model as a study sees it: true values, and draws that are tallied by the code that tallies real data."""
+"""The model as a study sees it: true values, and draws that are tallied by the code that tallies real data.
+
+Effort is the trend, times the season, times a lognormal multiplier for each year. Schools have geometric sizes, with
+the mean that gives the stated variance. With ``exact_lengths``, a fish's age and sex are drawn from those that could
+give its length. Sex ratios are of the steady stock under each fleet's F, without its trend or random years.
+"""
 
 from functools import cached_property
 

@@ -1,4 +1,18 @@
-"""The parts of a likelihood and the data that are plotted: what each is called, and how estimators treat it."""
+"""The parts of a likelihood and the data that are plotted: what each is called, and how estimators treat it.
+
+To add one, follow ``mortality_estimates``:
+
+1. Name it in ``SOURCES``. Its words, its plot's axis, ``ignore`` and the assessment's weights follow from that.
+2. To read it, list its columns in ``TABLES``, in ``data/schema.py``. Mark as ``measured`` those that vary between
+   replicates. Give it a key in ``DataSettings``, and any checks of its rows in ``data/other_tables.py``.
+3. To simulate it, write its settings in ``operating_models/tagging/settings/samples.py``, give them a key in
+   ``keys.py``, and add a function to ``side_studies``. All three operating models then have it.
+4. To fit it, make a term as ``estimators/mortality/other_studies.py`` does, and add it in ``assembly.py`` there, where
+   ``oldest_in_data`` must cover its ages. The term is plotted only if it has ``fitted()``.
+5. For a check or a design, describe it in ``World``, fill that in ``estimators/mortality/fitted_world.py``, and write
+   it in ``jobs/from_fit/world_table.py``. Data that do not depend on M may instead be listed in ``GivenTable``.
+6. If a check should compare the real data with their simulations, count them in ``jobs/check/resemblance.py``.
+"""
 
 from dataclasses import dataclass
 

@@ -2,6 +2,16 @@
 
 A schedule is plain arithmetic on its parameters' values. An operating model passes numbers; an estimator
 passes expressions that record it, and gets the derivatives of M at age from the same lines.
+
+To add one, copy ``Lorenzen`` and add the copy to ``AnySchedule``. Each setting whose type is a ``Parameter`` can then
+be fixed, estimated, shared or given a prior.
+
+- Keep its base class if one level may be given for both sexes or for each, and name that level in ``BY_SEX``.
+- ``NEEDS`` says whether it uses growth or maturity, and ``SHAPE`` names the settings that say where its parameters
+  apply. If those are ages, ``last_change`` gives the last, so that M is reported that far.
+- A parameter whose type is ``Rate`` is a level of M. Give each new parameter its words in ``estimands.py``.
+- ``M_difference`` is taken at ``MAX_AGE``, so the schedule must level off. If both sexes' M rises until it is capped,
+  the difference is a confident 0. Such a schedule needs another age in ``Biology.sex_difference``.
 """
 
 from collections.abc import Mapping

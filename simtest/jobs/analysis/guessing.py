@@ -11,6 +11,7 @@ from simtest.fish.data.formats.recognising import tag_format
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.observations import Observations
 from simtest.fish.data.reader import DataSettings, read_observations
+from simtest.fish.data.sheets import is_workbook
 from simtest.jobs.analysis.column_guesses import guess_columns
 from simtest.jobs.analysis.data_tables import data_table, step_of_file
 
@@ -38,8 +39,13 @@ def read_by_guessing(file: Path, step: str | None) -> Guess:
     if layout:
         return _with_best_step(source, step, layout)
 
-    guessed = guess_columns(file)
     problems: list[str] = []
+    try:
+        guessed = guess_columns(file)
+    except InputError:
+        if not is_workbook(file):
+            raise
+        guessed = {}  # It may have a sheet of releases, and another of recaptures.
     for keys in _ways_to_read(source, guessed):
         try:
             found = _with_best_step(keys, step, layout)
@@ -55,8 +61,8 @@ def _ways_to_read(source: TomlTable, guessed: dict[str, str]) -> Iterator[TomlTa
     """From the best to the worst. A guess that fails is given up alone, and the others stand."""
     with_guesses = source | {"columns": guessed} if guessed else source
     yield with_guesses
-    if str(source["file"]).lower().endswith((".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")):
-        yield {"releases": source, "recaptures": source}  # It may have a sheet of each.
+    if is_workbook(Path(source["file"])):
+        yield {"releases": source, "recaptures": source}
     yield with_guesses | {"bad_rows": "leave_out"}
     if guessed:
         for given_up in guessed:

@@ -2,6 +2,9 @@
 
 The curve is straight between the values that were tried. Its band reaches 1.96 Monte Carlo errors each way, and the
 interval of a crossing is the stretch over which that band holds the target.
+
+The answer is interpolated after isotonic regression, and on the log scale for a measure of spread. A share has Wilson's
+interval. If the measure jumps between two neighbouring values, the interval is all that lies between them.
 """
 
 from dataclasses import dataclass

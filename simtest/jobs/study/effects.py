@@ -1,4 +1,9 @@
-"""Which factors, and which drawn values, decide an estimator's bias, precision, error and coverage."""
+"""Which factors, and which drawn values, decide an estimator's bias, precision, error and coverage.
+
+Keys that change only together count as one factor, since nothing tells their effects apart. For drawn values, the
+responses are the error, the absolute residual from that regression, and whether the interval held the truth. A share is
+then of what the draws explain beyond chance, and a span is over the middle 95% of replicates.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

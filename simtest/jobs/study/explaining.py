@@ -1,4 +1,9 @@
-"""What decides an estimator's bias and precision, in a sentence."""
+"""What decides an estimator's bias and precision, in a sentence.
+
+Terms with p below 0.01 are named until they account for 75%, provided that they move the bias by over 5 points or the
+standard error by over a tenth. The levels at which to use an estimator are found by peeling away the worst ones
+(Friedman and Fisher 1999), until at most 5% of the scenarios that are left have a fault.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby

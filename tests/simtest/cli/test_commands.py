@@ -20,7 +20,11 @@ def test_bad_input_exits_2_with_every_problem_and_no_traceback():
 def test_a_folder_with_spaces_and_accents_and_the_default_folder():
     command("init", "albacore", "--out", "données d'été")
     assert "already exists" in command("init", "albacore", "--out", "données d'été", expect=2)
-    assert "0.8732" in cli("fit", "données d'été/albacore.toml", "--no-report")
+    brief = cli("fit", "données d'été/albacore.toml", "--no-report")
+    assert "0.873 " in brief
+    assert len(brief.splitlines()) <= 26
+    assert "Key:" not in brief
+    assert "Key:" in command("fit", "données d'été/albacore.toml", "--no-report", "--verbose", "--overwrite")
     assert Path("results/albacore/estimates.csv").is_file()
 
 

@@ -208,7 +208,8 @@ def _split_groups_by_size(releases: Parsed, recaptures: Parsed) -> None:
             problem = (
                 f"has groups that span several {name}s, and {recaptures.name} does not say of which each fish was."
             )
-            raise InputError(f'{releases.place}: {problem} Name that column: `columns = {{ {column.name} = "..." }}`.')
+            remedy = f'Name that column, as `columns = {{ {column.name} = "..." }}`, or give each row its own group.'
+            raise InputError(f"{releases.place}: {problem} {remedy}")
         releases.columns["event"] = releases.columns.get("event", releases["group"])
         releases.columns["group"] = _joined_labels([releases["group"], releases[name]])
         recaptures.columns["group"] = _joined_labels([recaptures["group"], recaptures[column.name]])

@@ -131,8 +131,8 @@ def test_the_end_of_the_study_gives_each_fish_its_whole_steps():
         [8023, 1, 1],
     ]
     assert len(data.recaptures) == 2
-    *_, fish, recaptures, row = numbers_in(note_of(data.notes, "beyond_recovery_period").text)
-    assert (fish, recaptures, row) == (0, 1, 5)
+    *_, recaptures, row = numbers_in(note_of(data.notes, "beyond_recovery_period").text)
+    assert (recaptures, row) == (1, 5)
 
 
 def test_select_pool_and_convert_lengths():

@@ -177,7 +177,8 @@ def test_what_real_files_hold_is_handled_and_reported():
     assert numbers_in(note_of(data.notes, "repeated_recaptures").text) == [1, 2]
     assert numbers_in(note_of(data.notes, "groups_without_recaptures").text) == [1]
     assert "(C)" in warning_of(data, "more_recaptures_than_releases")
-    assert "described differently" in refusal(read, RELEASES + "C,dart,4,20\n")
+    assert "span several ages" in refusal(read, RELEASES + "C,dart,4,20\n")
+    assert "described differently" in refusal(read, RELEASES + "C,pop-up,3,20\n")
 
 
 def test_a_misspelt_optional_column_gets_a_warning():
