@@ -11,10 +11,10 @@ from simtest.fish.data import sizes
 from simtest.fish.data.cells import Sheet
 from simtest.fish.data.columns import Parsed, not_empty, parse
 from simtest.fish.data.formats import matrix_columns
+from simtest.fish.data.formats.joint_tallies import refuse_lookalikes
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.matrix_columns import Recoveries
 from simtest.fish.data.formats.source import TagSource
-from simtest.fish.data.formats.tallies import refuse_lookalikes
 from simtest.fish.data.plausibility import nearly_all_recaptured
 from simtest.fish.data.schema import Column
 from simtest.fish.data.spellings import is_unknown

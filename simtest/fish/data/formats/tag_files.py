@@ -13,7 +13,7 @@ from simtest.files.settings import Step
 from simtest.fish.data import calendar
 from simtest.fish.data.cells import Cells, HeaderScore, Sheet
 from simtest.fish.data.columns import has_column, header_score
-from simtest.fish.data.formats import fish, mark, matrix, matrix_columns, mfcl, ss3, tallies
+from simtest.fish.data.formats import fish, joint_tallies, mark, matrix, matrix_columns, mfcl, ss3, tallies
 from simtest.fish.data.formats.matrix_columns import is_matrix
 from simtest.fish.data.formats.recognising import OF_PROGRAMS, tag_format
 from simtest.fish.data.formats.source import TagSource
@@ -55,7 +55,7 @@ def read_tags(
     if kind == "matrix":
         return matrix.read(sheet, source, step), step
     if kind == "tallies":
-        return tallies.read_one(sheet, source, step), step
+        return joint_tallies.read_one(sheet, source, step), step
     return fish.read(sheet, source, step, end, regions or {}), step
 
 
@@ -71,7 +71,7 @@ def _layout_of(sheet: Sheet, source: TagSource) -> str:
         return "fish"
     if is_matrix(sheet):
         return "matrix"
-    if tallies.holds_both(sheet):
+    if joint_tallies.holds_both(sheet):
         return "tallies"
     return "fish"
 
@@ -80,7 +80,7 @@ def read_releases(source: TagSource, folder: Path, step: Step) -> Table:
     """The releases of any file of tags, which need not hold recaptures."""
     if tag_format(source, folder) is None:
         sheet = read_sheet(source, folder, "releases", partial(score, source))
-        if not is_matrix(sheet) and not tallies.holds_both(sheet):
+        if not is_matrix(sheet) and not joint_tallies.holds_both(sheet):
             return _releases_alone(sheet, source, step)
     tags, _ = read_tags(source, folder, step)
     return tags.tables()["releases"]

@@ -1,6 +1,5 @@
-"""Releases and recaptures that have been counted already, in two tables or in one."""
+"""Releases and recaptures that have been counted already, in two tables."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,19 +8,19 @@ from simtest.arrays import Array
 from simtest.files.errors import InputError
 from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import calendar, fates, sizes
-from simtest.fish.data.cells import Cells, Sheet, header_key
-from simtest.fish.data.columns import Parsed, candidates, has_column, not_empty, parse
+from simtest.fish.data.cells import Sheet
+from simtest.fish.data.columns import Parsed, has_column, not_empty, parse
 from simtest.fish.data.formats.labels import as_labels
 from simtest.fish.data.formats.source import TagSource
 from simtest.fish.data.formats.together import read_together
 from simtest.fish.data.observations import positions
 from simtest.fish.data.plausibility import nearly_all_recaptured
 from simtest.fish.data.schema import TABLES, Column
-from simtest.fish.data.spellings import is_missing, text_of
+from simtest.fish.data.spellings import text_of
 from simtest.fish.data.tags import UNDATED, Tags, unique_rows
 
-_WORDS_FOR_RELEASED = ("released", "releases", "tagged", "marked", "number_released", "number_tagged", "n_released")
-_WORDS_FOR_RECAPTURED = ("recaptured", "recaptures", "recovered", "recoveries", "returns", "number_recaptured")
+WORDS_FOR_RELEASED = ("released", "releases", "tagged", "marked", "number_released", "number_tagged", "n_released")
+WORDS_FOR_RECAPTURED = ("recaptured", "recaptures", "recovered", "recoveries", "returns", "number_recaptured")
 
 
 def _as_written(table: str, words_for_number: tuple[str, ...]) -> dict[str, Column]:
@@ -32,10 +31,10 @@ def _as_written(table: str, words_for_number: tuple[str, ...]) -> dict[str, Colu
     return columns
 
 
-RELEASES = _as_written("releases", (*_WORDS_FOR_RELEASED, "lendist"))
+RELEASES = _as_written("releases", (*WORDS_FOR_RELEASED, "lendist"))
 RELEASES["time"] = replace(RELEASES["time"], fallbacks=("release_time",))
 RELEASES["programme"] = replace(RELEASES["programme"], fallbacks=("program",))
-RECAPTURES = _as_written("recaptures", (*_WORDS_FOR_RECAPTURED, "rec_number", "recap_number"))
+RECAPTURES = _as_written("recaptures", (*WORDS_FOR_RECAPTURED, "rec_number", "recap_number"))
 RECAPTURES["fleet"] = replace(RECAPTURES["fleet"], fallbacks=("gear", "fishery", "rec_fishery", "recap_fishery"))
 
 _CAUGHT_AT = Column("time", "time", required=False, fallbacks=("recapture_time",))
@@ -52,7 +51,6 @@ _JOINED_ON = {
     "programme": Column("programme", "label", required=False),
 }
 """Without a group, a recapture names its release by these. Each stands under the name that the releases give it."""
-_ONLY_OF_RECAPTURES = ("fleet", "liberty", "fate")
 
 _YEAR_HEADERS = calendar.headers(calendar.RELEASE + calendar.RECAPTURE + calendar.PLAIN, "year")
 HEADERS = (*RELEASES.values(), *RECAPTURES.values(), _CAUGHT_AT, *(Column(key, "time") for key in _YEAR_HEADERS))
@@ -154,7 +152,7 @@ def _join(released: Releases, recaptures: Parsed, step_offset: float | None) -> 
         raise InputError(f"{releases.place}: has a column step_offset, so the key does not apply. Remove one.")
     if "group" not in recaptures and len(recaptures.rows):
         _name_groups(releases, recaptures)
-    elif "group" in releases and "group" in recaptures:
+    elif "group" in releases:
         _split_groups_by_size(releases, recaptures)
     for column in _SIZES_AT_RELEASE.values():
         recaptures.columns.pop(column.name, None)
@@ -204,15 +202,18 @@ def _split_groups_by_size(releases: Parsed, recaptures: Parsed) -> None:
             set(releases["group"])
         ):
             continue
-        if column.name not in recaptures:
+        if column.name not in recaptures and len(recaptures.rows):
             problem = (
                 f"has groups that span several {name}s, and {recaptures.name} does not say of which each fish was."
             )
             remedy = f'Name that column, as `columns = {{ {column.name} = "..." }}`, or give each row its own group.'
             raise InputError(f"{releases.place}: {problem} {remedy}")
         releases.columns["event"] = releases.columns.get("event", releases["group"])
+        if len(recaptures.rows):
+            release = positions(recaptures["group"], releases["group"])
+            as_released = np.where(release >= 0, releases["group"][release], recaptures["group"])
+            recaptures.columns["group"] = _joined_labels([as_released, recaptures[column.name]])
         releases.columns["group"] = _joined_labels([releases["group"], releases[name]])
-        recaptures.columns["group"] = _joined_labels([recaptures["group"], recaptures[column.name]])
         if name == "length" and "length_width" not in releases:
             _take_lengths_as_classes(releases)
 
@@ -243,83 +244,3 @@ def _liberty_from_times(releases: Parsed, recaptures: Parsed) -> None:
     recaptures.flag(liberty > MAX_AGE, f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct it.")
     recaptures.stop_if_problems()
     recaptures.columns["liberty"] = np.where(is_undated, UNDATED, np.maximum(liberty, 0))
-
-
-def holds_both(sheet: Sheet) -> bool:
-    """Whether each row is a count of recaptures, with the size of its release repeated beside it."""
-    return bool(sheet.column(*_WORDS_FOR_RELEASED) and _count_of_recaptures(sheet))
-
-
-def read_one(sheet: Sheet, source: TagSource, step: Step) -> Tags:
-    """A table that ``holds_both``."""
-    keys = {*_ONLY_OF_RECAPTURES, *_headers_of_time_of_recapture(sheet, source)}
-    of_releases = {ours: theirs for ours, theirs in source.columns.items() if ours not in keys}
-    of_recaptures = {ours: theirs for ours, theirs in source.columns.items() if ours in keys}
-    release_source = source.model_copy(update={"columns": of_releases})
-    recapture_source = source.model_copy(update={"columns": of_recaptures})
-    return read_two(_split(sheet, source), (release_source, recapture_source), step)
-
-
-def _count_of_recaptures(sheet: Sheet) -> Cells | None:
-    return sheet.column(*_WORDS_FOR_RECAPTURED, "number")
-
-
-def _split(sheet: Sheet, source: TagSource) -> tuple[Sheet, Sheet]:
-    """Into a table of releases and one of recaptures, which are joined by a new column ``group``."""
-    sheet.leave_out_totals()
-    of_recapture = _columns_of_recapture(sheet, source)
-    releases = replace(sheet, columns=list(sheet.columns))
-    releases.replace(of_recapture)
-
-    first, group = unique_rows(*(cells.codes for cells in _columns_of_release(releases, source)))
-    counts = _count_of_recaptures(sheet)
-    when_and_by_whom = [cells.codes for cells in of_recapture if cells is not counts]
-    refuse_lookalikes(sheet.place, sheet.rows, group, *when_and_by_whom)
-    releases.keep(first)
-    releases.replace([releases.column("group")], Cells.of("group", np.arange(len(first)) + 1))
-
-    recaptures = replace(sheet, columns=[*of_recapture, Cells.of("group", group + 1)], notes=[])
-    is_release_alone = np.all([cells.where(is_missing) for cells in of_recapture], axis=0)
-    recaptures.keep(~is_release_alone)
-    return releases, recaptures
-
-
-def _headers_of_time_of_recapture(sheet: Sheet, source: TagSource) -> list[str]:
-    """A plain year is that of the recapture if another column dates the release."""
-    headers = [*calendar.headers(calendar.RECAPTURE), "recapture_time"]
-    if _columns_under(sheet, source, [*calendar.headers(calendar.RELEASE), "release_time"]):
-        headers += [*calendar.headers(calendar.PLAIN), "time"]
-    return headers
-
-
-def _columns_of_recapture(sheet: Sheet, source: TagSource) -> list[Cells]:
-    columns = _columns_under(sheet, source, _headers_of_time_of_recapture(sheet, source))
-    columns += [cells for cells in map(sheet.column, (*_WORDS_FOR_RECAPTURED, "number")) if cells]
-    columns += _columns_under(sheet, source, RECAPTURES["region"].fallbacks)
-    for name in _ONLY_OF_RECAPTURES:
-        columns += candidates(sheet, source, RECAPTURES[name])
-    return columns
-
-
-def _columns_of_release(sheet: Sheet, source: TagSource) -> list[Cells]:
-    columns = []
-    for column in RELEASES.values():
-        columns += candidates(sheet, source, column)
-    return columns + _columns_under(sheet, source, calendar.headers(calendar.RELEASE + calendar.PLAIN))
-
-
-def _columns_under(sheet: Sheet, source: TagSource, keys: Iterable[str]) -> list[Cells]:
-    found = [sheet.column(header_key(source.columns.get(key) or key)) for key in keys]
-    return [cells for cells in found if cells]
-
-
-def refuse_lookalikes(place: str, rows: Array, *keys: Array) -> None:
-    """Where the size of a release is repeated on each of its rows, two releases that look alike would become one."""
-    first, combination = unique_rows(*keys)
-    first_alike = first[combination]
-    repeats = np.flatnonzero(first_alike != np.arange(len(rows)))
-    if len(repeats):
-        repeat = repeats[0]
-        problem = f"looks like the same release and recaptures as row {rows[first_alike[repeat]]}."
-        remedy = 'Name the column that tells them apart, as in `columns = { region = "area" }`, or add them up.'
-        raise InputError(f"{place}, row {rows[repeat]}: {problem} {remedy}")
