@@ -90,6 +90,8 @@ def projection_rows(solved: Solved, future: Future, level: float, seed: int) -> 
         survivors = N * np.exp(-Z)
 
         found = {"S": S, "depletion": S / paths.S0, "recruits": recruits, "catch": catch}
+        if not recruits.any():
+            del found["recruits"]
         rows += [_summary(quantity, time, values, level) for quantity, values in found.items()]
     return rows
 

@@ -17,6 +17,7 @@ from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.parameters import LostShare, Ratio
 from simtest.fish.data.observations import Batch, Observations
 from simtest.fish.names import listed
+from simtest.methods import progress
 from simtest.methods.estimates import NUMBERS, Fit
 
 _KEYS = {"growth": "female_shorter_by", "vulnerability": "female_vulnerability", "missexing": "missexed"}
@@ -59,6 +60,7 @@ def review(settings: SexRatioModel, data: Observations, fit: Fit) -> None:
     plain = settings.model_copy(update=dict.fromkeys(_KEYS.values()) | {"restarts": 0})
     explanations = []
     for name, candidates in _candidates(plain, data):
+        progress.begin(f"trying {name}")
         solved = _best_of(candidates, batch).solve(batch)
         if not solved.has_failed:
             explanations.append(_Explanation(name, solved))
