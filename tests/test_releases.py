@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 import typer.main
 
 import simtest
@@ -209,6 +210,8 @@ def test_a_check_gives_the_same_replicates_and_shifts():
     now = simtest.check(ANALYSES / "tags" / "analysis.toml", replicates=1, **QUICK)
     keys = ["scenario", "estimator", "estimand"]
     estimated = then.replicates().dropna(subset="estimate")
+    study = SECOND.with_old_defaults(tomllib.loads(Path("then/study.toml").read_text(encoding="utf-8")))
+    Path("then/study.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
     assert_same_estimates(estimated, run("then/study.toml").replicates(), [*keys, "replicate"], SECOND.tolerance)
     shifts = then.sensitivity.merge(now.sensitivity, "left", keys, suffixes=("", "_now"))
     assert shifts["shift_now"].tolist() == pytest.approx(shifts["shift"].tolist(), abs=1e-5)

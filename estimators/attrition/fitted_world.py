@@ -35,7 +35,11 @@ def world(fit: Fitted) -> World:
     releases = found.tagging.releases
     if dates and tags.plain.next_step is not None and "recovery_period" not in built.design.tables["releases"]:
         releases = {**releases, "recovery_period": tags.times[-1] - releases["time"] + 1}
-    found = replace(found, tagging=replace(found.tagging, releases=releases, early_F=_early_F(of_F, built)))
+    by_cell = _early_F(of_F, built)
+    by_quarter = by_cell if tags.groups.cells_a_step > 1 else {}
+    early_F = {fleet: _by_step_at_liberty(values, built) for fleet, values in by_cell.items()}
+    tagging = replace(found.tagging, releases=releases, early_F=early_F, early_F_by_quarter=by_quarter)
+    found = replace(found, tagging=tagging)
     return with_regions(found, of_F, built)
 
 
@@ -50,6 +54,7 @@ def _dates(built: Assembly) -> Dates | None:
     return Dates(
         undated=float(undated / (undated + groups.counts.sum())),
         from_year_zero=bool(built.tags.times[0] >= 1800 * built.steps_a_year),
+        is_tallied=built.design.detail is None,
         by_calendar=not followed_for_whole_steps,
     )
 
@@ -133,21 +138,26 @@ def _put_back(fit: Fitted, built: Assembly, shares: dict[str, float]) -> PutBack
 
 
 def _early_F(fit: Fitted, built: Assembly) -> dict[str, list[float]]:
-    """By calendar step. Where that has several cells, the mean fish has ``missed`` some of those of its first."""
+    """By fleet, and by cell since release."""
     if not built.unmixed:
         return {}
-    groups = built.tags.groups
     cells = np.arange(built.unmixed)
     points = np.array([cells, np.full(len(cells), _mean_offset(built))])
-    missed = round(np.average((groups.time - groups.earlier) % groups.cells_a_step, weights=groups.released[0]))
     early_F = {}
     for fleet in built.tags.plain.fleets:
         shares = _shares_of_fates(built, fleet)
         by_catch = [_effect(fit, built, catch, "liberty", points) for catch in shares]
         values = np.average(by_catch, axis=0, weights=list(shares.values()))
         if (np.abs(values - 1) > 1e-12).any():
-            early_F[fleet] = _by_step(values, (cells + missed) // groups.cells_a_step).tolist()
+            early_F[fleet] = values.tolist()
     return early_F
+
+
+def _by_step_at_liberty(by_cell: list[float], built: Assembly) -> list[float]:
+    """Where a calendar step has several cells, the mean fish has missed some of those of its first."""
+    groups = built.tags.groups
+    missed = round(np.average((groups.time - groups.earlier) % groups.cells_a_step, weights=groups.released[0]))
+    return _by_step(np.array(by_cell), (np.arange(len(by_cell)) + missed) // groups.cells_a_step).tolist()
 
 
 def _mean_offset(built: Assembly) -> float:

@@ -24,13 +24,13 @@ def review(batch: Batch, solved: Solved) -> list[Note]:
     return [*_of_catchability(built, batch, solved), *_of_effort(built, batch, solved)]
 
 
-def _most_moved(built: Assembly, solved: Solved, other: Alternative | None) -> Result | None:
-    """The level of M that moves most, if that is by over its standard error."""
+def _most_moved(built: Assembly, solved: Solved, other: Alternative | None, least: float = 1.0) -> Result | None:
+    """The level of M that moves most, if that is by over so many standard errors."""
     if not other:
         return None
     levels = [result for result in solved.results if result.name in built.settings.levels_of_M and result.se > 0]
     moves = {level: abs(other.estimates[level.name] - level.estimate) / level.se for level in levels}
-    return max(moves, key=moves.__getitem__) if moves and max(moves.values()) > 1 else None
+    return max(moves, key=moves.__getitem__) if moves and max(moves.values()) > least else None
 
 
 def _of_catchability(built: Assembly, batch: Batch, solved: Solved) -> list[Note]:
@@ -90,7 +90,7 @@ def _of_effort(built: Assembly, batch: Batch, solved: Solved) -> list[Note]:
     }
     with_effort = replace(data, tables={**data.tables, "effort": effort})
     other = alternative(solved, settings.model(Batch([with_effort])))
-    level = _most_moved(built, solved, other)
+    level = _most_moved(built, solved, other, least=0.5)  # A greater trend is quite possible.
     if not (other and level):
         return []
     text = (

@@ -13,6 +13,7 @@ from operating_models.individual.settings import DatedReleases
 from operating_models.individual.world import POINTS_TRIED, EffortInTime, World
 from operating_models.tagging.releases import Planned
 from simtest.arrays import Array
+from simtest.files.settings import STEPS_A_YEAR
 
 NEVER = -1
 
@@ -110,6 +111,8 @@ class Risks:
         self._emigration = np.array([region.emigration for region in model.regions.values()] or [0.0])
         self._unmixed = np.array([model.mixing.initial_for(fleet) - 1 for fleet in model.fleets])[:, None]
         self._mixing_by_step = model.mixing.by_step(model.fleets)
+        self._parts = 4 / STEPS_A_YEAR[model.step] if model.multipliers_by == "quarter" else 1
+        """Of a step, each with a multiplier of its own."""
 
         self._highest_F = highest.F * (effort.highest * self._regional.max(axis=1))[:, None]
         self._highest_other = highest.other
@@ -146,15 +149,15 @@ class Risks:
         """The time at liberty until which a ceiling holds."""
         if not self.is_stepwise:
             return np.inf
-        return self._step_at_liberty(released, liberty) + 1 - self._missed(released)
+        return (self._step_at_liberty(released, liberty) + 1 - self._missed(released)) / self._parts
 
     def _step_at_liberty(self, released: Array, liberty: Array) -> Array:
         """A fish that has just reached the end of a step is in the next, whatever the rounding."""
-        return (self._missed(released) + liberty + 1e-12).astype(int)
+        return (self._missed(released) + liberty * self._parts + 1e-12).astype(int)
 
     def _missed(self, released: Array) -> Array | float:
         """The part of a fish's first step that had passed before its release."""
-        return released % 1 if self.world.model.multipliers_by == "calendar" else 0.0
+        return 0.0 if self.world.model.multipliers_by == "elapsed" else released * self._parts % 1
 
 
 @dataclass(frozen=True)

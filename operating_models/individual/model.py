@@ -96,7 +96,7 @@ class Individual(IndividualSettings):
         tables: dict[str, Table] = dict(tags.tables())
         if any(tag.double for tag in self.tags.values()):
             tables["double_tags"] = self._double_tags(columns, np.concatenate([part.tags_left for part in parts]))
-        return database, tables, tags.in_detail()
+        return database, tables, None if self.tallied else tags.in_detail()
 
     def _double_tags(self, fish: Table, tags_left: Array) -> Table:
         """For each type of double tag and time at liberty, the dated recaptures with both tags and with one."""

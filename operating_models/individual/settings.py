@@ -71,7 +71,8 @@ class IndividualSettings(TaggingSettings):
     exact_lengths: bool = False
     undated: Proportion = 0.0
     liberty: Literal["elapsed", "calendar"] = "elapsed"
-    multipliers_by: Literal["elapsed", "calendar"] = "elapsed"
+    multipliers_by: Literal["elapsed", "calendar", "quarter"] = "elapsed"
+    tallied: bool = False
     continuous_movement: bool = False
     effort: Effort | None = None
 

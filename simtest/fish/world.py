@@ -122,6 +122,8 @@ class Tagging:
     seedings: Sequence[Seeding] = ()
     early_F: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """By fleet: the fitted multiplier of F in the calendar step of release, and in each of the next few."""
+    early_F_by_quarter: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """The same, where a step is longer and the fish were followed by quarter."""
     fading: Fading | None = None
     first_liberty: int = 0
     """The first step at liberty whose recaptures were fitted."""
@@ -145,6 +147,8 @@ class Dates:
     """The share of recaptures that lack a date."""
     from_year_zero: bool
     """Whether its times count steps from the year 0, as those from real dates do."""
+    is_tallied: bool
+    """Whether the analyst has only tallies by step, and not the dates themselves."""
     by_calendar: bool
     """Whether fish were followed to the end of a calendar step, and not for whole steps from their release."""
 

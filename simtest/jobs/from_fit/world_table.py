@@ -6,7 +6,7 @@ from dataclasses import asdict
 from simtest.arrays import TomlTable, TomlValue
 from simtest.files import toml_text
 from simtest.files.document import plain
-from simtest.files.settings import Settings
+from simtest.files.settings import STEPS_A_YEAR, Settings, Step
 from simtest.fish.world import Fleet, Mortality, Points, Tagging, TagType, World
 
 RELEASES = "releases.csv"
@@ -24,7 +24,7 @@ def as_table(world: World, releases_key: str = "releases") -> TomlTable:
     table |= _regions(world)
     table |= _dates(world)
     if world.tagging:
-        table |= _tagging(world.tagging, releases_key)
+        table |= _tagging(world.tagging, releases_key, has_dates=bool(world.dates))
     return toml_text.rounded(plain(_without_blanks(table)))
 
 
@@ -37,9 +37,20 @@ def in_steps(table: TomlTable) -> TomlTable:
     """A written world without its dates. Single fish give no noise-free data, so ``tagging`` stands in for them."""
     if table["type"] != "individual":
         return table
-    of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by", "continuous_movement")
+    of_dates = ("undated", "first_year", "liberty", "exact_lengths", "multipliers_by", "continuous_movement", "tallied")
+    if table.get("multipliers_by") == "quarter":
+        by_step = {
+            name: _means_by_step(values, table["step"]) for name, values in table["mixing"]["multipliers"].items()
+        }
+        table = table | {"mixing": table["mixing"] | {"multipliers": by_step}}
     fleets = {name: _without_blanks(fleet | {"season": None}) for name, fleet in table["fleets"].items()}
     return {key: value for key, value in table.items() if key not in of_dates} | {"type": "tagging", "fleets": fleets}
+
+
+def _means_by_step(by_quarter: list[float], step: Step) -> list[float]:
+    quarters = 4 // STEPS_A_YEAR[step]
+    padded = by_quarter + [1.0] * (-len(by_quarter) % quarters)
+    return [sum(padded[first : first + quarters]) / quarters for first in range(0, len(padded), quarters)]
 
 
 def _difference(before: TomlTable, after: TomlTable) -> TomlTable:
@@ -152,19 +163,22 @@ def _dates(world: World) -> TomlTable:
     if not world.dates:
         return {}
     assert world.tagging
+    multipliers_by = "quarter" if world.tagging.early_F_by_quarter else "calendar"
     return {
         "exact_lengths": world.is_tagged_by_length or None,
-        "multipliers_by": "calendar" if world.tagging.early_F else None,
+        "multipliers_by": multipliers_by if world.tagging.early_F else None,
+        "tallied": world.dates.is_tallied or None,
         "undated": world.dates.undated,
         "first_year": 0 if world.dates.from_year_zero else None,
         "liberty": "calendar" if world.dates.by_calendar else None,
     }
 
 
-def _tagging(tagging: Tagging, releases_key: str) -> TomlTable:
+def _tagging(tagging: Tagging, releases_key: str, has_dates: bool) -> TomlTable:
     mixing: TomlTable = {}
     if tagging.early_F:
-        mixing |= {"type": "none", "multipliers": tagging.early_F}
+        by_quarter = tagging.early_F_by_quarter if has_dates else {}
+        mixing |= {"type": "none", "multipliers": by_quarter or tagging.early_F}
     if tagging.fading:
         mixing |= {"type": "decay", **asdict(tagging.fading)}
     return {

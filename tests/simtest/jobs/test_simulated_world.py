@@ -71,6 +71,15 @@ def unmixed_fish(attrition):
     return truth_of("data/analysis.toml")
 
 
+def test_fish_with_dates_are_simulated_by_quarter_and_tallies_stay_tallies():
+    assert simulated(unmixed_fish(WALD).world, 1).detail is None
+    dated = {"data": {"step": "year", "tags": "data/fish.csv", "end": 2014}, "estimators": {"attrition": WALD}}
+    truth = truth_of(dated)
+    in_first_weeks = truth.world.tagging.early_F_by_quarter["trawl"][0]
+    assert in_first_weeks > truth.world.tagging.early_F["trawl"][0] > 1.5
+    assert by_name(estimator(WALD).fit_batch([simulated(truth.world, 10)]))["dispersion.tags"] < 1.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"mixing_steps": 1}], ids=str)
 def test_real_mixing_is_simulated_for_as_long_as_it_was_fitted(keys):
