@@ -91,11 +91,11 @@ def _of_effort(built: Assembly, batch: Batch, solved: Solved) -> list[Note]:
     with_effort = replace(data, tables={**data.tables, "effort": effort})
     other = alternative(solved, settings.model(Batch([with_effort])))
     level = _most_moved(built, solved, other, least=0.5)  # A greater trend is quite possible.
+    text = "All fish were tagged within a year, so M rests on steady effort: it is too low if effort rose."
     if not (other and level):
-        return []
-    text = (
-        "All fish were tagged within a year, so M rests on steady effort: it is too low if effort rose, and too high"
-        f" if it fell. With a rise of {_TREND - 1:.0%} a year, {level.name} is {other.estimates[level.name]:.3g} and"
+        return [Note("note", text, kind="steady_effort")]
+    text += (
+        f" With a rise of {_TREND - 1:.0%} a year, {level.name} is {other.estimates[level.name]:.3g} and"
         f" not {level.estimate:.3g}. A table of `effort` in the data mends this."
     )
     return [Note("warning", text, kind="steady_effort")]
