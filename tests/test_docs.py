@@ -85,14 +85,22 @@ def run_python(code):
     assert done.returncode == 0, done.stderr
 
 
+FEW_REPLICATES = {"check": "1", "design": "2", "run": "20", "solve": "20"}
+
+
 def run_commands(code):
     for line in code.splitlines():
         program, *arguments = shlex.split(line)
         assert program == "simtest"
-        if arguments[0] in ("check", "design") and "--replicates" not in arguments:
-            arguments += ["--replicates", "2"]
-        if arguments[0] == "run" and "--replicates" not in arguments:
-            arguments += ["--replicates", "20"]
+        command = arguments[0]
+        if command == "solve":
+            arguments[arguments.index("--replicates") + 1] = "20"
+        if command in FEW_REPLICATES and "--replicates" not in arguments:
+            arguments += ["--replicates", FEW_REPLICATES[command]]
+        if command in FEW_REPLICATES:
+            arguments += ["--jobs", "1"]
+        if command in (*FEW_REPLICATES, "fit", "refpoints") and "--no-report" not in arguments:
+            arguments.append("--no-report")  # Reports have tests of their own.
         assert "failed" not in cli(*arguments)
 
 
