@@ -3,6 +3,7 @@
 import json
 import tomllib
 
+import pydantic
 import pytest
 from jsonschema import Draft7Validator
 
@@ -15,8 +16,11 @@ VALIDATOR = Draft7Validator(json.loads(PUBLISHED))
 
 def test_the_published_schema_is_current():
     """If not: simtest schema > experiments/starters/simtest.schema.json"""
-    assert json.loads(cli("schema")) == json.loads(PUBLISHED)
-    Draft7Validator.check_schema(json.loads(PUBLISHED))
+    current = json.loads(cli("schema"))
+    Draft7Validator.check_schema(current)
+    if tuple(map(int, pydantic.VERSION.split(".")[:2])) < (2, 12):
+        pytest.skip("an older pydantic words the same schema differently")
+    assert current == json.loads(PUBLISHED)
 
 
 @pytest.mark.parametrize(

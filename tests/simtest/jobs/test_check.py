@@ -55,7 +55,8 @@ def test_noise_free_data_give_back_their_own_operating_model():
     check(file, "out", replicates=1)
     again = simtest.simulate("out/study.toml", expected=True)
     for name in ("releases", "sex_ratio"):
-        pd.testing.assert_frame_equal(again[name], pd.read_csv(f"data/{name}.csv").astype(again[name].dtypes), atol=0.1)
+        written = pd.read_csv(f"data/{name}.csv", dtype={"group": str})
+        pd.testing.assert_frame_equal(again[name], written.astype(again[name].dtypes), atol=0.1)
     real = pd.read_csv("data/recaptures.csv").groupby("liberty")["number"].sum()
     simulated = again["recaptures"].groupby("liberty")["number"].sum()
     assert ((simulated - real).abs() < np.sqrt(real)).all()  # less than chance would move them
