@@ -14,3 +14,8 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's examples are the longest tests. If they came last, one worker would run them while the rest idle."""
+    items.sort(key=lambda item: not item.name.startswith("test_examples["))
