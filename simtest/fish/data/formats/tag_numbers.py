@@ -3,6 +3,7 @@
 import numpy as np
 
 from simtest.arrays import Array
+from simtest.fish.data.cells import Cells
 from simtest.fish.data.columns import Parsed
 from simtest.fish.data.observations import positions
 from simtest.fish.data.schema import Column
@@ -56,8 +57,10 @@ def use_first_numbers(fish: Parsed, returns: Parsed | None) -> None:
 
 
 def _numbers(table: Parsed) -> list[Array]:
-    """Each column of tag numbers, with no words for no tag. All but the first are taken out of the table."""
-    further = [table.columns.pop(column.name) for column in FURTHER_TAGS if column.name in table]
+    """Each column of tag numbers, with no words for no tag. The further ones then only tell rows apart."""
+    names = [column.name for column in FURTHER_TAGS if column.name in table]
+    table.unused += [Cells.of(table.cells[name].header, table[name]) for name in names]
+    further = [table.columns.pop(name) for name in names]
     return [np.where([is_no_tag(tag) for tag in column], "", column) for column in (table["tag"], *further)]
 
 

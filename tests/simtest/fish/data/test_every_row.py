@@ -50,6 +50,12 @@ def test_rows_that_differ_in_an_unused_column_are_no_repeats():
     assert "exact_repeats" not in kinds(data.notes)
 
 
+def test_rows_that_differ_only_in_their_second_number_are_no_repeats():
+    rows = "A,X,2015-01-01,\nA,Y,2015-01-01,\nB,,2015-01-01,2016-01-01\n"
+    message = refusal(read, tags=write("t.csv", "tag,second_tag,release_date,recapture_date\n" + rows))
+    assert re.findall(r"row (\d+)", message) == ["2", "3"]
+
+
 def test_one_recapture_that_two_people_report_counts_once():
     rows = "A,2015-01-01,2016-01-01,x\nA,2015-01-01,2016-01-01,y\nB,2015-01-01,,x\nB,2015-01-01,2016-02-01,y\n"
     data = read(tags=write("t.csv", "tag,release_date,recapture_date,clerk\n" + rows))
