@@ -9,7 +9,7 @@ from estimators.assessment.fishery import Fishery, Gear, Samples
 from estimators.assessment.life import Biology, Grid
 from estimators.fitting.derivatives import Expression, stack
 from estimators.fitting.model import Draft
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 from simtest.files.notes import Note
 from simtest.fish.biology.curves import expit
 
@@ -32,8 +32,12 @@ class Selection:
         """For a sample that was taken at one moment of the step."""
         if step_offset is None:
             return self.at_length
-        selected = self.curve[biology.life.age][:, None] if self.is_by_age else self.curve
-        return biology.at_length_when(step_offset) * selected
+        return _selected(biology.at_length_when(step_offset), self.curve, self.is_by_age, biology)
+
+
+def _selected(at_length: Quantity, curve: Expression, is_by_age: bool, biology: Biology) -> Expression:
+    """The part of these fish, which are (classes, lengths), that the curve selects."""
+    return at_length * (curve[biology.life.age][:, None] if is_by_age else curve)
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,9 @@ def declare_gears(draft: Draft, fishery: Fishery, biology: Biology) -> Gears:
 
 
 def _declare(draft: Draft, gear: Gear, biology: Biology, guess: selectivity.Guess) -> Selection:
-    life = biology.life
     curve = selectivity.declare(draft, gear.curve, gear.selectivity, guess)
     is_by_age = gear.selectivity.is_by_age
-    selected = curve[life.age][:, None] if is_by_age else curve
-    at_length = life.at_length * selected
+    at_length = _selected(biology.life.at_length, curve, is_by_age, biology)
     return Selection(is_by_age, curve, at_length, biology.mean_weight(at_length))
 
 

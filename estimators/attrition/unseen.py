@@ -59,6 +59,8 @@ def _of_catchability(built: Assembly, batch: Batch, solved: Solved) -> list[Note
 
 def _of_fish_put_back(built: Assembly, solved: Solved) -> list[Note]:
     """Fish that have been caught once show whether they are easier to catch than the rest."""
+    if not any(built.tags.split.is_put_back):
+        return []
     groups = built.tags.groups
     is_put_back = np.array(built.tags.split.is_put_back)[groups.type]
     observed = groups.counts[0][:, is_put_back].sum()

@@ -50,7 +50,8 @@ def tally_tags(
     clock = Clock(step, by_calendar=is_rough or source.liberty == "calendar")
     rows = match(fish, returns, source)
     released = _released(rows, source, clock)
-    caught = _caught(rows, source, released, clock)
+    caught = _caught(rows, rows.found, source, released, clock)
+    _review_first_recaptures(rows, caught)
 
     notes = list(fish.notes)
     if returns:
@@ -78,7 +79,8 @@ def tally_tags(
     if not is_rough:
         tags.lengths = _lengths(rows, clock, group, watch.is_watched[caught.whose])
         group_of_row = np.where(watch.is_watched, group_of_fish[position_among(watch.is_watched)], -1)
-        tags.detail = in_detail(released, group_of_row, _in_turn(caught, rows, source, released, clock), clock)
+        later = [_caught(rows, found, source, released, clock) for found in rows.later]
+        tags.detail = in_detail(released, group_of_row, [caught, *later], clock)
         season = season_within_steps(caught.released_on[caught.is_dated], caught.date[caught.is_dated], step)
         if tags.detail and tags.detail.step != step:
             tags.detail.of_whole_steps = season
@@ -109,41 +111,28 @@ def _traits(fish: Parsed, source: TagSource) -> dict[str, Array]:
     return traits
 
 
-def _caught(rows: Matched, source: TagSource, released: Released, clock: Clock) -> Caught:
+def _caught(rows: Matched, found: Array, source: TagSource, released: Released, clock: Clock) -> Caught:
+    """The recaptures in the rows that are ``found``."""
     table = rows.caught
-    whose = position_among(rows.kept)[rows.whose[rows.found]]
-    date = table["recapture_date"][rows.found]
-    is_undated = np.isnat(date)
+    whose = position_among(rows.kept)[rows.whose[found]]
+    date = table["recapture_date"][found]
     liberty = clock.liberty(released.date[whose], date)
+    traits = _traits_of_recaptures(table, found, source)
+    return Caught(whose, released.date[whose], date, liberty, traits, released.number[whose], table.rows[found])
 
+
+def _review_first_recaptures(rows: Matched, caught: Caught) -> None:
+    table = rows.caught
     is_too_late = np.zeros(len(table.rows), dtype=bool)
-    is_too_late[rows.found] = liberty > MAX_AGE
+    is_too_late[rows.found] = caught.liberty > MAX_AGE
     table.flag(is_too_late, f"is over {MAX_AGE:,} steps after its release, which is the limit. Correct the date.")
     table.stop_if_problems()
 
     _warn_of_nameless_fleets(rows)
-    number = released.number[whose]
-    if is_undated.any():
+    if not caught.is_dated.all():
         named = table.some_rows(rows.found & np.isnat(table["recapture_date"]))
-        text = f"{number[is_undated].sum():,.10g} recapture(s) have no date ({named})."
+        text = f"{caught.number[~caught.is_dated].sum():,.10g} recapture(s) have no date ({named})."
         table.say("note", f"{text} They count as recaptures at an unknown time.", kind="undated_recaptures")
-    traits = _traits_of_recaptures(table, rows.found, source)
-    return Caught(whose, released.date[whose], date, liberty, traits, number, table.rows[rows.found])
-
-
-def _in_turn(first: Caught, rows: Matched, source: TagSource, released: Released, clock: Clock) -> list[Caught]:
-    """The first recaptures, then the second ones of fish that were put back, and so on."""
-    table = rows.caught
-    every = [first]
-    for found in rows.later:
-        whose = position_among(rows.kept)[rows.whose[found]]
-        date = table["recapture_date"][found]
-        liberty = clock.liberty(released.date[whose], date)
-        traits = _traits_of_recaptures(table, found, source)
-        every.append(
-            Caught(whose, released.date[whose], date, liberty, traits, released.number[whose], table.rows[found])
-        )
-    return every
 
 
 def _traits_of_recaptures(table: Parsed, found: Array, source: TagSource) -> dict[str, Array]:
