@@ -11,7 +11,7 @@ from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
 from estimators.mortality.review import review_M
 from estimators.tags import pooling
-from estimators.tags.compiled.chances import following, kernels
+from estimators.tags.compiled.chances import following, forward, kernels
 from simtest.fish.data.observations import Batch
 from simtest.methods.estimates import Fit
 
@@ -24,6 +24,7 @@ class Attrition(AttritionSettings):
     def get_ready(self) -> None:
         kernels()
         following()
+        forward()
 
     def shapes(self, batch: Batch) -> Sequence[Hashable]:
         self.table(batch.design, "releases")

@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., None])
 VECTOR = "f8[::1]"
 TABLE = "f8[:, ::1]"
 CUBE = "f8[:, :, ::1]"
+CUBES = "f8[:, :, :, ::1]"
 PLACES = "u4[::1]"  # Unsigned positions spare Numba the test for a negative one.
 
 

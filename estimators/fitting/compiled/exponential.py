@@ -17,21 +17,21 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
 
 
 @numba.njit(inline="always")
-def small_expm1_over_x(x: float) -> float:
-    """(exp(x) − 1) / x, for an x between −0.35 and 0.35."""
-    total = 0.0
-    for coefficient in _TAYLOR:
-        total = total * x + coefficient
-    return total
-
-
-@numba.njit(inline="always")
-def exp(x: float) -> float:
-    """As 2ⁿ × exp(rest). Beyond about ±708 it stays at its last value."""
+def exp_and_expm1(x: float) -> tuple[float, float]:
+    """exp(x) and exp(x) − 1, from 2ⁿ × exp(rest). Beyond about ±708 they stay at their last values."""
     x = -708.0 if x < -708.0 else x  # Unlike max, this passes a NaN on.
     x = 709.0 if x > 709.0 else x
     rounded = x * (1 / _LOG_2) + _ROUNDER
     n = rounded - _ROUNDER
     rest = x - n * _LOG_2_HEAD - n * _LOG_2_TAIL
     two_to_the_n = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    return two_to_the_n * (1 + rest * small_expm1_over_x(rest))
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    more = two_to_the_n * (rest * series)
+    return two_to_the_n + more, (two_to_the_n - 1) + more
+
+
+@numba.njit(inline="always")
+def exp(x: float) -> float:
+    return exp_and_expm1(x)[0]

@@ -23,6 +23,10 @@ def following() -> ModuleType:
     return load("estimators.tags.compiled.following")
 
 
+def forward() -> ModuleType:
+    return load("estimators.tags.compiled.forward")
+
+
 def writable(array: Array) -> Array:
     """Laid out as the kernels were compiled for."""
     return array if array.flags.carray else np.array(array, order="C")
@@ -61,7 +65,8 @@ class CompiledChances(Operation):
         self.situation = np.array(paths.situation, dtype=np.uint32, order="C")
         self.cells = paths.cells.astype(np.uint32)
         self.home = np.array(paths.home, dtype=float, order="C")
-        self.paths = (self.situation, np.array(moves.which, dtype=np.uint32, order="C"), self.cells, self.home)
+        self.move = np.array(moves.which, dtype=np.uint32, order="C")
+        self.paths = (self.situation, self.cells)
         self.fisheries = (paths.fisheries.fleet.astype(np.uint32), np.array(paths.fisheries.share, order="C"))
         self.shape = (len(paths.fisheries.fleet), len(self.cells), self.situation.shape[2])
 
@@ -107,30 +112,55 @@ class Sweep:
         timing = (model.duration, model.unevenness)
         kernels().one_step(self.rates, model.rows, model.reporting, *timing, self.outcomes, self.by_sex)
 
+        regions = model.home.shape[1]
+        self.movement = (model.home, model.move, self.moves)
+        self.at_large = np.empty((regions, *model.situation.shape))
+        if regions == 1:
+            following().stay(*model.paths, self.outcomes, self.starts, self.at_large)
+        else:
+            following().travel(*model.paths, *self.movement, self.outcomes, self.starts, self.at_large)
+
         self.chances = np.zeros(model.shape)
-        following().follow(*model.paths, *model.fisheries, self.outcomes, self.moves, self.starts, self.chances)
+        following().catch(*model.paths, *model.fisheries, self.outcomes, self.at_large, self.chances)
 
     def backward(self, of_chances: Array) -> Array:
         """The slope of an objective in the table, given that in the chances."""
         model = self.model
         of_table = np.zeros(len(self.table))
         of_outcomes = np.zeros(self.outcomes.shape)
-        following().follow_backward(
-            *(*model.paths, *model.fisheries),
-            *(self.outcomes, self.moves, self.starts, writable(of_chances)),
-            *(of_outcomes, model.moves_in(of_table), model.starts_in(of_table)),
+        of_at_large = np.zeros(self.at_large.shape)
+        following().catch_backward(
+            *(*model.paths, *model.fisheries, self.outcomes, self.at_large),
+            *(writable(of_chances), of_outcomes, of_at_large),
         )
-        kernels().look_up_backward(*model.lookups.arrays, self.of_sums(of_outcomes), of_table)
+        if len(self.at_large) == 1:
+            following().stay_backward(
+                *(*model.paths, self.outcomes, self.at_large), *(of_at_large, of_outcomes, model.starts_in(of_table))
+            )
+        else:
+            following().travel_backward(
+                *(*model.paths, *self.movement, self.outcomes, self.starts, self.at_large),
+                *(of_at_large, of_outcomes, model.moves_in(of_table), model.starts_in(of_table)),
+            )
+        of_sums = np.zeros(self.rates.shape)
+        self._one_step_backward(of_outcomes, of_sums)
+        kernels().look_up_backward(*model.lookups.arrays, of_sums, of_table)
         return of_table
 
-    def of_sums(self, of_outcomes: Array) -> Array:
-        """The slope of an objective in each sum that the lookups make, given that in the outcomes."""
+    def slopes(self) -> Array:
+        """Of the outcomes, in each sum that the lookups make: (outcomes, rows, situations)."""
+        slopes = np.zeros((len(self.outcomes), *self.rates.shape))
+        only_one = np.zeros(self.outcomes.shape)
+        for outcome, of_sums in enumerate(slopes):
+            only_one[outcome] = 1
+            self._one_step_backward(only_one, of_sums)
+            only_one[outcome] = 0
+        return slopes
+
+    def _one_step_backward(self, of_outcomes: Array, of_sums: Array) -> None:
         model = self.model
-        of_rates = np.zeros(self.rates.shape)
-        kernels().one_step_backward(self.rates, model.rows, model.reporting, self.by_sex, of_outcomes, of_rates)
-        logs = slice(model.lookups.logs)
-        of_rates[logs] *= self.rates[logs]
-        return of_rates
+        roles = (model.lookups.logs, model.rows, model.reporting)
+        kernels().one_step_backward(self.rates, *roles, self.by_sex, of_outcomes, of_sums)
 
 
 def _distinct(lines: list[list[Quantity]], situations: int) -> tuple[list[Expression], list[list[int]]]:

@@ -5,7 +5,7 @@ them. That is found here from the recorded arithmetic, so the equations need not
 is, and its result becomes part of the table. So this is right for every expression, and quick for the usual ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -20,7 +20,8 @@ from simtest.arrays import Array
 class Lookups:
     """Some rates, each a ``constant`` plus its lookups. The first ``logs`` of them are the exponential of that.
 
-    A lookup adds ``weights`` times the items of ``table`` at ``places`` to the rate in its ``row``.
+    A lookup adds two items of ``table``, times its ``weights``, to the rate in its ``row``: that at its place, and the
+    next.
     """
 
     table: Expression
@@ -31,6 +32,7 @@ class Lookups:
     places: Array
     """(lookups, situations)"""
     weights: Array
+    """(lookups, 2, situations)"""
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
@@ -123,23 +125,42 @@ def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
     places = []
     weights = []
     for row, one in enumerate(sums):
-        for lookup in one.lookups:
-            if not lookup.weight.any():
-                continue
+        for lookup, weight_of_next in _in_pairs([lookup for lookup in one.lookups if lookup.weight.any()]):
             if (lookup.table, lookup.factor) not in first_place:
                 first_place[lookup.table, lookup.factor] = sum(part.size for part in parts)
                 flat = lookup.table.reshape(-1)
                 parts.append(flat if lookup.factor is None else flat * lookup.factor.reshape(1))
             rows.append(row)
             places.append(first_place[lookup.table, lookup.factor] + lookup.places)
-            weights.append(lookup.weight)
+            weights.append((lookup.weight, weight_of_next))
 
-    shape = (len(rows), rates[0].size)
+    situations = rates[0].size
     return Lookups(
-        table=concatenate(parts),
+        table=concatenate([*parts, 0.0]),  # so that every item that is looked up has a next one
         constant=np.array([one.constant for one in sums], dtype=float),
         logs=logs,
         row=np.array(rows, dtype=np.uint32),
-        places=np.array(places, dtype=np.uint32).reshape(shape),
-        weights=np.array(weights, dtype=float).reshape(shape),
+        places=np.array(places, dtype=np.uint32).reshape(len(rows), situations),
+        weights=np.array(weights, dtype=float).reshape(len(rows), 2, situations),
     )
+
+
+def _in_pairs(lookups: list[_Lookup]) -> Iterator[tuple[_Lookup, Array]]:
+    """Each with a weight for the next item. So the two lookups that read between items of a table become one."""
+    waiting = list(lookups)
+    while waiting:
+        lookup = waiting.pop(0)
+        if waiting and _are_neighbours(lookup, waiting[0]):
+            other = waiting.pop(0)
+            weight_of_next = other.weight * (other.places > lookup.places)
+            yield replace(lookup, weight=lookup.weight + (other.weight - weight_of_next)), weight_of_next
+        else:
+            yield lookup, np.zeros(len(lookup.places))
+
+
+def _are_neighbours(first: _Lookup, second: _Lookup) -> bool:
+    """Whether the second always takes the same item as the first, or the next."""
+    if first.table is not second.table or first.factor is not second.factor:
+        return False
+    further = second.places - first.places
+    return bool(further.min() >= 0 and further.max() <= 1)
