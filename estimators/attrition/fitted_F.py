@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.attrition.fishing import Axis, Effect, check_coefficients
 from estimators.attrition.regional_F import RegionalF
-from estimators.fitting.derivatives import Expression, concatenate, stack
+from estimators.fitting.derivatives import Expression, concatenate, parameters_at, stack
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
@@ -87,12 +87,11 @@ class FittedF:
         return np.flatnonzero(is_own)
 
     def _add_penalty(self, draft: Draft, effect: Effect) -> None:
-        vectors = [self.coefficients[fleet, effect.axis] for fleet in self.fleets]
-        places = self._places(effect)
-        own = stack([vector[places] for vector in vectors])
+        firsts = [self.coefficients[fleet, effect.axis].slots.start for fleet in self.fleets]
+        slots = np.add.outer(firsts, self._places(effect))
+        own = parameters_at(slots)
         if effect.contrasts is None:
-            slots = np.concatenate([vector.slots.start + places for vector in vectors])
-            draft.terms.append(RandomEffect("variation_in_F", Estimand("F_sd", part=effect.name), own, slots))
+            draft.terms.append(RandomEffect("variation_in_F", Estimand("F_sd", part=effect.name), own, slots.ravel()))
         elif effect.contrasts.any():
             draft.terms.append(Penalty("smoothing", own @ effect.contrasts, effect.is_knowledge))
 

@@ -45,15 +45,16 @@ class _CountsTimesLog(Operation):
 
 
 class _HalfSquares(Operation):
-    """½ Σ z²."""
+    """½ Σ (z − centre)², from z and the centre."""
 
     def value(self, *inputs: Array) -> Array:
-        (z,) = inputs
-        return _dot(z, z) / 2
+        z, centre = inputs
+        gap = _flat(z - centre)
+        return np.vecdot(gap, gap) / 2
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        z, _ = values
-        return z * _each(weight, z)
+        z, centre, _ = values
+        return (z - centre) * _each(weight, z)
 
 
 class _AtBestSigma(Operation):
@@ -109,7 +110,7 @@ class Normal(Term):
             self.sigma = as_expression(sigma)
             z = self.residual / self.sigma
             self.scores = [z, np.sqrt(self.count) * np.log(self.sigma)]
-            misfit = self.count * np.log(self.sigma) + record(_HalfSquares(), (), z)
+            misfit = self.count * np.log(self.sigma) + record(_HalfSquares(), (), z, np.zeros(z.shape))
         self.value = misfit + np.log(scale).sum()
         if isinstance(scale, Expression) and scale.varies:
             self.scores.append(np.log(scale))
@@ -219,9 +220,8 @@ class Penalty(Term):
         self.source = source
         self.is_knowledge = is_knowledge
         self.centre = data(np.zeros((1, *standardised.shape)))
-        z = standardised - self.centre
-        self.scores = [z]
-        self.value = record(_HalfSquares(), (), z)
+        self.scores = [standardised]
+        self.value = record(_HalfSquares(), (), standardised, self.centre)
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
         """What is known only to within its own spread varies by as much between bootstrap samples."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from simtest.arrays import Array
 
-_LARGE = 50  # Below this size, one call for the whole batch is quicker than a better method for each replicate.
+_LARGE = 40  # Below this size, one call for the whole batch is quicker than a better method for each replicate.
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -15,10 +15,14 @@ def outer(vectors: Array) -> Array:
     return vectors[:, :, None] * vectors[:, None, :]
 
 
-def plus_diagonal(matrices: Array, diagonals: Array) -> Array:
+def diagonals(matrices: Array) -> Array:
+    """A view, through which they can be changed."""
+    return np.einsum("rii->ri", matrices)
+
+
+def plus_diagonal(matrices: Array, more: Array | float) -> Array:
     total = matrices.copy()
-    each = np.arange(total.shape[1])
-    total[:, each, each] += diagonals
+    diagonals(total)[:] += more
     return total
 
 
@@ -46,17 +50,36 @@ def _by_elimination(matrices: Array, vectors: Array) -> Array:
 
 
 def inverse(matrices: Array) -> Array:
-    """Of symmetric matrices."""
+    """Of symmetric matrices. A singular one gives NaN for its own replicate alone."""
     if matrices.shape[1] < _LARGE:
-        return np.linalg.inv(matrices)
+        return _inverse_by_elimination(matrices)
     from scipy.linalg.lapack import dpotrf, dtrtri
 
     found = np.empty(matrices.shape)
     for row, matrix in enumerate(matrices):
         root, has_failed = dpotrf(matrix.T, lower=True)
         if has_failed:
-            found[row] = np.linalg.inv(matrix)
+            found[row] = _inverse_by_elimination(matrix[None])[0]
         else:
-            inverse_root, _ = dtrtri(root, lower=True)
+            inverse_root, _ = dtrtri(root, lower=True, overwrite_c=True)
             found[row] = inverse_root.T @ inverse_root
     return found
+
+
+def _inverse_by_elimination(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(matrices, np.nan)
+        return np.concatenate([_inverse_by_elimination(matrix[None]) for matrix in matrices])
+
+
+def is_steeper_than(matrices: Array, least: float) -> Array:
+    """Whether every eigenvalue of each symmetric matrix is above ``least``. It takes far less than to find them."""
+    if matrices.shape[1] < _LARGE:
+        return np.asarray((np.linalg.eigvalsh(matrices) > least).all(axis=1))
+    from scipy.linalg.lapack import dpotrf
+
+    failures = [dpotrf(matrix.T, lower=True, overwrite_a=True)[1] for matrix in plus_diagonal(matrices, -least)]
+    return np.array(failures) == 0

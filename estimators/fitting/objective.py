@@ -111,12 +111,17 @@ class Objective:
                 matrices[term.source][part, slots, slots] += block
         return {source: np.nan_to_num(matrix, posinf=0, neginf=0) for source, matrix in matrices.items()}
 
-    def trusting_less(self) -> "Objective | None":
-        """Without the information that ``untrusted`` marks, if there is any."""
-        every = ancestors([term.value for term in self.model.terms], lambda one: True)
-        if not any(one is TRUST for one in every):
-            return None
-        return self.with_data({TRUST: np.zeros(1)})
+    @cached_property
+    def untrusted_terms(self) -> list[Term]:
+        """Those with some information that ``untrusted`` marks."""
+        return [term for term in self.model.terms if TRUST in set(ancestors([term.value], lambda one: True))]
+
+    def information_and_trusted(self, theta: Array) -> tuple[Array, Array]:
+        """All the information, and all but that which ``untrusted`` marks."""
+        doubtful = self.untrusted_terms
+        of_the_rest = self.information(theta, [term for term in self.model.terms if term not in doubtful])
+        wary = self.with_data({TRUST: np.zeros(1)})
+        return of_the_rest + self.information(theta, doubtful), of_the_rest + wary.information(theta, doubtful)
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator) -> "Objective":
         """For ``copies`` bootstrap samples of the one replicate in ``point``."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.fitting.derivatives import Point
+from estimators.fitting.matrices import diagonals, inverse, plus_diagonal
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
 from simtest.arrays import Array
@@ -80,7 +81,6 @@ def _parameters_used(information: dict[str, Array], scale: Array) -> dict[str, A
     A parameter that hardly matters, such as the F of a step in which no recapture is expected, does not count.
     """
     total = np.sum(list(information.values()), axis=0)
-    idle = np.diagonal(total, axis1=1, axis2=2) * scale**2 < _IDLE
-    ridge = np.eye(total.shape[1]) * (1e-10 * total + 1e-12 + 1e6 * idle[:, None])
-    inverse = np.linalg.inv(total + ridge)
-    return {source: (matrix * inverse).sum(axis=2).sum(axis=1) for source, matrix in information.items()}
+    idle = diagonals(total) * scale**2 < _IDLE
+    covariance = inverse(plus_diagonal(total, 1e-10 * diagonals(total) + 1e-12 + 1e6 * idle))
+    return {source: (matrix * covariance).sum(axis=2).sum(axis=1) for source, matrix in information.items()}

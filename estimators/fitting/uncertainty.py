@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.fitting.matrices import outer
+from estimators.fitting.matrices import inverse, is_steeper_than, outer
 from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Box
 from simtest.arrays import Array
@@ -35,9 +35,12 @@ def assess(objective: Objective, theta: Array, information: Array | None = None)
     """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions."""
     model = objective.model
     box = objective.box(len(theta))
-    here = objective.evaluate(theta, np.arange(len(theta)), information is None)
-    if information is None:
-        information = np.asarray(here.information)
+    trusted = None
+    if objective.untrusted_terms:
+        here, trusted = objective.information_and_trusted(theta)
+        information = here if information is None else information
+    elif information is None:
+        information = objective.information(theta)
     information = _finite_or_identity(information)
 
     # Work in units of each parameter's conditional standard error, so that thresholds mean the same for all.
@@ -49,27 +52,28 @@ def assess(objective: Objective, theta: Array, information: Array | None = None)
         # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
         hessian = information
     else:
-        hessian = _observed_hessian(objective, theta, here.gradient, unit, box)
+        hessian = _observed_hessian(objective, theta, unit, box)
     at_bound = np.asarray(((theta <= box.lower) | (theta >= box.upper)).any(axis=1))
-    inverse = _invert(hessian, information, flat, unit, misleads=at_bound & model.policy.expected_information_at_bound)
+    misleads = at_bound & model.policy.expected_information_at_bound
+    inverted = _invert(hessian, information, flat, unit, misleads)
 
     point = objective.point(theta)
     slope = point.jacobian(model.values, model.parameters.named)
-    se = np.sqrt(np.maximum(_variances(slope, inverse.covariance), 0))
+    se = np.sqrt(np.maximum(_variances(slope, inverted.covariance), 0))
 
     lowest, highest = model.possible
     undetermined = se > highest - lowest
     undetermined |= model.among(model.withheld)
-    undetermined |= _uninformed(objective, theta, information, flat, slope, unit)
+    undetermined |= _uninformed(objective, theta, information, trusted, flat, slope, unit)
     return Uncertainty(
         estimate=np.array(point.value(model.values)),
         slope=slope,
         se=se,
         undetermined=model.with_dependants(undetermined),
-        covariance=inverse.covariance,
-        hessian=inverse.hessian,
+        covariance=inverted.covariance,
+        hessian=inverted.hessian,
         information=information,
-        is_minimum=inverse.is_minimum,
+        is_minimum=inverted.is_minimum,
     )
 
 
@@ -87,17 +91,19 @@ def _invert(hessian: Array, information: Array, flat: Array, unit: Array, mislea
     The information stands in for a Hessian that ``misleads``, or that is not that of a minimum.
     """
     scaling = outer(unit)
-    steep = np.eye(unit.shape[1]) - flat
-    values, vectors = np.linalg.eigh(steep @ (_finite_or_identity(hessian) * scaling) @ steep + flat)
-    is_minimum = np.asarray(np.isfinite(hessian).all(axis=(1, 2)) & (values > 0).all(axis=1))
+    has_flat = flat.any(axis=(1, 2))
+    steep = np.eye(unit.shape[1]) - flat[has_flat]
+    scaled = _finite_or_identity(hessian) * scaling
+    scaled[has_flat] = steep @ scaled[has_flat] @ steep + flat[has_flat]
+    is_minimum = np.isfinite(hessian).all(axis=(1, 2)) & is_steeper_than(scaled, 0.0)
 
     doubtful = ~is_minimum | misleads
     hessian = hessian.copy()
-    if doubtful.any():
-        hessian[doubtful] = information[doubtful]
-        values[doubtful], vectors[doubtful] = np.linalg.eigh((information * scaling + flat)[doubtful])
-    covariance = steep @ (vectors / values[:, None, :]) @ vectors.mT @ steep * scaling
-    return _Inverse(covariance, hessian, is_minimum)
+    hessian[doubtful] = information[doubtful]
+    scaled[doubtful] = information[doubtful] * scaling[doubtful] + flat[doubtful]
+    covariance = inverse(scaled)
+    covariance[has_flat] = steep @ covariance[has_flat] @ steep
+    return _Inverse(covariance * scaling, hessian, is_minimum)
 
 
 def _variances(slope: Array, covariance: Array) -> Array:
@@ -106,9 +112,10 @@ def _variances(slope: Array, covariance: Array) -> Array:
     return (slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1)
 
 
-def _observed_hessian(objective: Objective, theta: Array, gradient: Array, unit: Array, box: Box) -> Array:
+def _observed_hessian(objective: Objective, theta: Array, unit: Array, box: Box) -> Array:
     """Differences of the exact gradient. A small batch takes the steps of several parameters in one pass."""
     replicates, size = theta.shape
+    gradient = objective.evaluate(theta, np.arange(replicates), False).gradient
     step = _NUDGE * np.minimum(unit, box.scale)
     moved = theta + np.where(theta + step > box.upper, -step, step)
     hessian = np.empty((replicates, size, size))
@@ -127,7 +134,13 @@ def _observed_hessian(objective: Objective, theta: Array, gradient: Array, unit:
 
 
 def _uninformed(
-    objective: Objective, theta: Array, information: Array, flat: Array, slope: Array, unit: Array
+    objective: Objective,
+    theta: Array,
+    information: Array,
+    trusted: Array | None,
+    flat: Array,
+    slope: Array,
+    unit: Array,
 ) -> Array:
     """Which estimands change along a direction on which the data and the priors say nothing."""
     scaling = outer(unit)
@@ -138,9 +151,8 @@ def _uninformed(
         flat = _flat_directions((information - smoothing) * scaling)
     uninformed = _changes_along(flat, slope, unit)
 
-    if wary := objective.trusting_less():
-        trusted = _finite_or_identity(wary.information(theta))
-        flat = _flat_directions((trusted - smoothing) * scaling)
+    if trusted is not None:
+        flat = _flat_directions((_finite_or_identity(trusted) - smoothing) * scaling)
         lost = _changes_along(flat, slope, unit) & ~uninformed
         # If the fit has leant on information that cannot be trusted, every estimate in it has.
         uninformed |= lost.any(axis=1, keepdims=True) & slope.any(axis=1)
@@ -157,8 +169,12 @@ def _changes_along(directions: Array, slope: Array, unit: Array) -> Array:
 
 def _flat_directions(scaled: Array) -> Array:
     """The projection on to the directions in which the likelihood does not change."""
-    values, vectors = np.linalg.eigh(_finite_or_identity(scaled))
-    return (vectors * (values < _NULL)[:, None, :]) @ vectors.mT
+    scaled = _finite_or_identity(scaled)
+    projection = np.zeros(scaled.shape)
+    has_any = ~is_steeper_than(scaled, _NULL)
+    values, vectors = np.linalg.eigh(scaled[has_any])
+    projection[has_any] = (vectors * (values < _NULL)[:, None, :]) @ vectors.mT
+    return projection
 
 
 def _finite_or_identity(matrices: Array) -> Array:

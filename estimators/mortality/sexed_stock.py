@@ -61,7 +61,8 @@ class Sampled:
         caught = female if self.unlike.vulnerability is None else female * self.unlike.vulnerability
         females = (weight * caught) @ in_class[0]
         males = (weight * (1 - female)) @ in_class[1]
-        shares = [females / (females + males), males / (females + males)]
+        both = females + males
+        shares = [females / both, males / both]
         if self.unlike.missexed is not None:
             recorded = self.unlike.as_recorded(shares[0], lengths)
             shares = [recorded, 1 - recorded]

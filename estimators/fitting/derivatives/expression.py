@@ -123,6 +123,12 @@ def parameter_vector(slots: range, shape: Shape | None = None) -> Expression:
     return leaf
 
 
+def parameters_at(slots: Array) -> Expression:
+    """The parameters at any positions, in the shape of those."""
+    first = int(slots.min())
+    return parameter_vector(range(first, int(slots.max()) + 1))[slots - first]
+
+
 def single_parameters(count: int) -> list[Expression]:
     """Each of the first ``count`` parameters, as a number."""
     leaves = [parameter_vector(range(position, position + 1), ()) for position in range(count)]

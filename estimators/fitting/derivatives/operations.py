@@ -99,6 +99,7 @@ class Elementwise(Operation):
         self._padded = [padded(shape, len(result)) for shape in shapes]
         self._repeated = [_repeated_axes(shape, result) for shape in self._padded]
         self._short = [which for which, shape in enumerate(shapes) if len(shape) < len(result)]
+        self._is_plain = all(shape == result for shape in shapes)
 
     def _aligned(self, values: tuple[Array, ...]) -> list[Array]:
         """Put the axes that an input lacks after its replicate axis."""
@@ -108,7 +109,9 @@ class Elementwise(Operation):
         return aligned
 
     def value(self, *inputs: Array) -> Array:
-        return self.function(*self._aligned(inputs))
+        if self._short:
+            return self.function(*self._aligned(inputs))
+        return self.function(*inputs)
 
     def is_linear(self, varies: list[bool]) -> bool:
         if self.function in (np.add, np.subtract, np.negative):
@@ -120,9 +123,13 @@ class Elementwise(Operation):
         return not any(varies)
 
     def times_slope(self, which: int, factor: Array | float, *values: Array) -> Quantity:
-        return self.rules[which](factor, *self._aligned(values))
+        if self._short:
+            return self.rules[which](factor, *self._aligned(values))
+        return self.rules[which](factor, *values)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        if self._is_plain:
+            return self.rules[which](weight, *values)
         weight = self.times_slope(which, weight, *values)
         if self._repeated[which]:
             weight = _add_up(weight, self._repeated[which])
