@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -23,3 +24,8 @@ TomlValue: TypeAlias = Any
 """Whatever a user may have written in a file: a number, text, a date, a list or a table. It is not yet checked."""
 
 TomlTable = dict[str, TomlValue]
+
+
+def repeated(label: str, count: int) -> Array:
+    """A column of text. Its items are one object, which makes it many times quicker to build and to compare."""
+    return np.array([label], dtype=object).repeat(count)

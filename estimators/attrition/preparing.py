@@ -108,9 +108,10 @@ def _in_detail(
     double = [name for name, tag in settings.tags.items() if tag.double]
     is_unlike = bool(settings.catchability_cv) | (positions(releases["tag_type"], double) >= 0)
     is_used = np.isnan(releases["put_back_after"]) | ~is_unlike
-    if not is_used.all():
-        text = "With double tags or uneven catchability, only each fish's first recapture is used. That brings no bias."
-        notes.append(Note("note", text, kind="later_recaptures_unused"))
+    if is_used.all():
+        return Observations(detail.step, detail.tables)
+    text = "With double tags or uneven catchability, only each fish's first recapture is used. That brings no bias."
+    notes.append(Note("note", text, kind="later_recaptures_unused"))
     tables = {
         name: rows_of(table, positions(table["group"], releases["group"][is_used]) >= 0)
         for name, table in detail.tables.items()

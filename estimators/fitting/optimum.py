@@ -13,6 +13,7 @@ from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 
 ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
+_CLOSE = 1e-6  # that of a fit under estimated variances, which is about a thousandth of a standard error
 _CLEARLY_BETTER = 1e-6  # A restart must beat the first attempt by this, so that it does not disturb the last digits.
 
 
@@ -83,6 +84,6 @@ def reweighed(first: Optimum, overdispersion: bool) -> Optimum:
 
     # A variance that has shrunk promises a great fall, but the information already allows for it.
     objective, information = estimate_variation(objective, theta, information)
-    best = minimise(objective.evaluate, theta, box, information, far=np.inf)
+    best = minimise(objective.evaluate, theta, box, information, _CLOSE, far=np.inf)
     # New variances move the fit too far for the information at the first one to stand.
     return replace(first, objective=objective, best=best, information=None)

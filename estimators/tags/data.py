@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Table, repeated
 from simtest.files.errors import refuse, suggest
 from simtest.files.notes import Note
 from simtest.fish.biology.growth import SEXES
@@ -88,7 +88,7 @@ class TagData:
             released=released,
             group=group,
             fleet=positions(recaptures["fleet"], fleets),
-            caught_in=recaptures.get("region", np.full(len(group), "", dtype=object)),
+            caught_in=recaptures.get("region", repeated("", len(group))),
             fate=positions(recaptures["fate"], FATES).clip(0) if "fate" in recaptures else 0 * group,
             liberty=recaptures["liberty"],
             recaptured=recaptures["number"],

@@ -9,7 +9,7 @@ from operating_models.individual.settings import DatedReleases, IndividualSettin
 from operating_models.individual.world import State, World
 from operating_models.tagging.releases import Planned
 from operating_models.tagging.settings.tags import TagType
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.growth import SEXES
 from simtest.fish.data import dates
@@ -54,7 +54,7 @@ def records(table: Planned[DatedReleases], risks: Risks, rng: np.random.Generato
     luck_of_report = rng.random(count)[fish.school]
     is_dated = rng.random(count) >= model.undated
 
-    columns = {"tag_type": np.full(count, table.tag_type, dtype=object), "release_date": _date_of(model, fish.time)}
+    columns = {"tag_type": repeated(table.tag_type, count), "release_date": _date_of(model, fish.time)}
     columns |= _sizes(risks.world, plan, fish, rng)
     columns |= _optional_columns(model, plan, fish, period)
 
@@ -104,7 +104,7 @@ def _of_capture(
 def _fates(model: IndividualSettings, capture: Capture, rng: np.random.Generator) -> tuple[Array, Array]:
     """Each fish's fate as it would be recorded, and whether it lives on with its tag."""
     count = len(capture.fleet)
-    fate = np.full(count, KEPT, dtype=object)
+    fate = repeated(KEPT, count)
     swims_on = np.zeros(count, dtype=bool)
     for index, fleet in enumerate(model.fleets.values()):
         if fleet.put_back.share:

@@ -6,6 +6,7 @@ their moments and their luck, so those that are alike enough are caught together
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def highest_rates(world: World) -> HighestRates:
         return 1.05 * _highest_from_then_on(of_any_sex_and_size)[..., : POINTS_TRIED * world.oldest + 1 : POINTS_TRIED]
 
     M = _highest_from_then_on(world.M.max(axis=0))
-    emigration = at_whole_ages(world.extremes.on(world.model.emigration))
+    emigration = at_whole_ages(world.extremes.on(world.model.emigration) + np.zeros(world.extremes.age.shape))
     return HighestRates(F=at_whole_ages(world.selected_F(world.extremes)), other=M + emigration)
 
 
@@ -189,7 +190,8 @@ def follow(fish: Released, since: Capture, watched_for: Array, risks: Risks, rng
 
         # The outcomes are each fleet, then death or leaving, and last that nothing happens.
         rates = risks.rates(fish, at_large, liberty[at_large], region[at_large])
-        outcome = (luck[still_watched] >= np.cumsum(rates, axis=0)).sum(axis=0)
+        luck = luck[still_watched]
+        outcome = np.count_nonzero([luck >= so_far for so_far in accumulate(rates)], axis=0)
         caught = outcome < len(rates) - 1
         fleet[at_large[caught]] = outcome[caught]
         at_large = at_large[outcome == len(rates)]

@@ -8,7 +8,7 @@ import numpy as np
 from operating_models.individual.measured import MeasuredFish
 from operating_models.individual.movement import Movement
 from operating_models.individual.settings import IndividualSettings
-from simtest.arrays import Array
+from simtest.arrays import Array, Quantity
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import Curve
 from simtest.fish.biology.growth import SEXES
@@ -27,13 +27,14 @@ class State:
     age: Array
     length: Array
 
-    def on(self, curve: Curve) -> Array:
-        """Each fish's own value of a curve."""
-        if curve.axis == "constant":
-            return np.full(self.age.shape, curve(np.zeros(1))[0])
-        return curve(self.length if curve.axis == "length" else self.age)
+    def on(self, curve: Curve) -> Quantity:
+        """Each fish's own value of a curve, or the one number of a constant curve."""
+        axis = curve.axis
+        if axis == "constant" and curve.values:
+            return curve.values[0]
+        return curve(self.length if axis == "length" else self.age)
 
-    def on_own(self, female: Curve, male: Curve) -> Array:
+    def on_own(self, female: Curve, male: Curve) -> Quantity:
         if female == male:
             return self.on(female)
         return np.where(self.sex == 0, self.on(female), self.on(male))
@@ -93,7 +94,10 @@ class World:
         """F before any effect of time, region or mixing: (fleets, fish)."""
         vulnerable = fish.on_own(self.model.vulnerability.female, self.model.vulnerability.male)
         fleets = self.model.fleets.values()
-        return np.array([fish.on(fleet.F) * fish.on(fleet.selectivity) * vulnerable for fleet in fleets])
+        F = np.empty((len(fleets), *fish.age.shape))
+        for index, fleet in enumerate(fleets):
+            F[index] = fish.on(fleet.F) * fish.on(fleet.selectivity) * vulnerable
+        return F
 
     @cached_property
     def extremes(self) -> State:

@@ -10,7 +10,7 @@ from operating_models.population.history import History
 from operating_models.population.settings import AbundanceIndex, LengthSamples, PopulationSettings, SampledFleet
 from operating_models.tagging.chance import Chance, Chances
 from operating_models.tagging.sources import sexing, share_called_female
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Table, repeated
 from simtest.files.errors import SettingError
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.biology.curves import Curve
@@ -34,7 +34,7 @@ def of_fleets(
         if fleet.lengths:
             tables["lengths"] = _lengths(model, fleet.lengths, exposure, history, chances(f"lengths.{name}"))
         for kind, table in tables.items():
-            parts[kind].append({"fleet": np.full(len(table["time"]), name, dtype=object), **table})
+            parts[kind].append({"fleet": repeated(name, len(table["time"])), **table})
     return {kind: _stacked(by_fleet) for kind, by_fleet in parts.items() if by_fleet}
 
 
@@ -75,7 +75,7 @@ def _index(
         "time": model.times,
         "index": chance.lognormal(expected / expected.mean(), index.cv),
         "se": np.full(len(years), np.sqrt(np.log1p(index.cv**2))),
-        "unit": np.full(len(years), index.unit, dtype=object),
+        "unit": repeated(index.unit, len(years)),
         "step_offset": np.full(len(years), index.step_offset, dtype=float),
     }
     observed = _observed(model, index.times)

@@ -14,7 +14,7 @@ from operating_models.tagging.chance import Chance
 from operating_models.tagging.dynamics import Cohorts, returned
 from operating_models.tagging.settings import TaggingSettings
 from operating_models.tagging.settings.tags import Releases
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files import limits
 from simtest.files.errors import SettingError
 from simtest.fish.biology.growth import SEXES
@@ -147,7 +147,7 @@ def _labels(model: TaggingSettings, table: Planned, cohorts: _Released, lots: _L
     """What is written down about some of the lots."""
     cohort = lots.cohort[which]
     sex, length_class = np.divmod(lots.pile[which], 1 if lots.lengths is None else len(lots.lengths))
-    labels = {"tag_type": np.full(len(which), table.tag_type, dtype=object)}
+    labels = {"tag_type": repeated(table.tag_type, len(which))}
     if lots.lengths is not None:
         labels["length"] = lots.lengths[length_class]
     elif table.plan.recorded_by == "age":

@@ -1,6 +1,7 @@
 """Results in plain words, for everything that a person reads. Estimands are given by their stored names."""
 
 import re
+from functools import lru_cache
 
 from simtest.files.settings import STEPS_A_YEAR
 from simtest.fish.estimands import Estimand, Unit
@@ -91,6 +92,7 @@ def explained(text: str) -> str:
     return re.sub(r'`[^`]*`|"[^"]*"|[A-Za-z]\w*(\.\w+)*', explain, text)
 
 
+@lru_cache(maxsize=2**14)
 def fold(label: str) -> str:
     """The form in which labels are compared: without case, stray spaces, or a spreadsheet's ``.0``."""
     if label.isalnum():

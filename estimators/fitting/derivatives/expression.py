@@ -63,7 +63,7 @@ class Expression(NDArrayOperatorsMixin):
         if ufunc is np.matmul:
             return _product(*parts)
         shapes = [part.shape for part in parts]
-        shape = np.broadcast_shapes(*shapes)
+        shape = shapes[0] if shapes[0] == shapes[-1] else np.broadcast_shapes(*shapes)
         return record(Elementwise(ufunc, shapes, shape), shape, *parts)
 
     # `x += y` makes a new expression, as it does for numbers.
@@ -87,6 +87,8 @@ class Expression(NDArrayOperatorsMixin):
         return self._select(np.arange(self.size).reshape(self.shape)[key])
 
     def reshape(self, *shape: int) -> "Expression":
+        if shape == (-1,) and len(self.shape) == 1:
+            return self
         return self._select(np.arange(self.size).reshape(shape))
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> "Expression":
@@ -110,8 +112,8 @@ def _changes_nothing(ufunc: np.ufunc, operand: Quantity) -> bool:
 def _span(runs: Iterable[range]) -> range:
     """The shortest run that holds all of ``runs``."""
     used = [run for run in runs if run]
-    if not used:
-        return range(0)
+    if len(used) < 2:
+        return used[0] if used else range(0)
     return range(min(run.start for run in used), max(run.stop for run in used))
 
 

@@ -123,15 +123,15 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                             item = places[lookup, s]
                             own = weights[lookup, 0, s]
                             of_next = weights[lookup, 1, s]
-                            entry = np.uint64(begins[item])
+                            at = np.uint64(begins[item])
                             stop = np.uint64(begins[item + _ONE])
-                            while entry < stop:
-                                column = columns[entry]
-                                value = own * values[entry, 0] + of_next * values[entry, 1]
+                            while at < stop:
+                                column = columns[at]
+                                value = own * values[at, 0] + of_next * values[at, 1]
                                 change[path, region, column] += left_slope * value
                                 found[cell, number, first, column] += first_slope * value
                                 found[cell, number, second, column] += second_slope * value
-                                entry += _ONE
+                                at += _ONE
             for fishery in range(len(fleet)):
                 factor = scale[fishery, group, cell]
                 for parameter in range(parameters):

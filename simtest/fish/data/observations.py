@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from simtest.arrays import Array, Table
+from simtest.arrays import Array, Table, repeated
 from simtest.files.notes import Note
 from simtest.files.settings import Positive, Settings, Step
 from simtest.fish.data.fleet_aliases import FleetAliases
@@ -155,8 +155,9 @@ class Batch:
 def positions(labels: Array, among: Sequence[str] | Array) -> Array:
     """The position of each label in ``among``, or -1."""
     position_of_folded = {fold(label): position for position, label in enumerate(among)}
-    position_of = {label: position_of_folded.get(fold(label), -1) for label in set(labels.tolist())}
-    return np.array([position_of[label] for label in labels.tolist()], dtype=int)
+    listed = labels.tolist()
+    position_of = {label: position_of_folded.get(fold(label), -1) for label in set(listed)}
+    return np.fromiter(map(position_of.__getitem__, listed), int, len(listed))
 
 
 def distinct(labels: Array) -> list[str]:
@@ -174,7 +175,7 @@ def tally(index: Array, values: Array, size: int) -> Array:
 
 def labels_in(table: Table, name: str) -> Array:
     """A column of labels, which are empty if the table has none."""
-    return table.get(name, np.full(len(table["number"]), "", dtype=object))
+    return table.get(name, repeated("", len(table["number"])))
 
 
 def times_in(table: Table) -> Array:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import SettingError, refuse, within
 from simtest.files.notes import Note, some
 from simtest.files.settings import Settings
@@ -73,7 +73,7 @@ def place_by_position(table: Parsed, regions: Regions, prefix: str) -> None:
     is_inside |= is_on_edge & ~is_inside.any(axis=0)
 
     is_placed = is_inside.any(axis=0)
-    named = table.columns.get(f"{prefix}region", np.full(len(table.rows), "", dtype=object))
+    named = table.columns.get(f"{prefix}region", repeated("", len(table.rows)))
     named = np.where(positions(named, list(regions)) >= 0, named, "")
     in_box = np.array(list(boxes), dtype=object)[is_inside.argmax(axis=0)]
     table.columns[f"{prefix}region"] = np.where(is_placed, in_box, named)

@@ -25,11 +25,18 @@ def unique_rows(*columns: Array) -> tuple[Array, Array]:
     import pandas as pd
 
     combination = np.zeros(len(columns[0]), dtype=np.int64)
+    possible = 1
     for column in columns:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        combination, _ = pd.factorize(combination * len(values) + codes)
-    _, first = np.unique(combination, return_index=True)
-    return first, combination
+        codes, values = pd.factorize(column)  # A missing value has the code -1.
+        if possible * (len(values) + 1) > 2**62:
+            combination, present = pd.factorize(combination)
+            possible = len(present)
+        combination = combination * (len(values) + 1) + codes
+        possible *= len(values) + 1
+    if len(columns) > 1 or (combination < 0).any():
+        combination, _ = pd.factorize(combination)
+    is_new = np.diff(np.maximum.accumulate(combination), prepend=-1) > 0
+    return np.flatnonzero(is_new), combination
 
 
 def rows_of(table: Table, rows: Array) -> dict[str, Array]:

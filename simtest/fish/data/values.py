@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.settings import MAX_AGE
 from simtest.fish.data import spellings
 from simtest.fish.data.cells import Cells
@@ -80,7 +80,7 @@ def _stand_for_no_date(cells: Cells, is_missing: Array) -> Array:
 
 def _empty_values(column: Column, count: int) -> Array:
     if column.kind == "sex":
-        return np.full(count, "", dtype=object)
+        return repeated("", count)
     if column.kind == "date":
         return np.full(count, "NaT", dtype="datetime64[D]")
     return np.full(count, np.nan)

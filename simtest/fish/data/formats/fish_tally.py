@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import InputError
 from simtest.files.notes import Note, some
 from simtest.files.settings import MAX_AGE, Step
@@ -102,7 +102,7 @@ def _released(rows: Matched, source: TagSource, clock: Clock) -> Released:
 
 def _traits(fish: Parsed, source: TagSource) -> dict[str, Array]:
     traits = {trait: fish[column] for column, trait in _TRAIT_OF_COLUMN.items() if column in fish}
-    traits["tag_type"] = fish.columns.get("tag_type", np.full(len(fish.rows), source.tag_type, dtype=object))
+    traits["tag_type"] = fish.columns.get("tag_type", repeated(source.tag_type, len(fish.rows)))
     if "age" in traits:
         traits.pop("length", None)
     elif source.length_width and "length" in traits:
@@ -136,7 +136,7 @@ def _review_first_recaptures(rows: Matched, caught: Caught) -> None:
 
 
 def _traits_of_recaptures(table: Parsed, found: Array, source: TagSource) -> dict[str, Array]:
-    fleet = table["fleet"][found] if "fleet" in table else np.full(found.sum(), source.fleet, dtype=object)
+    fleet = table["fleet"][found] if "fleet" in table else repeated(source.fleet, found.sum())
     traits = {"fleet": np.where(fleet == "", "unknown", fleet)}
     for trait, column in (("region", "recapture_region"), ("fate", "fate")):
         if column in table:

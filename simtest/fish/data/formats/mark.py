@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from simtest.arrays import repeated
 from simtest.files import limits
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
@@ -99,7 +100,7 @@ def _tally(fish: list[_Fish], group_names: dict[int, str], path: Path, source: T
     check_groups(len(first), str(path))
     releases = {
         "group": np.array([f"{group[row]}_{time[row]}" for row in first], dtype=object),
-        "tag_type": np.full(len(first), source.tag_type, dtype=object),
+        "tag_type": repeated(source.tag_type, len(first)),
         "time": time[first],
         "recovery_period": np.array([fish[row].recovery_period for row in first]),
         "number": np.bincount(release, number * ~is_recovery),
@@ -118,7 +119,7 @@ def _tally(fish: list[_Fish], group_names: dict[int, str], path: Path, source: T
         "liberty": liberty[is_recovery],
         "number": number[is_recovery],
         "row": line[is_recovery],
-        "fleet": np.full(is_recovery.sum(), source.fleet, dtype=object),
+        "fleet": repeated(source.fleet, is_recovery.sum()),
     }
     return Tags(releases, recaptures, (path.name, path.name), notes)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import InputError
 from simtest.files.settings import Step
 from simtest.fish.data import sizes
@@ -174,7 +174,7 @@ def _tally(matrix: _Matrix, timing: _Timing, source: TagSource) -> Tags:
 
 def _releases(table: Parsed, rows: Array, timing: _Timing, source: TagSource) -> dict[str, Array]:
     """The groups are named by their times, if no two share one."""
-    releases = {"tag_type": np.full(len(rows), source.tag_type, dtype=object)}
+    releases = {"tag_type": repeated(source.tag_type, len(rows))}
     releases |= {name: column[rows] for name, column in table.columns.items()}
     releases["recovery_period"] = timing.watched[rows]
     releases["row"] = table.rows[rows]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import STEPS_A_YEAR, Step
@@ -112,7 +112,7 @@ class _File:
         names = [f"{number}_{length:g}" for number, length in zip(event + 1, lengths, strict=True)]
         releases = {
             "group": np.array(names, dtype=object),
-            "tag_type": np.full(len(cells), self.source.tag_type, dtype=object),
+            "tag_type": repeated(self.source.tag_type, len(cells)),
             "length": lengths,
             "length_width": np.full(len(cells), layout.bin_width),
             "time": released_at[event],
@@ -131,7 +131,7 @@ class _File:
 
     def _sexes(self) -> Array:
         """The sex of each release, where it is flagged as one alone."""
-        unknown = np.full(len(self.events.rows), "", dtype=object)
+        unknown = repeated("", len(self.events.rows))
         if not self.layout.flags:
             return unknown
         flags = self.tokens.values[self.layout.flag_positions()]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import InputError
 from simtest.files.notes import Note
 from simtest.files.settings import MAX_AGE, Step
@@ -116,7 +116,7 @@ def _releases(released: Parsed, age: Array, time: Array, tag_type: str) -> dict[
     groups = len(released.rows)
     releases = {
         "group": as_labels(np.arange(groups) + 1),
-        "tag_type": np.full(groups, tag_type, dtype=object),
+        "tag_type": repeated(tag_type, groups),
         "age": age,
         "time": time,
         "region": as_labels(released["area"]),

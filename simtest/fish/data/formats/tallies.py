@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simtest.arrays import Array
+from simtest.arrays import Array, repeated
 from simtest.files.errors import InputError
 from simtest.files.settings import MAX_AGE, Step
 from simtest.fish.data import calendar, fates, sizes
@@ -78,7 +78,7 @@ def read_releases(sheet: Sheet, source: TagSource, step: Step) -> Releases:
     table = not_empty(parse(sheet, source, list(RELEASES.values())))
     sizes.need_every_size(table)
     sizes.impossible_lengths(table, table["number"])
-    table.columns.setdefault("tag_type", np.full(len(table.rows), source.tag_type, dtype=object))
+    table.columns.setdefault("tag_type", repeated(source.tag_type, len(table.rows)))
     if source.length_width and "length" in table:
         table.columns.setdefault("length_width", np.full(len(table.rows), source.length_width))
     return Releases(table, times)
@@ -102,7 +102,7 @@ def _read_recaptures(sheet: Sheet, source: TagSource, step: Step) -> Parsed:
 
     table = parse(sheet, source, columns)
     fates.settle(table, table["number"] > 0, is_asked_for="fate" in source.columns)
-    table.columns.setdefault("fleet", np.full(len(table.rows), source.fleet, dtype=object))
+    table.columns.setdefault("fleet", repeated(source.fleet, len(table.rows)))
     if is_undated is not None and "time" in table:
         table.columns["undated"] = is_undated
         _say_undated(table)
