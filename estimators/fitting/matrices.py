@@ -7,8 +7,22 @@ from simtest.arrays import Array
 _LARGE = 40  # Below this size, one call for the whole batch is quicker than a better method for each replicate.
 
 
-def times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+def times(matrices: Array, vectors: Array, rows: Array | None = None) -> Array:
+    """With ``rows``, the vectors are for those of the matrices."""
+    if rows is None:
+        return (matrices @ vectors[:, :, None])[:, :, 0]
+    if matrices.shape[1] < _LARGE:
+        return times(matrices[rows], vectors)
+    return np.array([matrices[row] @ vector for row, vector in zip(rows, vectors, strict=True)])
+
+
+def add_products(matrices: Array, rows: Array, left: Array, right: Array) -> None:
+    """Add ``left.mT @ right`` to these rows of the matrices."""
+    if matrices.shape[1] < _LARGE:
+        matrices[rows] += left.mT @ right
+        return
+    for row, its_left, its_right in zip(rows, left, right, strict=True):
+        matrices[row] += its_left.T @ its_right
 
 
 def outer(vectors: Array) -> Array:
@@ -26,18 +40,35 @@ def plus_diagonal(matrices: Array, more: Array | float) -> Array:
     return total
 
 
-def solve(matrices: Array, vectors: Array) -> Array:
-    """Of symmetric matrices. A singular one gives NaN for its own replicate alone."""
+def solve(matrices: Array, rows: Array, ridge: Array, is_held: Array, vectors: Array) -> Array:
+    """For these rows of some symmetric matrices, with a ``ridge`` on their diagonals. What ``is_held`` is left out.
+
+    A singular one gives NaN for its own replicate alone.
+    """
+    vectors = vectors * ~is_held
     if matrices.shape[1] < _LARGE:
-        return _by_elimination(matrices, vectors)
+        return _by_elimination(_prepared(matrices, rows, ridge, is_held), vectors)
     from scipy.linalg.lapack import dposv
 
     found = np.empty(vectors.shape)
-    for row, matrix in enumerate(matrices):
-        _, found[row], has_failed = dposv(matrix.T, vectors[row], lower=True)
+    for place in range(len(rows)):
+        own = slice(place, place + 1)
+        (matrix,) = _prepared(matrices, rows[own], ridge[own], is_held[own])
+        _, found[place], has_failed = dposv(matrix.T, vectors[place], lower=True, overwrite_a=True)
         if has_failed:
-            found[row] = _by_elimination(matrix[None], vectors[row][None])[0]
+            found[own] = _by_elimination(_prepared(matrices, rows[own], ridge[own], is_held[own]), vectors[own])
     return found
+
+
+def _prepared(matrices: Array, rows: Array, ridge: Array, is_held: Array) -> Array:
+    chosen = matrices.take(rows, axis=0)
+    diagonals(chosen)[:] += ridge
+    if is_held.any():
+        row, held = np.nonzero(is_held)
+        chosen[row, held, :] = 0
+        chosen[row, :, held] = 0
+        chosen[row, held, held] = 1
+    return chosen
 
 
 def _by_elimination(matrices: Array, vectors: Array) -> Array:

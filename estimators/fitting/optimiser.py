@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.fitting.matrices import plus_diagonal, solve, times
+from estimators.fitting.matrices import add_products, diagonals, solve, times
 from simtest.arrays import Array
 
 
@@ -171,18 +171,23 @@ class _Descent:
         rows = steps.rows
         theta = np.clip(best.theta[rows] + steps.change, self.box.lower[rows], self.box.upper[rows])
         trial = self.objective(theta, rows, with_information)
-        curvature = trial.information
-        if curvature is None:
-            curvature = _bfgs(best.curvature[rows], steps.change, trial.gradient - best.gradient[rows])
+        if trial.information is None:
+            predicted = times(best.curvature, steps.change, rows)
+            news = _bfgs(predicted, steps.change, trial.gradient - best.gradient[rows])
+        else:
+            news = (trial.information,)
         rounding = 1e-14 * np.abs(trial.value)
         fall = best.value[rows] - trial.value + rounding
-        is_better = _finite(trial.value, trial.gradient, curvature) & (fall > 1e-4 * steps.promise)
+        is_better = _finite(trial.value, trial.gradient, *news) & (fall > 1e-4 * steps.promise)
 
         moved = rows[is_better]
         best.theta[moved] = theta[is_better]
         best.value[moved] = trial.value[is_better]
         best.gradient[moved] = trial.gradient[is_better]
-        best.curvature[moved] = curvature[is_better]
+        if trial.information is None:
+            add_products(best.curvature, moved, *(factor[is_better] for factor in news))
+        else:
+            best.curvature[moved] = trial.information[is_better]
 
         kept_promise = rows[is_better & (fall > 0.25 * steps.promise)]
         self.damping[kept_promise] = np.maximum(self.damping[kept_promise] / 10, _LEAST_DAMPING)
@@ -192,7 +197,7 @@ class _Descent:
     def _damp(self, failed: _Steps) -> None:
         """Adding the curvature along a step about halves the next one, however little it was damped before."""
         change = failed.change
-        bend = (change * times(self.best.curvature[failed.rows], change)).sum(axis=1)
+        bend = (change * times(self.best.curvature, change, failed.rows)).sum(axis=1)
         squared_length = ((change / self.box.scale) ** 2).sum(axis=1)
         self.damping[failed.rows] = 4 * self.damping[failed.rows] + np.nan_to_num(bend / squared_length)
 
@@ -200,34 +205,28 @@ class _Descent:
 def _newton_steps(best: Solution, rows: Array, box: Box, damping: Array) -> _Steps:
     """Damped, within the bounds, and no longer than ``_LONGEST_STRIDE``."""
     gradient = best.gradient[rows]
-    curvature = best.curvature[rows]
-    ridge = damping[:, None] / box.scale**2 + 1e-12 * np.abs(np.diagonal(curvature, axis1=1, axis2=2))
-    damped = plus_diagonal(curvature, ridge)
+    ridge = damping[:, None] / box.scale**2 + 1e-12 * np.abs(diagonals(best.curvature)[rows])
     theta = best.theta[rows]
-    change = _walk_to_optimum(gradient, damped, down=box.lower[rows] - theta, up=box.upper[rows] - theta)
+    change = _walk_to_optimum(best, rows, ridge, down=box.lower[rows] - theta, up=box.upper[rows] - theta)
 
     stride = np.abs(change / box.scale).max(axis=1, initial=0)
     is_long = stride > _LONGEST_STRIDE
     change[is_long] *= _LONGEST_STRIDE / stride[is_long, None]
-    promise = -(change * (gradient + 0.5 * times(curvature, change))).sum(axis=1)
+    promise = -(change * (gradient + 0.5 * times(best.curvature, change, rows))).sum(axis=1)
     return _Steps(rows, change, promise)
 
 
-def _walk_to_optimum(gradient: Array, curvature: Array, down: Array, up: Array) -> Array:
+def _walk_to_optimum(best: Solution, rows: Array, ridge: Array, down: Array, up: Array) -> Array:
     """Of a quadratic, where each parameter can go only so far ``down`` and ``up``. One that meets a bound stays."""
+    gradient = best.gradient[rows]
+    slope = gradient
     replicates, parameters = gradient.shape
     is_held = ((down >= 0) & (gradient >= 0)) | ((up <= 0) & (gradient <= 0))
     change = np.zeros_like(gradient)
     walking = np.arange(replicates)
     for _ in range(parameters):
         so_far = change[walking]
-        matrix = curvature[walking]
-        slope = (gradient[walking] + times(matrix, so_far)) * ~is_held[walking]
-        row, held = np.nonzero(is_held[walking])
-        matrix[row, held, :] = 0
-        matrix[row, :, held] = 0
-        matrix[row, held, held] = 1
-        move = -solve(matrix, slope)
+        move = -solve(best.curvature, rows[walking], ridge[walking], is_held[walking], slope)
 
         # Room and reach are shares of the move.
         bound = np.where(move > 0, up[walking], down[walking])
@@ -239,12 +238,16 @@ def _walk_to_optimum(gradient: Array, curvature: Array, down: Array, up: Array) 
         walking = walking[reach[:, 0] < 1]
         if not len(walking):
             break
+        bend = times(best.curvature, change[walking], rows[walking]) + ridge[walking] * change[walking]
+        slope = gradient[walking] + bend
     return change
 
 
-def _bfgs(curvature: Array, step: Array, change_in_gradient: Array) -> Array:
-    """Make the curvature agree with the last change in gradient, as far as keeps it positive (Powell)."""
-    predicted = times(curvature, step)
+def _bfgs(predicted: Array, step: Array, change_in_gradient: Array) -> tuple[Array, ...]:
+    """Two factors for ``add_products``, given the change in gradient that the curvature ``predicted``.
+
+    They make the curvature agree with the change that was found, as far as keeps it positive (Powell).
+    """
     predicted_bend = (step * predicted).sum(axis=1)
     found_bend = (step * change_in_gradient).sum(axis=1)
     is_too_flat = found_bend < 0.2 * predicted_bend
@@ -253,9 +256,10 @@ def _bfgs(curvature: Array, step: Array, change_in_gradient: Array) -> Array:
     blended_bend = (step * blended).sum(axis=1)
     directions = np.stack([blended, predicted], axis=1)
     weights = np.stack([1 / blended_bend, -1 / predicted_bend], axis=1)
-    update = directions.mT @ (weights[:, :, None] * directions)
-    update[~(predicted_bend > 1e-14)] = 0
-    return curvature + update
+    is_too_short = ~(predicted_bend > 1e-14)
+    directions[is_too_short] = 0
+    weights[is_too_short] = 0
+    return directions, weights[:, :, None] * directions
 
 
 def _rescue(objective: Objective, best: Solution, row: int, box: Box) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.fitting.derivatives import Expression, data
 from estimators.fitting.likelihoods import Penalty
-from estimators.fitting.matrices import inverse, plus_diagonal
+from estimators.fitting.matrices import diagonals, inverse, plus_diagonal, times
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
 from simtest.arrays import Array
@@ -66,25 +66,60 @@ def estimate_variation(objective: Objective, theta: Array, information: Array) -
         return np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1)
 
     # What the data say of the coefficients, once the other parameters have been integrated out.
-    ridge = 1e-10 * np.diagonal(information, axis1=1, axis2=2) + 1e-8
+    ridge = 1e-10 * diagonals(information) + 1e-8
     of_all = inverse(plus_diagonal(information, ridge))
-    optimum = theta[:, :, None] - of_all @ _free_gradient(objective, theta)[:, :, None]
+    optimum = theta - times(of_all, _free_gradient(objective, theta))
     precision = inverse(of_all[:, slots[:, None], slots])
     former = as_precision(sd)
     from_data = plus_diagonal(precision, -former)
-    pull = precision @ optimum.take(slots, axis=1)
+    pull = times(precision, optimum.take(slots, axis=1))
 
+    posterior = _Posterior(from_data, pull, sizes)
     for _ in range(_ROUNDS):
-        covariance = inverse(plus_diagonal(from_data, as_precision(sd)))
-        coefficients = (covariance @ pull)[:, :, 0]
-        determined = sizes - sum_by_effect(np.diagonal(covariance, axis1=1, axis2=2)) / sd**2
-        variance = sum_by_effect(coefficients**2) / np.maximum(determined, 1e-9)
-        sd = np.nan_to_num(np.sqrt(variance)).clip(_LEAST_SD, _MOST_SD)
+        means, variances = posterior.given(as_precision(sd))
+        determined = sizes - sum_by_effect(variances) / sd**2
+        variance = sum_by_effect(means**2) / np.maximum(determined, 1e-9)
+        sd = np.sqrt(np.fmax(variance, 0)).clip(_LEAST_SD, _MOST_SD)
 
     changed = information.copy()
     changed[:, slots, slots] += as_precision(sd) - former
     sds = {effect.estimand: sd[:, index].copy() for index, effect in enumerate(effects)}
     return with_variation(objective, sds), changed
+
+
+class _Posterior:
+    """Of coefficients with the precision ``from_data`` plus their own, and with ``pull`` as its product with the mean.
+
+    Those of the largest effect are rotated so that the data inform each alone, which leaves only a small matrix to
+    invert in each round. A rotation changes neither the sum of their squares nor that of their variances.
+    """
+
+    def __init__(self, from_data: Array, pull: Array, sizes: Array) -> None:
+        is_in_largest = np.repeat(np.arange(len(sizes)) == sizes.argmax(), sizes)
+        self.largest = np.flatnonzero(is_in_largest)
+        self.others = np.flatnonzero(~is_in_largest)
+        rows_of_largest = np.nan_to_num(from_data.take(self.largest, axis=1))
+        self.of_largest, rotation = np.linalg.eigh(rows_of_largest.take(self.largest, axis=2))
+        self.across = rotation.mT @ rows_of_largest.take(self.others, axis=2)
+        self.of_others = from_data.take(self.others, axis=1).take(self.others, axis=2)
+        self.pull_on_largest = times(rotation.mT, pull.take(self.largest, axis=1))
+        self.pull_on_others = pull.take(self.others, axis=1)
+
+    def given(self, own_precision: Array) -> tuple[Array, Array]:
+        """The means and the variances."""
+        alone = 1 / (self.of_largest + own_precision[:, self.largest])
+        passed_on = alone[:, :, None] * self.across
+        remaining = self.of_others - self.across.mT @ passed_on
+        covariance = inverse(plus_diagonal(remaining, own_precision[:, self.others]))
+        means_of_others = times(covariance, self.pull_on_others - times(passed_on.mT, self.pull_on_largest))
+
+        means = np.empty(own_precision.shape)
+        means[:, self.others] = means_of_others
+        means[:, self.largest] = alone * self.pull_on_largest - times(passed_on, means_of_others)
+        variances = np.empty(own_precision.shape)
+        variances[:, self.others] = diagonals(covariance)
+        variances[:, self.largest] = alone + np.vecdot(passed_on @ covariance, passed_on)
+        return means, variances
 
 
 def _free_gradient(objective: Objective, theta: Array) -> Array:
