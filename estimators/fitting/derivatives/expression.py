@@ -64,6 +64,8 @@ class Expression(NDArrayOperatorsMixin):
             return _product(*parts)
         shapes = [part.shape for part in parts]
         shape = shapes[0] if shapes[0] == shapes[-1] else np.broadcast_shapes(*shapes)
+        parts = [_with_axes(part, len(shape)) for part in parts]
+        shapes = [part.shape for part in parts]
         return record(Elementwise(ufunc, shapes, shape), shape, *parts)
 
     # `x += y` makes a new expression, as it does for numbers.
@@ -75,6 +77,11 @@ class Expression(NDArrayOperatorsMixin):
     @property
     def size(self) -> int:
         return prod(self.shape)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the same in every data set, and no fit can replace it."""
+        return self.corners is not None and not self.varies
 
     def _select(self, picked: Array) -> "Expression":
         """The items at these positions of the flattened array."""
@@ -103,6 +110,13 @@ class Expression(NDArrayOperatorsMixin):
     def before(self) -> "Expression":
         """The sum of all earlier items on the last axis."""
         return record(operations.RunningTotal(self.shape), self.shape, self)
+
+
+def _with_axes(part: Expression, axes: int) -> Expression:
+    """A constant is given the axes that broadcasting would give it, once and not in every replay."""
+    if part.is_constant and len(part.shape) < axes:
+        return as_expression(part.given[0].reshape(operations.padded(part.shape, axes)))
+    return part
 
 
 def _changes_nothing(ufunc: np.ufunc, operand: Quantity) -> bool:
@@ -213,5 +227,7 @@ def stack(parts: Sequence[Quantity], axis: int = 0) -> Expression:
 def _product(left: Expression, right: Expression) -> Expression:
     if isinstance(left.given, Sparse):
         return record(SparseProduct(), left.shape[:-1], left, right)
+    if right.is_constant and len(right.shape) == 2 and left.shape == right.shape[:1]:
+        return record(operations.VectorTimesMatrix(right.given[0]), right.shape[1:], left)
     operation = operations.MatrixProduct(left.shape, right.shape)
     return record(operation, operation.shape, left, right)

@@ -6,6 +6,7 @@ worked out by the same arithmetic whatever the size of the batch, so its last bi
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import prod
 from types import EllipsisType
 
@@ -98,8 +99,8 @@ class Elementwise(Operation):
         self.shapes = shapes
         self._padded = [padded(shape, len(result)) for shape in shapes]
         self._repeated = [_repeated_axes(shape, result) for shape in self._padded]
+        self._is_whole = [shape == result for shape in shapes]
         self._short = [which for which, shape in enumerate(shapes) if len(shape) < len(result)]
-        self._is_plain = all(shape == result for shape in shapes)
 
     def _aligned(self, values: tuple[Array, ...]) -> list[Array]:
         """Put the axes that an input lacks after its replicate axis."""
@@ -128,9 +129,9 @@ class Elementwise(Operation):
         return self.rules[which](factor, *values)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        if self._is_plain:
-            return self.rules[which](weight, *values)
-        weight = self.times_slope(which, weight, *values)
+        weight = self.rules[which](weight, *(self._aligned(values) if self._short else values))
+        if self._is_whole[which]:
+            return weight
         if self._repeated[which]:
             weight = _add_up(weight, self._repeated[which])
         return weight.reshape(len(weight), *self.shapes[which])
@@ -146,11 +147,16 @@ def _repeated_axes(shape: Shape, result: Shape) -> tuple[int, ...]:
     return tuple(1 + axis for axis, size in enumerate(result) if shape[axis] < size)
 
 
+@lru_cache(maxsize=64)
+def _ones(count: int) -> Array:
+    return np.ones(count)
+
+
 def _add_up(array: Array, axes: tuple[int, ...]) -> Array:
     """NumPy's order of summing follows the layout in memory, so that is made the same every time."""
     array = np.ascontiguousarray(array)
     if axes == (array.ndim - 1,) or axes == (-1,):
-        return np.vecdot(array, np.ones(array.shape[-1]))  # several times as fast as sum, for short rows
+        return np.vecdot(array, _ones(array.shape[-1]))  # several times as fast as sum, for short rows
     return array.sum(axis=axes)
 
 
@@ -228,6 +234,8 @@ class Select(LinearOperation):
         elif self._run:
             totals = np.zeros((replicates, self.size))
             totals[:, self._run] = weight.reshape(replicates, -1)
+        elif replicates == 1:
+            totals = np.bincount(self.picked.ravel(), weight.ravel(), self.size)
         else:
             in_batch = self.picked.ravel() + self.size * np.arange(replicates)[:, None]
             totals = np.bincount(in_batch.ravel(), weight.ravel(), replicates * self.size)
@@ -238,7 +246,9 @@ def as_run(positions: Array) -> slice | None:
     """Consecutive positions as a slice, which takes its items without copying them."""
     if not len(positions):
         return slice(0, 0)
-    if (positions[1:] - positions[:-1] == 1).all():
+    if positions[-1] - positions[0] != len(positions) - 1:
+        return None
+    if len(positions) == 1 or (positions[1:] - positions[:-1] == 1).all():
         return slice(int(positions[0]), int(positions[-1]) + 1)
     return None
 
@@ -271,6 +281,25 @@ class Concatenate(LinearOperation):
 
     def region(self, which: int) -> Region:
         return self._regions[which]
+
+
+class VectorTimesMatrix(Operation):
+    """``vector @ matrix``, where the matrix is the same in every data set. It is the commonest product."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+
+    def value(self, *inputs: Array) -> Array:
+        return (np.ascontiguousarray(inputs[0])[:, None] @ self.matrix)[:, 0]
+
+    def forward(self, which: int, change: Array, *values: Array) -> Array:
+        return (np.ascontiguousarray(change.transpose(1, 0, 2)) @ self.matrix).transpose(1, 0, 2)
+
+    def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        return (self.matrix @ np.ascontiguousarray(weight)[:, :, None])[:, :, 0]
+
+    def is_linear(self, varies: list[bool]) -> bool:
+        return True
 
 
 class MatrixProduct(Operation):

@@ -1,14 +1,33 @@
 """Replay recorded expressions at given parameter values: their values, and a gradient by a sweep backwards."""
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.fitting.derivatives.expression import Expression, as_expression
 from estimators.fitting.derivatives.jacobians import Change, Schedule, ancestors
-from estimators.fitting.derivatives.operations import as_run
+from estimators.fitting.derivatives.operations import Operation, as_run
 from simtest.arrays import Array, Quantity
+
+
+class _Step(NamedTuple):
+    """An expression, with all that a replay would otherwise have to find out about it each time."""
+
+    result: Expression
+    operation: Operation | None
+    fetch_inputs: Callable[[Mapping[Expression, Array]], tuple[Array, ...]]
+    with_derivatives: list[tuple[int, Expression]]
+    """Those of its inputs that have any, and their places."""
+
+    @staticmethod
+    def to(result: Expression) -> "_Step":
+        inputs = result.inputs
+        fetch = itemgetter(*inputs) if len(inputs) > 1 else lambda values: (values[inputs[0]],)
+        with_derivatives = [(which, part) for which, part in enumerate(inputs) if part.slots and result.slots]
+        return _Step(result, result.operation, fetch, with_derivatives)
 
 
 class Tape:
@@ -21,7 +40,9 @@ class Tape:
         self._replaced = dict(replaced or {})
         self._row = row
         self._constants = dict(self._replaced)
-        self._orders: dict[tuple[Expression, ...], list[Expression]] = {}
+        self.shared: dict[Expression, Array] = {}
+        """The constants that a replay has needed, and that are the same in every data set."""
+        self._orders: dict[tuple[Expression, ...], list[_Step]] = {}
         self._schedules: dict[tuple[Expression, ...], Schedule] = {}
 
     def replacing(self, replaced: Mapping[Expression, Array], row: int | None = None) -> "Tape":
@@ -46,8 +67,11 @@ class Tape:
 
     def order(self, outputs: tuple[Expression, ...]) -> list[Expression]:
         """All that has to be worked out afresh for ``outputs``, each after its inputs."""
+        return [step.result for step in self.steps(outputs)]
+
+    def steps(self, outputs: tuple[Expression, ...]) -> list[_Step]:
         if outputs not in self._orders:
-            self._orders[outputs] = ancestors(outputs, lambda one: one.varies)
+            self._orders[outputs] = [_Step.to(one) for one in ancestors(outputs, lambda one: one.varies)]
         return self._orders[outputs]
 
     def schedule(self, outputs: tuple[Expression, ...]) -> Schedule:
@@ -66,11 +90,14 @@ class _Values(dict[Expression, Array]):
     """Values that have been worked out. Data are fetched when first asked for, for these ``rows`` alone."""
 
     def __init__(self, tape: Tape, rows: Array) -> None:
+        super().__init__(tape.shared)
         self.tape = tape
         self.rows = as_run(rows) or rows
 
     def __missing__(self, expression: Expression) -> Array:
         whole = self.tape.constant(expression)
+        if len(whole) == 1:
+            self.tape.shared[expression] = whole
         self[expression] = whole if len(whole) == 1 else whole[self.rows]
         return self[expression]
 
@@ -84,22 +111,22 @@ class Point:
         self.rows = rows
         self._values = _Values(tape, rows)
         # Where all start from the same values, what does not involve their data is worked out once.
-        all_alike = (theta == theta[:1]).all()
+        all_alike = len(theta) == 1 or (theta == theta[:1]).all()
         self._distinct = theta[:1] if all_alike else theta
 
-    def _work_out(self, outputs: tuple[Expression, ...]) -> list[Expression]:
+    def _work_out(self, outputs: tuple[Expression, ...]) -> list[_Step]:
         """Find the values of ``outputs``, and give the steps that lead to them."""
         values = self._values
-        order = self.tape.order(outputs)
-        for one in order:
+        steps = self.tape.steps(outputs)
+        for one, operation, fetch_inputs, _ in steps:
             if one in values:
                 continue
-            if one.operation:
-                values[one] = one.operation.value(*[values[part] for part in one.inputs])
+            if operation:
+                values[one] = operation.value(*fetch_inputs(values))
             else:
                 own = self._distinct[:, one.slots.start : one.slots.stop]
                 values[one] = np.ascontiguousarray(own).reshape(len(own), *one.shape)
-        return order
+        return steps
 
     def value(self, quantity: Quantity) -> Array:
         """Of an expression or a plain number, with a leading replicate axis."""
@@ -116,18 +143,17 @@ class Point:
         values = self._values
         weights = dict(weighted)
         gradient = np.zeros(self.theta.shape)
-        for one in reversed(self._work_out(tuple(weighted))):
+        for one, operation, fetch_inputs, with_derivatives in reversed(self._work_out(tuple(weighted))):
             weight = weights.pop(one, None)
-            if weight is None or not one.slots:
+            if weight is None:
                 continue
-            if not one.operation:
+            if not operation:
                 gradient[:, one.slots.start : one.slots.stop] += weight.reshape(len(weight), -1)
                 continue
-            known = [values[part] for part in one.inputs]
-            for which, part in enumerate(one.inputs):
-                if part.slots:
-                    more = one.operation.backward(which, weight, *known, values[one])
-                    weights[part] = weights[part] + more if part in weights else more
+            known = (*fetch_inputs(values), values[one])
+            for which, part in with_derivatives:
+                more = operation.backward(which, weight, *known)
+                weights[part] = weights[part] + more if part in weights else more
         return gradient
 
     def changes(self, outputs: Sequence[Expression]) -> Iterator[tuple[Expression, Change]]:

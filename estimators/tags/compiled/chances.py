@@ -9,7 +9,7 @@ import numpy as np
 from estimators.fitting.compiled.loading import load
 from estimators.fitting.derivatives import Expression, Operation, as_expression, concatenate, record
 from estimators.tags import equations
-from estimators.tags.compiled.lookups import is_exponential, looked_up
+from estimators.tags.compiled.lookups import looked_up
 from estimators.tags.layout import Block
 from estimators.tags.rates import Rates
 from simtest.arrays import Array, Quantity
@@ -36,7 +36,8 @@ class CompiledChances(Operation):
     """From a ``table`` of all that the chances depend on, to the chances: (fisheries, groups, cells).
 
     The table holds the share that starts on each path, the matrices of movement, and then the short arrays from which
-    the rates are looked up. A Jacobian comes only from ``jacobians.py``.
+    the rates are looked up. A Jacobian comes only from ``jacobians.py``. The ``sexes`` are females and males, which
+    meet the same F.
     """
 
     def __init__(
@@ -48,18 +49,20 @@ class CompiledChances(Operation):
         moves: equations.Moves | None = None,
     ) -> None:
         fish = paths.fish
+        females, males = sexes
+        assert females.F is males.F
         other_losses = equations.other_losses(fish, unseen_F, rates)
-        lines = [[sex.share, sex.M + other_losses, *(sex.F[fleet] for fleet in rates.fleets)] for sex in sexes]
+        F = [females.F[fleet] for fleet in rates.fleets]
         reporting = [rates.reporting(fleet, fish.type, fish.time) for fleet in rates.fleets]
-        distinct, rows = _distinct([*lines, reporting], len(fish.duration))
+        rows = [females.share, females.M + other_losses, males.M + other_losses, *F, *reporting]
+        rows = [_for_each(row, len(fish.duration)) for row in rows]
 
         starts = equations.tagged_at_release(paths, rates)
         moves = moves or equations.Moves(as_expression(np.ones((1, 1, 1))), np.zeros_like(paths.situation))
-        self.lookups = looked_up(distinct, first=concatenate([starts.reshape(-1), moves.matrices.reshape(-1)]))
+        self.lookups = looked_up(rows, first=concatenate([starts.reshape(-1), moves.matrices.reshape(-1)]))
         self.first_move = starts.size
         self._shape_of_moves = moves.matrices.shape
-        self.rows = np.array(rows[:-1], dtype=np.uint32)
-        self.reporting = np.array(rows[-1], dtype=np.uint32)
+        self.fleets = len(F)
         self.duration = np.array(fish.duration, dtype=float)
         self.unevenness = np.array(fish.unevenness, dtype=float)
         self.situation = np.array(paths.situation, dtype=np.uint32, order="C")
@@ -107,10 +110,10 @@ class Sweep:
         self.rates = model.lookups.constant.copy()
         kernels().look_up(*model.lookups.arrays, self.table, model.lookups.logs, self.rates)
 
-        self.outcomes = np.zeros((1 + len(model.reporting), situations))
-        self.by_sex = np.empty((len(model.rows), 4, situations))
-        timing = (model.duration, model.unevenness)
-        kernels().one_step(self.rates, model.rows, model.reporting, *timing, self.outcomes, self.by_sex)
+        self.by_sex = np.empty((2, 4, situations))
+        self.at_risk = np.empty(situations)
+        self.outcomes = np.empty((1 + model.fleets, situations))
+        kernels().one_step(self.rates, model.duration, model.unevenness, self.by_sex, self.at_risk, self.outcomes)
 
         regions = model.home.shape[1]
         self.movement = (model.home, model.move, self.moves)
@@ -142,14 +145,14 @@ class Sweep:
                 *(*model.paths, *self.movement, self.outcomes, self.starts, self.at_large),
                 *(of_at_large, of_outcomes, model.moves_in(of_table), model.starts_in(of_table)),
             )
-        of_sums = np.zeros(self.rates.shape)
+        of_sums = np.empty(self.rates.shape)
         self._one_step_backward(of_outcomes, of_sums)
         kernels().look_up_backward(*model.lookups.arrays, of_sums, of_table)
         return of_table
 
     def slopes(self) -> Array:
         """Of the outcomes, in each sum that the lookups make: (outcomes, rows, situations)."""
-        slopes = np.zeros((len(self.outcomes), *self.rates.shape))
+        slopes = np.empty((len(self.outcomes), *self.rates.shape))
         only_one = np.zeros(self.outcomes.shape)
         for outcome, of_sums in enumerate(slopes):
             only_one[outcome] = 1
@@ -158,15 +161,10 @@ class Sweep:
         return slopes
 
     def _one_step_backward(self, of_outcomes: Array, of_sums: Array) -> None:
-        model = self.model
-        roles = (model.lookups.logs, model.rows, model.reporting)
-        kernels().one_step_backward(self.rates, *roles, self.by_sex, of_outcomes, of_sums)
+        logs = self.model.lookups.logs
+        kernels().one_step_backward(self.rates, logs, self.by_sex, self.at_risk, of_outcomes, of_sums)
 
 
-def _distinct(lines: list[list[Quantity]], situations: int) -> tuple[list[Expression], list[list[int]]]:
-    """Each different rate once, with an item for each situation; and for each place in ``lines``, which it holds."""
-    by_identity = {id(rate): as_expression(rate) for line in lines for rate in line}
-    order = sorted(by_identity, key=lambda key: not is_exponential(by_identity[key]))
-    table = [by_identity[key] for key in order]
-    table = [rate if rate.shape == (situations,) else rate + np.zeros(situations) for rate in table]
-    return table, [[order.index(id(rate)) for rate in line] for line in lines]
+def _for_each(rate: Quantity, situations: int) -> Expression:
+    rate = as_expression(rate)
+    return rate if rate.shape == (situations,) else rate + np.zeros(situations)

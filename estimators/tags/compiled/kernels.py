@@ -3,10 +3,9 @@
 Each works on one replicate, and writes into its last arguments. An array called ``of_x`` holds the slope of the
 objective in each item of x. The innermost loops are kept plain, so that the processor takes several items at once.
 
-``rates`` is (rows, situations). It is a ``constant`` plus lookups, and the first ``logs`` rows are the exponential of
-that sum. Each lookup is in one ``row``, and adds the item of a short table at each of its ``places`` and the next item,
-times their two ``weights``. For each sex, a line of ``rows`` says which row holds its share, which its losses other
-than fishing, and which each fleet's F. ``reporting`` says which holds each fleet's reporting rate.
+``rates`` is (rows, situations). Its rows are the share of the fish that is female, each sex's losses other than
+fishing, each fleet's F, and each fleet's reporting rate. Each lookup adds two items of a short table, times its
+``weights``, to its ``row``: the item at its place, and the next.
 
 ``one_step`` deals with each situation alone. Its ``outcomes`` are being left at large, and then being returned by each
 fleet. ``following.py`` then carries the fish from cell to cell. It is the only place where a fish has a state.
@@ -18,10 +17,10 @@ from estimators.fitting.compiled.compiling import CUBE, PLACES, TABLE, VECTOR, c
 from estimators.fitting.compiled.exponential import exp, exp_and_expm1
 from simtest.arrays import Array
 
-# The places in a line of ``rows``.
-SHARE = 0
-OTHER_LOSSES = 1
-FIRST_FLEET = 2
+# The rows of ``rates``.
+FEMALE = 0
+FIRST_LOSSES = 1
+FIRST_F = 3
 
 # What ``one_step`` keeps of each sex, for the derivatives. The slopes are in Z.
 SURVIVES = 0
@@ -33,18 +32,17 @@ _TINY = 1e-300
 _ONE = np.uint32(1)
 
 _LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
-_ROWS = f"u4[:, ::1], {PLACES}"
 
 
-@compiled(f"{_LOOKUPS}, {VECTOR}, i8, {TABLE}")
-def look_up(row: Array, places: Array, weights: Array, table: Array, logs: int, rates: Array) -> None:
-    """``rates`` starts as the constant."""
+@compiled(f"{_LOOKUPS}, {VECTOR}, {PLACES}, {TABLE}")
+def look_up(row: Array, places: Array, weights: Array, table: Array, logs: Array, rates: Array) -> None:
+    """``rates`` starts as the part that is constant. The rows in ``logs`` are then exponentiated."""
     for lookup in range(len(row)):
         rate = rates[row[lookup]]
         for s in range(len(rate)):
             place = places[lookup, s]
             rate[s] += weights[lookup, 0, s] * table[place] + weights[lookup, 1, s] * table[place + _ONE]
-    for log in range(logs):
+    for log in logs:
         for s in range(rates.shape[1]):
             rates[log, s] = exp(rates[log, s])
 
@@ -71,74 +69,76 @@ def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, 
         of_table[place + _ONE] += of_next
 
 
-@compiled(f"{VECTOR}, {VECTOR}, {VECTOR}, {TABLE}")
-def _survive(Z: Array, duration: Array, unevenness: Array, kept: Array) -> None:
+@compiled(f"{VECTOR}, {VECTOR}, {VECTOR}, {VECTOR}, {TABLE}")
+def _survive(losses: Array, F: Array, duration: Array, unevenness: Array, kept: Array) -> None:
     lasts = duration.copy()
-    for s in range(len(Z)):
+    for s in range(len(F)):
         if unevenness[s] != 0:  # Few are.
-            lasts[s] *= np.exp(-Z[s] * unevenness[s])
-    for s in range(len(Z)):
-        kept[SURVIVES, s], change = exp_and_expm1(-Z[s] * lasts[s])
-        kept[AT_RISK, s] = -change / Z[s]
-    for s in range(len(Z)):
-        kept[SURVIVES_SLOPE, s] = -kept[SURVIVES, s] * lasts[s] * (1 - Z[s] * unevenness[s])
-        kept[AT_RISK_SLOPE, s] = (-kept[SURVIVES_SLOPE, s] - kept[AT_RISK, s]) / Z[s]
+            lasts[s] *= np.exp(-(losses[s] + F[s]) * unevenness[s])
+    for s in range(len(F)):
+        Z = losses[s] + F[s]
+        per_Z = 1 / Z
+        survives, change = exp_and_expm1(-Z * lasts[s])
+        at_risk = -change * per_Z
+        survives_slope = -survives * lasts[s] * (1 - Z * unevenness[s])
+        kept[SURVIVES, s] = survives
+        kept[AT_RISK, s] = at_risk
+        kept[SURVIVES_SLOPE, s] = survives_slope
+        kept[AT_RISK_SLOPE, s] = (-survives_slope - at_risk) * per_Z
 
 
-@compiled(f"{TABLE}, {_ROWS}, {VECTOR}, {VECTOR}, {TABLE}, {CUBE}")
-def one_step(
-    rates: Array, rows: Array, reporting: Array, duration: Array, unevenness: Array, outcomes: Array, by_sex: Array
-) -> None:
-    """``outcomes`` starts at zero."""
+@compiled(f"{TABLE}, {VECTOR}, {VECTOR}, {CUBE}, {VECTOR}, {TABLE}")
+def one_step(rates: Array, duration: Array, unevenness: Array, by_sex: Array, at_risk: Array, outcomes: Array) -> None:
+    """``at_risk`` is the mean time for which a fish is."""
+    fleets = len(outcomes) - 1
     situations = len(duration)
-    for sex in range(len(rows)):
-        Z = np.zeros(situations)
-        for row in rows[sex, OTHER_LOSSES:]:
-            for s in range(situations):
-                Z[s] += rates[row, s]
-        _survive(Z, duration, unevenness, by_sex[sex])
-
-        share = rates[rows[sex, SHARE]]
+    total_F = rates[FIRST_F].copy()
+    for fleet in range(1, fleets):
         for s in range(situations):
-            outcomes[0, s] += share[s] * by_sex[sex, SURVIVES, s]
-        for fleet in range(len(reporting)):
-            reported = rates[reporting[fleet]]
-            F = rates[rows[sex, FIRST_FLEET + fleet]]
-            for s in range(situations):
-                outcomes[1 + fleet, s] += reported[s] * share[s] * F[s] * by_sex[sex, AT_RISK, s]
+            total_F[s] += rates[FIRST_F + fleet, s]
+    for sex in range(2):
+        _survive(rates[FIRST_LOSSES + sex], total_F, duration, unevenness, by_sex[sex])
+
+    for s in range(situations):
+        female = rates[FEMALE, s]
+        outcomes[0, s] = female * by_sex[0, SURVIVES, s] + (1 - female) * by_sex[1, SURVIVES, s]
+        at_risk[s] = female * by_sex[0, AT_RISK, s] + (1 - female) * by_sex[1, AT_RISK, s]
+    for fleet in range(fleets):
+        for s in range(situations):
+            outcomes[1 + fleet, s] = rates[FIRST_F + fleets + fleet, s] * rates[FIRST_F + fleet, s] * at_risk[s]
 
 
-@compiled(f"{TABLE}, i8, {_ROWS}, {CUBE}, {TABLE}, {TABLE}")
+@compiled(f"{TABLE}, {PLACES}, {CUBE}, {VECTOR}, {TABLE}, {TABLE}")
 def one_step_backward(
-    rates: Array, logs: int, rows: Array, reporting: Array, by_sex: Array, of_outcomes: Array, of_sums: Array
+    rates: Array, logs: Array, by_sex: Array, at_risk: Array, of_outcomes: Array, of_sums: Array
 ) -> None:
-    """``of_sums`` starts at zero. It is for the rows before any is exponentiated."""
-    situations = rates.shape[1]
+    """``of_sums`` is for the rows before any is exponentiated."""
+    fleets = len(of_outcomes) - 1
+    situations = len(at_risk)
     of_left = of_outcomes[0]
-    for sex in range(len(rows)):
-        kept = by_sex[sex]
-        share = rates[rows[sex, SHARE]]
-        of_at_risk = np.zeros(situations)  # for a share of 1
-        for fleet in range(len(reporting)):
-            F = rows[sex, FIRST_FLEET + fleet]
-            reported = reporting[fleet]
-            for s in range(situations):
-                of_returned = of_outcomes[1 + fleet, s]
-                at_risk = share[s] * kept[AT_RISK, s]
-                of_sums[reported, s] += of_returned * rates[F, s] * at_risk
-                of_sums[F, s] += of_returned * rates[reported, s] * at_risk
-                of_at_risk[s] += of_returned * rates[reported, s] * rates[F, s]
+    of_at_risk = np.zeros(situations)
+    for fleet in range(fleets):
+        for s in range(situations):
+            of_at_risk[s] += of_outcomes[1 + fleet, s] * rates[FIRST_F + fleets + fleet, s] * rates[FIRST_F + fleet, s]
 
-        of_share = of_sums[rows[sex, SHARE]]
+    for s in range(situations):
+        more_survive = by_sex[0, SURVIVES, s] - by_sex[1, SURVIVES, s]
+        more_at_risk = by_sex[0, AT_RISK, s] - by_sex[1, AT_RISK, s]
+        of_sums[FEMALE, s] = of_left[s] * more_survive + of_at_risk[s] * more_at_risk
+    for sex in range(2):
         for s in range(situations):
-            of_share[s] += of_left[s] * kept[SURVIVES, s] + of_at_risk[s] * kept[AT_RISK, s]
-        of_Z = np.empty(situations)
+            share = 1 - rates[FEMALE, s] if sex else rates[FEMALE, s]
+            of_Z = of_left[s] * by_sex[sex, SURVIVES_SLOPE, s] + of_at_risk[s] * by_sex[sex, AT_RISK_SLOPE, s]
+            of_sums[FIRST_LOSSES + sex, s] = share * of_Z
+    for fleet in range(fleets):
+        F = FIRST_F + fleet
+        reporting = F + fleets
         for s in range(situations):
-            of_Z[s] = share[s] * (of_left[s] * kept[SURVIVES_SLOPE, s] + of_at_risk[s] * kept[AT_RISK_SLOPE, s])
-        for row in rows[sex, OTHER_LOSSES:]:
-            for s in range(situations):
-                of_sums[row, s] += of_Z[s]
-    for log in range(logs):
+            of_Z = of_sums[FIRST_LOSSES, s] + of_sums[FIRST_LOSSES + 1, s]
+            of_caught = of_outcomes[1 + fleet, s] * at_risk[s]
+            of_sums[F, s] = of_Z + of_caught * rates[reporting, s]
+            of_sums[reporting, s] = of_caught * rates[F, s]
+    for log in logs:
         for s in range(situations):
             of_sums[log, s] *= rates[log, s]
 

@@ -7,7 +7,6 @@ is, and its result becomes part of the table. So this is right for every express
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from simtest.arrays import Array
 
 @dataclass(frozen=True)
 class Lookups:
-    """Some rates, each a ``constant`` plus its lookups. The first ``logs`` of them are the exponential of that.
+    """Some rates, each a ``constant`` plus its lookups. Those in ``logs`` are the exponential of that.
 
     A lookup adds two items of ``table``, times its ``weights``, to the rate in its ``row``: that at its place, and the
     next.
@@ -27,7 +26,7 @@ class Lookups:
     table: Expression
     constant: Array
     """(rates, situations)"""
-    logs: int
+    logs: Array
     row: Array
     places: Array
     """(lookups, situations)"""
@@ -65,7 +64,7 @@ class _Sum:
 def _as_sum(expression: Expression) -> _Sum:
     size = expression.size
     operation = expression.operation
-    if _is_constant(expression):
+    if expression.is_constant:
         return _Sum(expression.given[0].ravel())
     if isinstance(operation, Select):
         return _Sum(np.zeros(size), (_Lookup(expression.inputs[0], operation.picked.ravel(), np.ones(size)),))
@@ -77,11 +76,6 @@ def _as_sum(expression: Expression) -> _Sum:
     if isinstance(operation, Elementwise) and (found := _of_arithmetic(operation.function, expression)):
         return found
     return _Sum(np.zeros(size), (_Lookup(expression, np.arange(size), np.ones(size)),))
-
-
-def _is_constant(expression: Expression) -> bool:
-    """Whether it is the same in every data set, and no fit can replace it."""
-    return expression.corners is not None and not expression.varies
 
 
 def _of_arithmetic(function: np.ufunc, result: Expression) -> _Sum | None:
@@ -110,14 +104,14 @@ def _stretched(single: _Sum, size: int) -> _Sum:
     return _Sum(single.constant.repeat(size), tuple(lookups))
 
 
-def is_exponential(expression: Expression) -> bool:
+def _is_exponential(expression: Expression) -> bool:
     return isinstance(expression.operation, Elementwise) and expression.operation.function is np.exp
 
 
 def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
-    """The table begins with the items of ``first``. Any exponentials should lead the ``rates``."""
-    logs = len(list(takewhile(is_exponential, rates)))
-    sums = [_as_sum(rate.inputs[0]) for rate in rates[:logs]] + [_as_sum(rate) for rate in rates[logs:]]
+    """The table begins with the items of ``first``."""
+    logs = [row for row, rate in enumerate(rates) if _is_exponential(rate)]
+    sums = [_as_sum(rate.inputs[0] if row in logs else rate) for row, rate in enumerate(rates)]
 
     parts = [first.reshape(-1)]
     first_place: dict[tuple[Expression, Expression | None], int] = {}
@@ -138,7 +132,7 @@ def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
     return Lookups(
         table=concatenate([*parts, 0.0]),  # so that every item that is looked up has a next one
         constant=np.array([one.constant for one in sums], dtype=float),
-        logs=logs,
+        logs=np.array(logs, dtype=np.uint32),
         row=np.array(rows, dtype=np.uint32),
         places=np.array(places, dtype=np.uint32).reshape(len(rows), situations),
         weights=np.array(weights, dtype=float).reshape(len(rows), 2, situations),
