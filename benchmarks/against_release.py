@@ -18,8 +18,8 @@ from pathlib import Path
 import pandas as pd
 
 PROJECT = Path(__file__).resolve().parents[1]
-ROUNDS = 2
-REPLICATES = 6
+ROUNDS = 3
+REPLICATES = 12
 
 
 def time_here(file: str, scenario: str, out: str) -> None:

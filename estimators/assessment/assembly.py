@@ -48,7 +48,6 @@ class Assembly:
         self.draft, population = assemble(settings, batch, release, notes, needs)
         draft = self.draft
         draft.policy = _POLICY
-        draft.maker = self
         if draft.withheld:
             self._give_advice_with_one_M()
         biology = Biology(draft, settings, self.grid, population, needs.knows_sexes or settings.uses_sex_ratios(data))

@@ -90,7 +90,7 @@ class Assessment(AssessmentSettings):
         built = Assembly(settled, batch, release)
         reported.add_estimands(built)
         state_weights(built.draft, self.weights, SOURCES)
-        return built.draft
+        return built.draft.with_maker(built)
 
     def optimum(self, model: Model) -> Optimum:
         first = first_fit(model, self.restarts, self.seed) if self.restarts else rough_fit(model)

@@ -72,7 +72,6 @@ class Assembly:
         needs = Needs(parameters, self.tags.oldest_tagged, self.oldest, data.has_sexes)
         self.draft, self.population = assemble(settings, batch, release, notes, needs)
         draft = self.draft
-        draft.maker = self
         # With `by`, the dispersion is the plain one of published models.
         draft.policy = replace(draft.policy, dispersion_from_few_cells=settings.fishing.by is None)
         stated = Rates(draft.parameters.values, {name: settings.tags[name] for name in plain.types}, plain.fleets)

@@ -31,7 +31,8 @@ class Attrition(AttritionSettings):
         return [shape_of(self, member) for member in batch.members]
 
     def build(self, batch: Batch, release: Collection[str]) -> Draft:
-        return Assembly(self, batch, release).draft
+        built = Assembly(self, batch, release)
+        return built.draft.with_maker(built)
 
     def review(self, batch: Batch, solved: Solved, fit: Fit) -> None:
         review_M(Fitted(self, batch, solved, fitted_world.world), fit)

@@ -90,6 +90,10 @@ class Draft:
         self.parameters = replace(self.parameters, slots=(*self.parameters.slots, *slots))
         return parameter_vector(range(first, first + len(slots)))
 
+    def with_maker(self, maker: object) -> "Draft":
+        """A copy. Were the maker's own draft to refer back to it, the model's memory would not be freed at once."""
+        return replace(self, maker=maker)
+
     def start(self) -> Point:
         """Where the search will start, for the first data set."""
         return Point(self.tape, self.parameters.starts(1), np.arange(1))

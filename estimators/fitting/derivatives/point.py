@@ -30,6 +30,12 @@ class _Step(NamedTuple):
         return _Step(result, result.operation, fetch, with_derivatives)
 
 
+class _Steps(dict[Expression, _Step]):
+    def __missing__(self, result: Expression) -> _Step:
+        self[result] = _Step.to(result)
+        return self[result]
+
+
 class Tape:
     """The data behind some expressions, and all that can be worked out once for every set of parameter values.
 
@@ -43,12 +49,14 @@ class Tape:
         self.shared: dict[Expression, Array] = {}
         """The constants that a replay has needed, and that are the same in every data set."""
         self._orders: dict[tuple[Expression, ...], list[_Step]] = {}
+        self._steps = _Steps()
         self._schedules: dict[tuple[Expression, ...], Schedule] = {}
 
     def replacing(self, replaced: Mapping[Expression, Array], row: int | None = None) -> "Tape":
         kept = {leaf: _of_row(values, row) for leaf, values in self._replaced.items()}
         tape = Tape(kept | dict(replaced), row if self._row is None else self._row)
         tape._orders = self._orders
+        tape._steps = self._steps
         tape._schedules = self._schedules
         return tape
 
@@ -67,11 +75,11 @@ class Tape:
 
     def order(self, outputs: tuple[Expression, ...]) -> list[Expression]:
         """All that has to be worked out afresh for ``outputs``, each after its inputs."""
-        return [step.result for step in self.steps(outputs)]
+        return ancestors(outputs, lambda one: one.varies)
 
     def steps(self, outputs: tuple[Expression, ...]) -> list[_Step]:
         if outputs not in self._orders:
-            self._orders[outputs] = [_Step.to(one) for one in ancestors(outputs, lambda one: one.varies)]
+            self._orders[outputs] = [self._steps[one] for one in self.order(outputs)]
         return self._orders[outputs]
 
     def schedule(self, outputs: tuple[Expression, ...]) -> Schedule:

@@ -113,7 +113,8 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                         second = fisheries_in[region, place + 1]
                         to_left = fish if place == 0 else 0.0
                         to_first = fish * share[first, region]
-                        to_second = fish * share[second, region] if place + 1 < count_in[region] else 0.0
+                        to_second = fish * share[second, region]
+                        has_second = place + 1 < count_in[region]
                         of_first = _ONE + fleet[first]
                         of_second = _ONE + fleet[second]
                         for lookup in range(len(row)):
@@ -130,7 +131,8 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                                 value = own * values[at, 0] + of_next * values[at, 1]
                                 change[path, region, column] += left_slope * value
                                 found[cell, number, first, column] += first_slope * value
-                                found[cell, number, second, column] += second_slope * value
+                                if has_second:
+                                    found[cell, number, second, column] += second_slope * value
                                 at += _ONE
             for fishery in range(len(fleet)):
                 factor = scale[fishery, group, cell]
