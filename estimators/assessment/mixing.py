@@ -6,7 +6,7 @@ from estimators.assessment.tagged_fish import TaggedFish
 from estimators.fitting.derivatives import Expression
 from estimators.fitting.model import Draft
 from estimators.fitting.parameters import Slot
-from estimators.fitting.variation import RandomEffect
+from estimators.fitting.variation import RandomEffect, RandomEffects
 from estimators.tags import fading
 from simtest.arrays import Array
 from simtest.fish.estimands import Estimand
@@ -23,8 +23,8 @@ class Mixing:
             Estimand("mixing", fleet=fleet, liberty=part) for fleet in self.fleets for part in range(fading.PARTS)
         ]
         coefficients = draft.add_nuisance([Slot(estimand, 0.0, -20.0, 20.0, scale=1.0) for estimand in estimands])
-        slots = np.array(coefficients.slots)
-        draft.terms.append(RandomEffect("variation_in_F", Estimand("F_sd", part="mixing"), coefficients, slots))
+        effect = RandomEffect(Estimand("F_sd", part="mixing"), np.array(coefficients.slots))
+        draft.terms.append(RandomEffects("variation_in_F", [effect]))
         self._coefficients = coefficients.reshape(len(self.fleets), fading.PARTS)
 
     def multipliers(self, cell: Array, offset: Array) -> Expression:

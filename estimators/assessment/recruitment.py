@@ -8,7 +8,7 @@ from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Draft
 from estimators.fitting.objective import Objective
 from estimators.fitting.parameters import Declared, Slot
-from estimators.fitting.variation import RandomEffect
+from estimators.fitting.variation import RandomEffect, RandomEffects
 from simtest.arrays import Array, Quantity
 from simtest.files.errors import SettingError
 from simtest.files.notes import Note
@@ -64,8 +64,8 @@ class Deviations:
     def _add_penalty(self, draft: Draft, settings: AssessmentSettings, free: Expression) -> Quantity:
         """The deviations are normal. Returns their standard deviation, stated or estimated."""
         if settings.recruitment.sd == "estimate":
-            effect = RandomEffect("recruitment", Estimand("recruitment_sd"), free, self._slots)
-            draft.terms.append(effect)
+            effect = RandomEffect(Estimand("recruitment_sd"), self._slots)
+            draft.terms.append(RandomEffects("recruitment", [effect]))
             return effect.sd
         draft.terms.append(Penalty("recruitment", free / settings.recruitment.sd))
         return settings.recruitment.sd

@@ -11,7 +11,7 @@ from estimators.fitting.derivatives import Expression, concatenate, parameters_a
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
-from estimators.fitting.variation import RandomEffect
+from estimators.fitting.variation import RandomEffect, RandomEffects
 from estimators.tags.groups import Groups
 from estimators.tags.layout import Situations, between
 from simtest.arrays import Array, Quantity
@@ -52,8 +52,7 @@ class FittedF:
             for axis in self._axes:
                 slots = [slot for effect in self._on(axis) for slot in _slots(effect, fleet, start[:, index])]
                 self.coefficients[fleet, axis] = draft.add_nuisance(slots)
-        for effect in self.effects:
-            self._add_penalty(draft, effect)
+        self._add_penalties(draft)
 
         self.by_length: Expression | None = None
         """How far F follows a fish's length (1) and not its age (0)."""
@@ -81,19 +80,22 @@ class FittedF:
     def _on(self, axis: Axis) -> list[Effect]:
         return [effect for effect in self.effects if effect.axis == axis]
 
-    def _places(self, effect: Effect) -> Array:
-        """Where an effect's coefficients lie among those of its axis."""
+    def _slots_of(self, effect: Effect) -> Array:
+        """Where its coefficients lie among the parameters: (fleets, coefficients)."""
         is_own = [other is effect for other in self._on(effect.axis) for _ in other.labels]
-        return np.flatnonzero(is_own)
-
-    def _add_penalty(self, draft: Draft, effect: Effect) -> None:
         firsts = [self.coefficients[fleet, effect.axis].slots.start for fleet in self.fleets]
-        slots = np.add.outer(firsts, self._places(effect))
-        own = parameters_at(slots)
-        if effect.contrasts is None:
-            draft.terms.append(RandomEffect("variation_in_F", Estimand("F_sd", part=effect.name), own, slots.ravel()))
-        elif effect.contrasts.any():
-            draft.terms.append(Penalty("smoothing", own @ effect.contrasts, effect.is_knowledge))
+        return np.add.outer(firsts, np.flatnonzero(is_own))
+
+    def _add_penalties(self, draft: Draft) -> None:
+        random = []
+        for effect in self.effects:
+            slots = self._slots_of(effect)
+            if effect.contrasts is None:
+                random.append(RandomEffect(Estimand("F_sd", part=effect.name), slots))
+            elif effect.contrasts.any():
+                draft.terms.append(Penalty("smoothing", parameters_at(slots) @ effect.contrasts, effect.is_knowledge))
+        if random:
+            draft.terms.append(RandomEffects("variation_in_F", random))
 
     def log_effect(self, fleet: str, axis: Axis, points: Array) -> Quantity:
         """The sum of the effects on one axis. It is a plain 0 if there are none."""
@@ -139,7 +141,7 @@ class FittedF:
 
     def usual(self, ages: Array, times: Array, lethal: Mapping[str, Quantity]) -> Quantity:
         """The deaths from all fleets on mixed fish of these ages, on average over these times and the regions."""
-        total: Quantity = np.zeros(len(ages))
+        total: Quantity = 0
         for fleet in self.fleets:
             F = self._mean(fleet, ages, times)
             if self.regional:
@@ -150,7 +152,8 @@ class FittedF:
     def _mean(self, fleet: str, ages: Array, times: Array) -> Quantity:
         """Before any effect of region."""
         in_time = np.exp(self.log_effect(fleet, "time", times) + np.zeros(len(times)))
-        return np.exp(self.log_effect(fleet, "age", ages)) * (in_time.sum() / len(times))
+        at_age = np.exp(self.log_effect(fleet, "age", ages) + np.zeros(len(ages)))
+        return at_age * (in_time.sum() / len(times))
 
     def reported(self, times: Array, unmixed: int, offset: float) -> list[Derived]:
         """F, and its multipliers, at the knots; or where they are random effects, at every step."""

@@ -9,7 +9,7 @@ from estimators.fitting.derivatives import Expression, as_expression, concatenat
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.model import Derived, Draft
 from estimators.fitting.parameters import Slot
-from estimators.fitting.variation import RandomEffect
+from estimators.fitting.variation import RandomEffect, RandomEffects
 from estimators.tags.groups import Groups
 from simtest.arrays import Array, Quantity
 from simtest.fish.estimands import Estimand
@@ -68,10 +68,10 @@ class RegionalF:
         slots = np.array(every.slots).reshape(every.shape)
         effect_of = np.array([effect.name for effect in self._effects for _ in effect.labels])
         draft.terms.append(Penalty("variation_in_F", every[:, 0] / _SD_OF_LEVEL))
-        for effect in self._effects[1:]:
-            own = effect_of == effect.name
-            estimand = Estimand("F_sd", part=effect.name)
-            draft.terms.append(RandomEffect("variation_in_F", estimand, every[:, own], slots[:, own].ravel()))
+        names = [effect.name for effect in self._effects[1:]]
+        if names:
+            random = [RandomEffect(Estimand("F_sd", part=name), slots[:, effect_of == name]) for name in names]
+            draft.terms.append(RandomEffects("variation_in_F", random))
 
     def log_multiplier(self, fleet: str, times: Array) -> Quantity:
         """(regions, times)"""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression, Point, Sparse, data, held
+from estimators.fitting.derivatives import Expression, Operation, Point, Sparse, as_expression, data, record
 from simtest.arrays import Array, Quantity, Row
 from simtest.files.notes import Note
 from simtest.fish.estimands import Estimand
@@ -14,9 +14,23 @@ TRUST = data(np.ones(1))
 """It is 1 in a fit, and 0 while deciding what the data can determine."""
 
 
+class _AsFarAsTrusted(Operation):
+    """Its first input, with derivatives that are multiplied by the second. That is one number for all replicates."""
+
+    def value(self, *inputs: Array) -> Array:
+        return inputs[0]
+
+    def forward(self, which: int, change: Array, *values: Array) -> Array:
+        return change * values[1].item()
+
+    def backward(self, which: int, weight: Array, *values: Array) -> Array:
+        return weight * values[1].item()
+
+
 def untrusted(quantity: Quantity) -> Expression:
     """A quantity that counts in the fit, but not in deciding what the data can determine."""
-    return held(quantity) + TRUST * (quantity - held(quantity))
+    expression = as_expression(quantity)
+    return record(_AsFarAsTrusted(), expression.shape, expression, TRUST)
 
 
 class Term:

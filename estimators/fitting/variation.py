@@ -4,16 +4,17 @@ Their standard deviations maximise the likelihood with all parameters integrated
 approximation about a first fit, by the updates of Fellner (1986) and Schall (1991).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression, data
+from estimators.fitting.derivatives import Point, concatenate, data, parameters_at
 from estimators.fitting.likelihoods import Penalty
 from estimators.fitting.matrices import diagonals, inverse, plus_diagonal, times
 from estimators.fitting.model import Model
 from estimators.fitting.objective import Objective
+from estimators.fitting.term import Resampled
 from simtest.arrays import Array
 from simtest.fish.estimands import Estimand
 
@@ -23,21 +24,30 @@ _MOST_SD = 3.0
 _ROUNDS = 30
 
 
-class RandomEffect(Penalty):
-    """``coefficients`` are the parameters at ``slots``. They are independent and normal, with one estimated sd.
+class RandomEffect:
+    """The parameters at ``slots`` are independent and normal, with one estimated sd. It is reported as ``estimand``."""
 
-    That sd is reported as ``estimand``.
-    """
-
-    def __init__(self, source: str, estimand: Estimand, coefficients: Expression, slots: Array) -> None:
+    def __init__(self, estimand: Estimand, slots: Array) -> None:
         self.estimand = estimand
-        self.slots = slots
+        self.slots = slots.ravel()
         self.sd = data(np.array([_FIRST_SD]))
-        super().__init__(source, coefficients / self.sd)
+
+
+class RandomEffects(Penalty):
+    """The penalty on one or more of them."""
+
+    def __init__(self, source: str, effects: Sequence[RandomEffect]) -> None:
+        self.effects = effects
+        coefficients = parameters_at(np.concatenate([effect.slots for effect in effects]))
+        sd = concatenate([effect.sd * np.ones(len(effect.slots)) for effect in effects])
+        super().__init__(source, coefficients / sd)
+
+    def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
+        return {self.centre: np.hstack([rng.standard_normal((copies, len(one.slots))) for one in self.effects])}
 
 
 def random_effects(model: Model) -> list[RandomEffect]:
-    return [term for term in model.terms if isinstance(term, RandomEffect)]
+    return [effect for term in model.terms if isinstance(term, RandomEffects) for effect in term.effects]
 
 
 def with_variation(objective: Objective, sds: Mapping[Estimand, Array]) -> Objective:

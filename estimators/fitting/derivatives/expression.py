@@ -55,9 +55,9 @@ class Expression(NDArrayOperatorsMixin):
             return NotImplemented
         if ufunc in _NEUTRAL:
             left, right = inputs
-            if _changes_nothing(ufunc, right):
+            if _changes_nothing(ufunc, right, left):
                 return left
-            if ufunc in (np.add, np.multiply) and _changes_nothing(ufunc, left):
+            if ufunc in (np.add, np.multiply) and _changes_nothing(ufunc, left, right):
                 return right
         parts = [as_expression(one) for one in inputs]
         if ufunc is np.matmul:
@@ -119,7 +119,10 @@ def _with_axes(part: Expression, axes: int) -> Expression:
     return part
 
 
-def _changes_nothing(ufunc: np.ufunc, operand: Quantity) -> bool:
+def _changes_nothing(ufunc: np.ufunc, operand: Quantity, other: Quantity) -> bool:
+    """Whether the result is ``other``, in value and in shape."""
+    if isinstance(operand, np.ndarray) and operand.shape == other.shape:
+        return bool((operand == _NEUTRAL[ufunc]).all())
     return isinstance(operand, int | float) and operand == _NEUTRAL[ufunc]
 
 
@@ -141,6 +144,8 @@ def parameter_vector(slots: range, shape: Shape | None = None) -> Expression:
 
 def parameters_at(slots: Array) -> Expression:
     """The parameters at any positions, in the shape of those."""
+    if not slots.size:
+        return as_expression(np.zeros(slots.shape))
     first = int(slots.min())
     return parameter_vector(range(first, int(slots.max()) + 1))[slots - first]
 
