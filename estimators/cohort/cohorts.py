@@ -34,22 +34,23 @@ class Cohorts:
         first, pool, released = tags.pool(tags.type, tags.sex, tags.rows if ages is None else ages)
         age = np.zeros(len(first), dtype=int) if ages is None else ages[first]
         replicate, row, number = tags.cells
-        pool_of_cell = pool[tags.group][row]
+        pool_of_row = pool[tags.group]
         by_sex = []
         for sex in np.unique(tags.sex[tags.type == tag_type]).tolist():
             inside = (tags.type[first] == tag_type) & (tags.sex[first] == sex)
             cohort_of_pool = np.cumsum(inside) - 1
-            own = np.flatnonzero(inside[pool_of_cell])
+            own = np.flatnonzero(inside[pool_of_row].take(row))
+            own_row = row.take(own)
             cohorts = cls(
                 sex,
                 shape=(len(tags.fleets), int(inside.sum()), oldest + 1),
                 ages=age[inside],
                 released=released.compress(inside, axis=1),
-                replicate=replicate[own],
-                cohort=cohort_of_pool[pool_of_cell[own]],
-                fleet=tags.fleet[row[own]],
-                liberty=tags.liberty[row[own]],
-                number=number[own],
+                replicate=replicate.take(own),
+                cohort=cohort_of_pool[pool_of_row].take(own_row),
+                fleet=tags.fleet.take(own_row),
+                liberty=tags.liberty.take(own_row),
+                number=number.take(own),
             )
             by_sex.append(cohorts)
         return by_sex

@@ -76,7 +76,7 @@ class Solved:
 
 def solve(optimum: Optimum, options: IntervalOptions) -> Solved:
     objective = optimum.objective
-    found = assess(objective, optimum.best.theta, optimum.information)
+    found = assess(objective, optimum.best.theta, optimum.information, optimum.best.gradient)
     judged = Judgement(optimum, found)
     estimates = judged.estimates
 

@@ -31,8 +31,13 @@ class Uncertainty:
     is_minimum: Array
 
 
-def assess(objective: Objective, theta: Array, information: Array | None = None) -> Uncertainty:
-    """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions."""
+def assess(
+    objective: Objective, theta: Array, information: Array | None = None, gradient: Array | None = None
+) -> Uncertainty:
+    """``information`` may be given, from a point near ``theta``: it serves only for scale and for flat directions.
+
+    So may the ``gradient`` at ``theta``, to save finding it again.
+    """
     model = objective.model
     box = objective.box(len(theta))
     trusted = None
@@ -52,7 +57,9 @@ def assess(objective: Objective, theta: Array, information: Array | None = None)
         # As is usual with random effects, whose many coefficients would make the observed Hessian slow to find.
         hessian = information
     else:
-        hessian = _observed_hessian(objective, theta, unit, box)
+        if gradient is None:
+            gradient = objective.evaluate(theta, np.arange(len(theta)), False).gradient
+        hessian = _observed_hessian(objective, theta, gradient, unit, box)
     at_bound = np.asarray(((theta <= box.lower) | (theta >= box.upper)).any(axis=1))
     misleads = at_bound & model.policy.expected_information_at_bound
     inverted = _invert(hessian, information, flat, unit, misleads)
@@ -112,10 +119,9 @@ def _variances(slope: Array, covariance: Array) -> Array:
     return (slope * (covariance[:, :leading, :leading] @ slope)).sum(axis=1)
 
 
-def _observed_hessian(objective: Objective, theta: Array, unit: Array, box: Box) -> Array:
+def _observed_hessian(objective: Objective, theta: Array, gradient: Array, unit: Array, box: Box) -> Array:
     """Differences of the exact gradient. A small batch takes the steps of several parameters in one pass."""
     replicates, size = theta.shape
-    gradient = objective.evaluate(theta, np.arange(replicates), False).gradient
     step = _NUDGE * np.minimum(unit, box.scale)
     moved = theta + np.where(theta + step > box.upper, -step, step)
     hessian = np.empty((replicates, size, size))

@@ -118,6 +118,8 @@ def _fates(model: IndividualSettings, capture: Capture, rng: np.random.Generator
 def _in_rows(of_release: dict[str, Array], reports: list[_Report]) -> Records:
     seen = np.array([report.seen for report in reports])
     every_fish = np.arange(seen.shape[1])
+    if len(reports) == 1:
+        return Records(of_release | reports[0].columns, every_fish, reports[0].tags_left * seen[0])
     first = seen.argmax(axis=0)
     seen[first, every_fish] = False
     later, caught_again = np.nonzero(seen)

@@ -124,9 +124,12 @@ class Risks:
         """F by fleet, and then the rate of dying naturally or leaving: (fleets + 1, fish)."""
         world = self.world
         now = world.state(fish.sex[which], fish.age[which] + liberty, fish.size[which])
-        F = world.selected_F(now) * self._effort.at(fish.time[which] + liberty) * self._regional.take(region, axis=1)
+        released = fish.time[which]
+        F = world.selected_F(now)
+        F *= self._effort.at(released + liberty)
+        F *= self._regional.take(region, axis=1)
         F *= 1 + self._unmixed * self._fading(liberty)
-        F *= self._mixing_multiplier(fish.time[which], liberty) * fish.catchability[which]
+        F *= self._mixing_multiplier(released, liberty) * fish.catchability[which]
         M = world.M[now.sex, now.age.astype(int)]
         return np.vstack([F, M + now.on(world.model.emigration) + self._emigration[region]])
 
@@ -143,7 +146,9 @@ class Risks:
     def _fading(self, liberty: Array) -> Array:
         return np.exp(-liberty / (self.world.model.mixing.timescale or 1.0))
 
-    def _mixing_multiplier(self, released: Array, liberty: Array) -> Array:
+    def _mixing_multiplier(self, released: Array, liberty: Array) -> Array | float:
+        if not self.is_stepwise:
+            return 1.0
         return self._mixing_by_step.take(self._step_at_liberty(released, liberty), axis=1, mode="clip")
 
     def horizon(self, released: Array, liberty: Array) -> Array | float:
@@ -177,7 +182,7 @@ def follow(fish: Released, since: Capture, watched_for: Array, risks: Risks, rng
     region = since.region.copy()
     at_large = np.flatnonzero(watched_for > liberty)
     while len(at_large):
-        school = np.cumsum(np.diff(fish.school[at_large], prepend=-1) > 0) - 1  # numbered afresh, from 0
+        school = _numbered_afresh(fish.school[at_large])
         earlier = liberty[at_large]
         liberty[at_large], luck = _next_moment(fish, at_large, earlier, school, risks, rng)
 
@@ -196,6 +201,13 @@ def follow(fish: Released, since: Capture, watched_for: Array, risks: Risks, rng
         fleet[at_large[caught]] = outcome[caught]
         at_large = at_large[outcome == len(rates)]
     return Capture(fleet, np.where(fleet == NEVER, 0, liberty), region)
+
+
+def _numbered_afresh(school: Array) -> Array:
+    """From 0, and without gaps."""
+    number = np.zeros(len(school), dtype=int)
+    np.cumsum(school[1:] > school[:-1], out=number[1:])
+    return number
 
 
 def _next_moment(

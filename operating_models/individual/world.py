@@ -122,7 +122,8 @@ class EffortInTime:
 
     def at(self, time: Array) -> Array:
         """(fleets, times)"""
-        through_year = time / self.steps_a_year % 1
+        years = time / self.steps_a_year
+        through_year = years - np.floor(years)
         seasons = [np.take(fleet.season, (through_year * len(fleet.season)).astype(int)) for fleet in self.fleets]
         return self.by_step.take(self.step_of(time), axis=1) * seasons
 

@@ -1,6 +1,6 @@
 """Single fish in steps of time, and their tallies as release groups and recaptures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Released:
     row: Array
 
     def only(self, chosen: Array) -> "Released":
+        if chosen.dtype == bool and chosen.all():
+            return replace(self, traits=dict(self.traits))
         traits = {name: column[chosen] for name, column in self.traits.items()}
         return Released(traits, self.date[chosen], self.number[chosen], self.row[chosen])
 
