@@ -19,7 +19,7 @@ import pandas as pd
 
 PROJECT = Path(__file__).resolve().parents[1]
 ROUNDS = 3
-REPLICATES = 12
+REPLICATES = 8
 
 
 def time_here(file: str, scenario: str, out: str) -> None:
