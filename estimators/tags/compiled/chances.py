@@ -36,7 +36,7 @@ class CompiledChances(Operation):
     """From a ``table`` of all that the chances depend on, to the chances: (fisheries, groups, cells).
 
     The table holds the share that starts on each path, the matrices of movement, and then the short arrays from which
-    the rates are looked up. A Jacobian comes only from ``jacobians.py``. The ``sexes`` are females and males, which
+    the rates are looked up. Jacobians are only for ``information.py``. The ``sexes`` are females and males, which
     meet the same F.
     """
 
@@ -71,6 +71,8 @@ class CompiledChances(Operation):
         self.move = np.array(moves.which, dtype=np.uint32, order="C")
         self.paths = (self.situation, self.cells)
         self.fisheries = (paths.fisheries.fleet.astype(np.uint32), np.array(paths.fisheries.share, order="C"))
+        self.fisheries_by_region = _fisheries_by_region(paths.fisheries.share)
+        self.regions = self.home.shape[1]
         self.shape = (len(paths.fisheries.fleet), len(self.cells), self.situation.shape[2])
 
     @property
@@ -115,10 +117,9 @@ class Sweep:
         self.outcomes = np.empty((1 + model.fleets, situations))
         kernels().one_step(self.rates, model.duration, model.unevenness, self.by_sex, self.at_risk, self.outcomes)
 
-        regions = model.home.shape[1]
         self.movement = (model.home, model.move, self.moves)
-        self.at_large = np.empty((regions, *model.situation.shape))
-        if regions == 1:
+        self.at_large = np.empty((model.regions, *model.situation.shape))
+        if model.regions == 1:
             following().stay(*model.paths, self.outcomes, self.starts, self.at_large)
         else:
             following().travel(*model.paths, *self.movement, self.outcomes, self.starts, self.at_large)
@@ -136,7 +137,7 @@ class Sweep:
             *(*model.paths, *model.fisheries, self.outcomes, self.at_large),
             *(writable(of_chances), of_outcomes, of_at_large),
         )
-        if len(self.at_large) == 1:
+        if model.regions == 1:
             following().stay_backward(
                 *(*model.paths, self.outcomes, self.at_large), *(of_at_large, of_outcomes, model.starts_in(of_table))
             )
@@ -163,6 +164,13 @@ class Sweep:
     def _one_step_backward(self, of_outcomes: Array, of_sums: Array) -> None:
         logs = self.model.lookups.logs
         kernels().one_step_backward(self.rates, logs, self.by_sex, self.at_risk, of_outcomes, of_sums)
+
+
+def _fisheries_by_region(share: Array) -> tuple[Array, Array]:
+    """For each region, a row that begins with its fisheries and has at least one item more; and how many they are."""
+    own_first = np.argsort(share.T == 0, axis=1, kind="stable")
+    rows = np.hstack([own_first, own_first[:, :1]])
+    return np.array(rows, dtype=np.uint32, order="C"), np.count_nonzero(share, axis=0).astype(np.uint32)
 
 
 def _for_each(rate: Quantity, situations: int) -> Expression:

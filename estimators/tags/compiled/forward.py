@@ -15,37 +15,30 @@ _LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
 _SPARSE = f"{PLACES}, {PLACES}, {TABLE}"
 
 
-@compiled(f"{CUBE}, i8, i8, {_SPARSE}, i8, {VECTOR}, {TABLE}")
+@compiled(f"{CUBE}, i8, i8, {_SPARSE}, {VECTOR}, {TABLE}")
 def _move(
-    moves: Array,
-    which: int,
-    first_move: int,
-    begins: Array,
-    columns: Array,
-    values: Array,
-    parameters: int,
-    left: Array,
-    change: Array,
+    moves: Array, which: int, first_move: int, begins: Array, columns: Array, values: Array, left: Array, change: Array
 ) -> None:
     """``change`` is the Jacobian of the fish that are ``left``, and becomes that of those that arrive."""
     regions = len(left)
-    before = change[:, :parameters].copy()
-    change[:, :parameters] = 0
+    before = change.copy()
+    change[:] = 0
     for region, to in np.ndindex(regions, regions):
         moving = moves[which, region, to]
-        for parameter in range(parameters):
-            change[to, parameter] += moving * before[region, parameter]
+        for column in range(change.shape[1]):
+            change[to, column] += moving * before[region, column]
         item = first_move + (which * regions + region) * regions + to
         for entry in range(begins[item], begins[item + 1]):
             change[to, columns[entry]] += left[region] * values[entry, 0]
 
 
 @compiled(
-    f"{PLACES}, u4[:, :, ::1], {PLACES}, {TABLE}, u4[:, :, ::1], {CUBE}, i8, {PLACES}, {TABLE}, u4[:, ::1], {PLACES}, "
-    f"{_LOOKUPS}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {PLACES}, {CUBE}, {CUBE}, {CUBES}"
+    f"{PLACES}, i8, u4[:, :, ::1], {PLACES}, {TABLE}, u4[:, :, ::1], {CUBE}, i8, {PLACES}, {TABLE}, u4[:, ::1], "
+    f"{PLACES}, {_LOOKUPS}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {CUBE}, {CUBES}, {CUBE}, {CUBES}"
 )
 def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
     chosen: Array,
+    first_cell: int,
     situation: Array,
     cells: Array,
     home: Array,
@@ -66,32 +59,34 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
     slopes: Array,
     starts: Array,
     at_large: Array,
-    width: Array,
     scale: Array,
+    changes: Array,
     totals: Array,
     found: Array,
 ) -> None:
-    """Add the Jacobian of the ``chosen`` groups' chances, times ``scale``: (cells, groups, fisheries, parameters).
+    """Add the Jacobian of the ``chosen`` groups' chances, times ``scale``: (groups, cells, fisheries, columns).
 
-    In each cell only the first ``width`` parameters have mattered so far. ``totals`` is the Jacobian summed over the
-    cells, without the scale. The ``moves`` lie in the table from ``first_move`` on, and the ``starts`` lead it.
+    The cells begin at ``first_cell``. The first columns are for the fish that are left before it, by path and region.
+    ``changes`` becomes the Jacobian of those that are left at the end: (groups, paths, regions, columns). ``totals``
+    becomes that of the chances summed over the cells. The ``moves`` lie in the table from ``first_move`` on.
     """
-    regions, _, paths, _ = at_large.shape
+    _, paths, regions, width = changes.shape
     left = np.empty((paths, regions))
-    change = np.empty((paths, regions, found.shape[3]))  # the Jacobian of those left
     for number, group in enumerate(chosen):
-        change[:] = 0
+        change = changes[number]
+        stop = min(first_cell + found.shape[1], cells[group])
         for path, region in np.ndindex(paths, regions):
+            change[path, region, path * regions + region] = 1
             left[path, region] = starts[group, path] * home[group, region]
-            for entry in range(begins[group * paths + path], begins[group * paths + path + 1]):
-                change[path, region, columns[entry]] = home[group, region] * values[entry, 0]
+            if 0 < first_cell < stop:
+                s = situation[group, path, first_cell - 1] + region
+                left[path, region] = at_large[region, group, path, first_cell - 1] * outcomes[0, s]
 
-        for cell in range(cells[group]):
-            parameters = width[cell]
+        for cell in range(first_cell, stop):
+            here = found[number, cell - first_cell]
             for path in range(paths):
                 if regions > 1:
-                    which = move[group, path, cell]
-                    _move(moves, which, first_move, begins, columns, values, parameters, left[path], change[path])
+                    _move(moves, move[group, path, cell], first_move, begins, columns, values, left[path], change[path])
                 for region in range(regions):
                     s = np.uint32(situation[group, path, cell] + region)
                     fish = at_large[region, group, path, cell]
@@ -102,10 +97,10 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                     for place in range(count_in[region]):
                         fishery = fisheries_in[region, place]
                         returned = share[fishery, region] * outcomes[_ONE + fleet[fishery], s]
-                        for parameter in range(parameters):
-                            found[cell, number, fishery, parameter] += returned * change[path, region, parameter]
-                    for parameter in range(parameters):
-                        change[path, region, parameter] *= survives
+                        for column in range(width):
+                            here[fishery, column] += returned * change[path, region, column]
+                    for column in range(width):
+                        change[path, region, column] *= survives
 
                     # What the rates of this cell add. It is twice as fast to take the fisheries in pairs.
                     for place in range(0, max(count_in[region], 1), 2):
@@ -125,29 +120,29 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                             own = weights[lookup, 0, s]
                             of_next = weights[lookup, 1, s]
                             at = np.uint64(begins[item])
-                            stop = np.uint64(begins[item + _ONE])
-                            while at < stop:
-                                column = columns[at]
+                            end = np.uint64(begins[item + _ONE])
+                            while at < end:
+                                its_column = columns[at]
                                 value = own * values[at, 0] + of_next * values[at, 1]
-                                change[path, region, column] += left_slope * value
-                                found[cell, number, first, column] += first_slope * value
+                                change[path, region, its_column] += left_slope * value
+                                here[first, its_column] += first_slope * value
                                 if has_second:
-                                    found[cell, number, second, column] += second_slope * value
+                                    here[second, its_column] += second_slope * value
                                 at += _ONE
             for fishery in range(len(fleet)):
                 factor = scale[fishery, group, cell]
-                for parameter in range(parameters):
-                    totals[number, fishery, parameter] += found[cell, number, fishery, parameter]
-                    found[cell, number, fishery, parameter] *= factor
+                for column in range(width):
+                    totals[number, fishery, column] += here[fishery, column]
+                    here[fishery, column] *= factor
 
 
-@compiled(f"{PLACES}, u4[:, :, ::1], {PLACES}, i8, u4[:, ::1], i4[::1]")
-def first_use(chosen: Array, situation: Array, cells: Array, regions: int, places: Array, first: Array) -> None:
-    """Lower each item of ``first`` to the first cell in which one of the ``chosen`` groups looks that item up."""
+@compiled(f"{PLACES}, i8, i8, u4[:, :, ::1], {PLACES}, i8, u4[:, ::1], b1[::1]")
+def mark_items(
+    chosen: Array, first: int, stop: int, situation: Array, cells: Array, regions: int, places: Array, is_met: Array
+) -> None:
+    """Those of the table that the ``chosen`` groups look up, from the ``first`` cell until ``stop``."""
     for place in places:
         for group in chosen:
             for path, region in np.ndindex(situation.shape[1], regions):
-                for cell in range(cells[group]):
-                    item = place[situation[group, path, cell] + region]
-                    if cell < first[item]:
-                        first[item] = cell
+                for s in situation[group, path, first : min(stop, cells[group])]:
+                    is_met[place[s + region]] = True

@@ -1,19 +1,15 @@
 """The likelihood of the recaptures, where their chances are compiled."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from estimators.fitting.derivatives import Operation, Point, data, record
 from estimators.fitting.likelihoods import TINY
 from estimators.tags.compiled.chances import CompiledChances, Sweep, kernels, writable
-from estimators.tags.compiled.jacobians import Jacobian, Jacobians
+from estimators.tags.compiled.information import Information
 from estimators.tags.groups import Groups
 from estimators.tags.rates import Rates
 from estimators.tags.recaptures import Recaptures
 from simtest.arrays import Array
-
-_STRETCHES = 4  # of cells. The early ones have met fewer parameters, and so have smaller products.
 
 
 class _Misfit(Operation):
@@ -46,7 +42,7 @@ class CompiledRecaptures(Recaptures):
     def __init__(self, groups: Groups, rates: Rates, model: CompiledChances, poisson: bool) -> None:
         super().__init__(groups, rates, [(slice(None), model.recorded())], poisson)
         self.model = model
-        self._jacobians = Jacobians(model, groups.time)
+        self._information = Information(model, groups.time)
         # These are read through a point, since the rows of a bootstrap are copies of one data set.
         self._released = data(self.released)
         self._lacking = data(self.lacking[:, :, 0, 0])
@@ -66,32 +62,18 @@ class CompiledRecaptures(Recaptures):
             lacking = point.value(self._lacking)[row]
             sweep = Sweep(self.model, tables[row])
             scale = _weight(released[:, None] * (1 - lacking[:, None, None]), sweep.chances)
-            by_fleet = sweep.chances.sum(axis=2).T
-            for part in self._jacobians.of(sweep, jacobian[row % len(jacobian)].T, scale):
-                products = _of_dated(part)
-                products += self._of_the_rest(part, released[part.groups], by_fleet[part.groups], lacking)
-                kernels().add_at(part.slots, products, total)
+            of_dated, totals = self._information.of(sweep, jacobian[row % len(jacobian)].T, scale)
+            total[:] = of_dated + self._of_the_rest(totals, released, sweep.chances.sum(axis=2).T, lacking)
         return information
 
-    def _of_the_rest(self, part: Jacobian, released: Array, by_fleet: Array, lacking: Array) -> Array:
+    def _of_the_rest(self, totals: Array, released: Array, by_fleet: Array, lacking: Array) -> Array:
         """The information in the recaptures without a date, and in the fish that were never seen."""
-        undated = _weight(released[:, None] * lacking, by_fleet)[:, :, None] * part.totals
-        scores = list(undated.transpose(1, 0, 2))
+        undated = _weight(released[:, None] * lacking, by_fleet)
+        scores = [undated[:, fleet, None] * totals[:, fleet] for fleet in np.flatnonzero(lacking)]
         if not self.poisson:
-            scores.append(_weight(released, 1 - by_fleet.sum(axis=1))[:, None] * part.totals.sum(axis=1))
-        joined = np.concatenate(scores)
+            scores.append(_weight(released, 1 - by_fleet.sum(axis=1))[:, None] * totals.sum(axis=1))
+        joined = np.concatenate([totals[:0, 0], *scores])
         return joined.T @ joined
-
-
-def _of_dated(part: Jacobian) -> Array:
-    """The information in the recaptures that have dates."""
-    cells, groups, fleets, slots = part.scaled.shape
-    products = np.zeros((slots, slots))
-    for first, stop in pairwise(np.unique(np.arange(_STRETCHES + 1) * cells // _STRETCHES)):
-        width = part.width[stop - 1]
-        scores = part.scaled[first:stop].reshape((stop - first) * groups * fleets, slots)[:, :width]
-        products[:width, :width] += scores.T @ scores
-    return products
 
 
 def _weight(fish: Array, chance: Array) -> Array:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ import simtest
 from estimators.attrition import assembly
 from estimators.fitting.derivatives import Point, Tape, single_parameters
 from estimators.fitting.objective import Objective
+from estimators.tags.compiled import information
 from estimators.tags.compiled.chances import CompiledChances, Sweep
-from estimators.tags.compiled.jacobians import Jacobians
 from estimators.tags.equations import Moves, Sex, one_step, recapture_chances, recapture_chances_by_region
 from estimators.tags.layout import lay_out
 from estimators.tags.places import UNKNOWN, Fisheries
@@ -85,13 +86,14 @@ def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_
     gradient = point.gradient({(chances * weight).reshape(-1).sum(): np.ones(2)})
     assert gradient == pytest.approx(jacobian @ weight.ravel(), abs=1e-10)
 
-    found = np.zeros((PARAMETERS, *plain.shape))
     sweep = Sweep(compiled, point.value(compiled.table)[1])
     of_table = point.jacobian(compiled.table, PARAMETERS)[1].T
-    for part in Jacobians(compiled, groups.time).of(sweep, of_table, scale=weight):
-        cells = np.arange(len(part.scaled))
-        found[np.ix_(part.slots, range(plain.shape[0]), part.groups, cells)] = part.scaled.transpose(3, 2, 1, 0)
-    assert found.reshape(PARAMETERS, -1) == pytest.approx(jacobian[1] * weight.ravel(), abs=1e-10)
+    sizes = {"ROWS_AT_ONCE": 1 + seed, "PARAMETERS_A_STRETCH": 1 + seed % PARAMETERS}
+    with mock.patch.multiple(information, **sizes):
+        products, totals = information.Information(compiled, groups.time).of(sweep, of_table, scale=weight)
+    scaled = jacobian[1] * weight.ravel()
+    assert products == pytest.approx(scaled @ scaled.T, abs=1e-10)
+    assert pytest.approx(jacobian[1].reshape(PARAMETERS, *plain.shape).sum(axis=3), abs=1e-10) == totals.T
 
 
 @given(st.floats(-700, 700))
