@@ -111,6 +111,7 @@ class Risks:
         )
         self._emigration = np.array([region.emigration for region in model.regions.values()] or [0.0])
         self._unmixed = np.array([model.mixing.initial_for(fleet) - 1 for fleet in model.fleets])[:, None]
+        self._fades = bool(self._unmixed.any())
         self._mixing_by_step = model.mixing.by_step(model.fleets)
         self._parts = 4 / STEPS_A_YEAR[model.step] if model.multipliers_by == "quarter" else 1
         """Of a step, each with a multiplier of its own."""
@@ -127,8 +128,10 @@ class Risks:
         released = fish.time[which]
         F = world.selected_F(now)
         F *= self._effort.at(released + liberty)
-        F *= self._regional.take(region, axis=1)
-        F *= 1 + self._unmixed * self._fading(liberty)
+        if world.model.regions:
+            F *= self._regional.take(region, axis=1)
+        if self._fades:
+            F *= 1 + self._unmixed * self._fading(liberty)
         F *= self._mixing_multiplier(released, liberty) * fish.catchability[which]
         M = world.M[now.sex, now.age.astype(int)]
         return np.vstack([F, M + now.on(world.model.emigration) + self._emigration[region]])
@@ -137,7 +140,9 @@ class Risks:
         """A rate that each of these fish will not exceed from now on."""
         released = fish.time[which]
         whole_age = (fish.age[which] + liberty).astype(int)
-        F = self._highest_F.take(whole_age, axis=1) * (1 + np.maximum(self._unmixed, 0) * self._fading(liberty))
+        F = self._highest_F.take(whole_age, axis=1)
+        if self._fades:
+            F *= 1 + np.maximum(self._unmixed, 0) * self._fading(liberty)
         if self.is_stepwise:
             F *= self._mixing_multiplier(released, liberty)
             F *= self._share_of_highest.take(self._effort.step_of(released + liberty), axis=1)
@@ -163,7 +168,10 @@ class Risks:
 
     def _missed(self, released: Array) -> Array | float:
         """The part of a fish's first step that had passed before its release."""
-        return 0.0 if self.world.model.multipliers_by == "elapsed" else released * self._parts % 1
+        if self.world.model.multipliers_by == "elapsed":
+            return 0.0
+        in_parts = released * self._parts
+        return in_parts - np.floor(in_parts)
 
 
 @dataclass(frozen=True)

@@ -119,13 +119,18 @@ class EffortInTime:
         sd = np.sqrt(np.log1p(np.square([fleet.year_cv for fleet in self.fleets])))
         year_effects = rng.lognormal(-(sd**2) / 2, sd, (year[-1] + 1, len(self.fleets)))
         self.by_step = np.array([fleet.trend(steps) for fleet in self.fleets]) * year_effects[year].T
+        self._seasons = {
+            index: np.array(fleet.season) for index, fleet in enumerate(self.fleets) if fleet.season != [1]
+        }
 
     def at(self, time: Array) -> Array:
         """(fleets, times)"""
-        years = time / self.steps_a_year
-        through_year = years - np.floor(years)
-        seasons = [np.take(fleet.season, (through_year * len(fleet.season)).astype(int)) for fleet in self.fleets]
-        return self.by_step.take(self.step_of(time), axis=1) * seasons
+        effort = self.by_step.take(self.step_of(time), axis=1)
+        for index, season in self._seasons.items():
+            years = time / self.steps_a_year
+            through_year = years - np.floor(years)
+            effort[index] *= season.take((through_year * len(season)).astype(int))
+        return effort
 
     def step_of(self, time: Array) -> Array:
         """The column of ``by_step`` for each moment."""

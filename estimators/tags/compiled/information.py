@@ -80,7 +80,8 @@ class Information:
             later = _LaterCells(len(own), jacobians.states, fisheries, parameters)
             for stretch in reversed(stretches):
                 later.extend_back(jacobians.of(stretch), half)
-            later.extend_back(jacobians.of_release(own), half)
+            if jacobians.starts_vary:
+                later.extend_back(jacobians.of_release(own), half)
             totals[own] = later.totals
         return half + half.T, totals
 
@@ -97,6 +98,7 @@ class _Differentiator:
         # The Jacobian of the table, as the kernel takes it.
         self.matters = np.array(of_table != 0, order="C")
         self.matters[:-1] |= self.matters[1:] & is_read_with_next[:-1, None]
+        self.starts_vary = self.model.starts_in(self.matters).any()
         items, self.slots = np.divmod(np.flatnonzero(self.matters), of_table.shape[1])
         next_items = (items + 1) % len(of_table)
         self.values = np.column_stack([of_table[items, self.slots], of_table[next_items, self.slots]])
@@ -160,8 +162,11 @@ class _LaterCells:
         own_rows = stacked(stretch.scaled)
         passed_on = stacked(stretch.final_state)
         felt_later = self.KK @ stretch.final_state
-        kernels().add_at(slots, (own_rows.T @ own_rows + passed_on.T @ stacked(felt_later)) / 2, half)
-        half[slots] += passed_on.T @ self.KL.reshape(groups * states, parameters)
+        among_own = own_rows.T @ own_rows
+        if self.KK.any():
+            among_own += passed_on.T @ stacked(felt_later)
+            half[slots] += passed_on.T @ self.KL.reshape(groups * states, parameters)
+        kernels().add_at(slots, among_own / 2, half)
 
         carried = stretch.final_state[:, :, in_state].mT
         with_state = stretch.scaled[:, :, in_state].mT @ stretch.scaled + carried @ felt_later
