@@ -8,11 +8,14 @@ from estimators.fitting.matrices import outer
 from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Evaluation, Solution, minimise
 from estimators.fitting.optimum import Optimum
+from estimators.fitting.profile_ends import Ends
+from estimators.fitting.profile_shortcut import Shortcut
 from estimators.fitting.uncertainty import Uncertainty
 from simtest.arrays import Array
 
 _LEASH = 0.2  # in standard errors; see _Search
 _ROUNDS = 25
+_MANY_PARAMETERS = 40
 
 
 def profile(optimum: Optimum, found: Uncertainty, wanted: Array, z: float, at_once: int) -> tuple[Array, Array]:
@@ -20,20 +23,27 @@ def profile(optimum: Optimum, found: Uncertainty, wanted: Array, z: float, at_on
     profiled = optimum.objective.model.profiled
     varies = found.se > 0
     rows, items = np.nonzero((wanted & varies)[:, profiled])
-    row = rows.repeat(2)
-    item = items.repeat(2)
-    is_upper = np.tile([0, 1], len(rows))
+    every = Ends(optimum, found, z, rows.repeat(2), items.repeat(2), is_upper=np.tile([0, 1], len(rows)))
 
     ends = np.full((2, *wanted.shape), np.nan)
-    for first in range(0, len(row), at_once):
-        part = slice(first, first + at_once)
-        search = _Search(optimum, found, row[part], item[part], is_upper[part], z)
-        ends[is_upper[part], row[part], profiled[item[part]]] = search.ends()
+    for first in range(0, len(every), at_once):
+        some = every.take(slice(first, first + at_once))
+        ends[some.is_upper, some.row, some.column] = some.values_at(_distances(some))
 
     recovered = _recover(optimum, found, ends, wanted, z)
     has_own = np.isin(np.arange(wanted.shape[1]), profiled) & varies
     lower, upper = np.where(has_own, ends, recovered)
     return lower, upper
+
+
+def _distances(ends: Ends) -> Array:
+    """In a small model, the equations that the shortcut avoids cost next to nothing."""
+    is_large = ends.optimum.best.theta.shape[1] > _MANY_PARAMETERS
+    distances = Shortcut(ends).distances() if is_large else np.full(len(ends), np.nan)
+    is_left = np.isnan(distances)
+    if is_left.any():
+        distances[is_left] = _Search(ends.take(is_left)).distances()
+    return distances
 
 
 def _recover(optimum: Optimum, found: Uncertainty, ends: Array, wanted: Array, z: float) -> Array:
@@ -90,25 +100,24 @@ def _curved(objective: Objective, theta: Array, shift: Array, varies: Array) -> 
 
 
 class _Search:
-    """For one end of each of many intervals. An end has a replicate, ``row``, and a profiled estimand, ``item``.
+    """For many ``Ends`` at once, however awkward.
 
     The estimand is tied to a target by a spring, and all parameters are optimised. Wherever it settles is a
     point on its profile, and the spring's tension is the profile's slope there. Newton's method on the root of
-    the deviance then moves the target. Distances are in standard errors, outward from the estimate.
+    the deviance then moves the target.
     """
 
-    def __init__(self, optimum: Optimum, found: Uncertainty, row: Array, item: Array, is_upper: Array, z: float):
+    def __init__(self, ends: Ends) -> None:
+        optimum = ends.optimum
+        found = ends.found
         self.objective = optimum.objective
-        self.row = row
-        self.item = item
-        self.z = z
-        count = len(row)
-        column = self.objective.model.profiled[item]
+        self.row = row = ends.row
+        self.z = z = ends.z
+        self.limit = ends.limit
+        self._distance = ends.distance
+        count = len(ends)
         self.box = self.objective.box(count)
         self.least = optimum.best.value[row]
-        self.centre = found.estimate[row, column]
-        self.unit = np.where(is_upper, 1.0, -1.0) * found.se[row, column]
-        self.limit = (self.objective.model.possible[is_upper, column] - self.centre) / self.unit
         self.loose = 0.03 if len(self.box.scale) > 12 else 0.002  # An end is far more exact: errors enter squared.
 
         self.todo = np.arange(count)
@@ -126,7 +135,7 @@ class _Search:
         self.aim = np.minimum(z, self.limit)
         self.tension = np.full(count, z)
 
-    def ends(self) -> Array:
+    def distances(self) -> Array:
         """NaN for one that was not found."""
         for _ in range(_ROUNDS):
             todo = self.todo
@@ -137,18 +146,7 @@ class _Search:
             self.todo = todo[np.isnan(self.end[todo])]
             if not len(self.todo):
                 break
-        reached = self.centre + self.unit * self.end
-        is_zero = np.abs(reached) < 1e-12 * np.abs(self.centre)  # a bound of zero, but for rounding
-        return np.where(is_zero, 0.0, reached)
-
-    def _distance(self, theta: Array, which: Array) -> tuple[Array, Array]:
-        """Of each estimand from its estimate, and the gradient of that."""
-        point = self.objective.point(theta, self.row[which])
-        profiled = self.objective.model.profiled_values
-        each = np.arange(len(which))
-        value = point.value(profiled)[each, self.item[which]]
-        slope = point.jacobian(profiled, theta.shape[1])[each, :, self.item[which]]
-        return (value - self.centre[which]) / self.unit[which], slope / self.unit[which, None]
+        return self.end
 
     def _settle(self, target: Array) -> Solution:
         """Fit with each estimand tied to its target."""
