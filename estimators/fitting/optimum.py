@@ -13,7 +13,7 @@ from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 
 ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
-_CLOSE = 1e-6  # that of a fit under estimated variances, which is about a thousandth of a standard error
+_CLOSE = 1e-9  # that of a fit under estimated variances, which leaves under a ten-thousandth of a standard error
 _CLEARLY_BETTER = 1e-6  # A restart must beat the first attempt by this, so that it does not disturb the last digits.
 
 
