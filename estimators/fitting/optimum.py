@@ -13,7 +13,6 @@ from estimators.fitting.variation import estimate_variation, random_effects
 from simtest.arrays import Array
 
 ROUGH = 1e-4  # the tolerance of a first fit that only serves to estimate variances
-_CLOSE = 1e-9  # that of a fit under estimated variances, which leaves under a ten-thousandth of a standard error
 _CLEARLY_BETTER = 1e-6  # A restart must beat the first attempt by this, so that it does not disturb the last digits.
 
 
@@ -84,6 +83,6 @@ def reweighed(first: Optimum, overdispersion: bool) -> Optimum:
 
     # A variance that has shrunk promises a great fall, but the information already allows for it.
     objective, information = estimate_variation(objective, theta, information)
-    best = minimise(objective.evaluate, theta, box, information, _CLOSE, far=np.inf)
+    best = minimise(objective.evaluate, theta, box, information, far=np.inf)
     # New variances move the fit too far for the information at the first one to stand.
     return replace(first, objective=objective, best=best, information=None)

@@ -37,9 +37,12 @@ def profile(optimum: Optimum, found: Uncertainty, wanted: Array, z: float, at_on
 
 
 def _distances(ends: Ends) -> Array:
-    """In a small model, the equations that the shortcut avoids cost next to nothing."""
+    """In a small model the shortcut saves nothing. And it cannot follow a direction that is flat at the optimum."""
     is_large = ends.optimum.best.theta.shape[1] > _MANY_PARAMETERS
-    distances = Shortcut(ends).distances() if is_large else np.full(len(ends), np.nan)
+    suits_shortcut = is_large & ~ends.found.has_flat_direction[ends.row]
+    distances = np.full(len(ends), np.nan)
+    if suits_shortcut.any():
+        distances[suits_shortcut] = Shortcut(ends.take(suits_shortcut)).distances()
     is_left = np.isnan(distances)
     if is_left.any():
         distances[is_left] = _Search(ends.take(is_left)).distances()

@@ -13,9 +13,12 @@ from estimators.fitting.matrices import add_products, times
 from estimators.fitting.profile_ends import Ends
 from simtest.arrays import Array
 
-_STEPS = 12
-_CLOSE = 9e-4  # the size of a last step. Its end is far more exact, since errors enter squared.
-_WILD = 5.0  # Only the first step may have a greater size.
+_STEPS = 15
+# Sizes of steps. An end is far more exact than its last step, since errors enter squared.
+_CLOSE = 1e-3
+_BENT = 0.2  # After a correction this large, the curvature is in doubt, and the last step must be closer still.
+_CLOSER = 5e-5
+_WILD = 5.0  # A correction larger than this is not tried.
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Shortcut:
         ends = self.ends
         best = ends.optimum.best
         distances = np.full(len(ends), np.nan)
+        tolerance = np.full(len(ends), _CLOSE)
         todo = np.arange(len(ends))
         theta = best.theta[ends.row]
         here = _Place(theta, np.zeros(len(ends)), best.gradient[ends.row], *ends.distance(theta, todo))
@@ -63,14 +67,16 @@ class Shortcut:
             step = self._step_within_bounds(here, todo)
             limit = ends.limit[todo]
             reached = here.distance + np.vecdot(here.slope, step.change)
-            has_arrived = step.size < _CLOSE
+            correction = step.size if number else np.zeros(len(todo))
+            tolerance[todo[correction > _BENT]] = _CLOSER
+            has_arrived = step.size < tolerance[todo]
             is_between = (step.tension > 0) & (reached > 0) & (reached < limit)
             is_found = has_arrived & is_between & self._bounds_still_push(here, step, todo)
             distances[todo[is_found]] = reached[is_found]
             includes_limit = (here.distance >= limit - 1e-9) & (here.rise < ends.z**2 / 2)
             distances[todo[includes_limit]] = limit[includes_limit]
 
-            goes_on = ~has_arrived & ~includes_limit & (step.size < (_WILD if number else np.inf))
+            goes_on = ~has_arrived & ~includes_limit & np.isfinite(step.size) & (correction < _WILD)
             todo = todo[goes_on]
             if not len(todo):
                 break

@@ -29,6 +29,8 @@ class Uncertainty:
     """Positive definite where ``is_minimum``; elsewhere the expected information stands in for it."""
     information: Array
     is_minimum: Array
+    has_flat_direction: Array
+    """The covariance leaves any such direction out."""
 
 
 def assess(
@@ -81,6 +83,7 @@ def assess(
         hessian=inverted.hessian,
         information=information,
         is_minimum=inverted.is_minimum,
+        has_flat_direction=np.asarray(flat.any(axis=(1, 2))),
     )
 
 

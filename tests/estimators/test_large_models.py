@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estimators.fitting import matrices, profile_intervals
+from estimators.fitting.optimiser import minimise
 from estimators.fitting.profile_shortcut import Shortcut
 from estimators.fitting.variation import _Posterior
 from simtest.fish.data.observations import Batch
-from tests.support import ATTRITION, by_name, draws, estimator, model
+from tests.support import ATTRITION, RATES, by_name, draws, estimator, model
 
 SIZES = st.sampled_from([3, 60])
 SEEDS = st.integers(0, 99)
@@ -74,9 +75,9 @@ def test_rotated_random_effects_keep_their_sums(sizes, seed):
     assert variances @ by_effect == pytest.approx(np.diagonal(covariance, axis1=1, axis2=2) @ by_effect)
 
 
-def long_programme(M):
+def long_programme(M, dart=(), **other_tags):
     releases = {"times": list(range(12)), "numbers": 60}
-    return model(mortality={"M": M}, tags={"dart": {"releases": releases}}, end=24)
+    return model(mortality={"M": M}, tags={"dart": {"releases": releases, **dict(dart)}, **other_tags}, end=24)
 
 
 @pytest.mark.parametrize("M", [0.3, 0.01])
@@ -100,6 +101,20 @@ def test_the_shortcut_finds_the_same_ends_as_the_search(M, monkeypatch):
     se = by_name(slow, "se")["M"]
     for end in ("lower", "upper"):
         assert by_name(quick, end)["M"] / se == pytest.approx(by_name(slow, end)["M"] / se, abs=0.005)
+
+
+def test_an_interval_is_not_cut_short_where_two_rates_are_confounded():
+    """Once one of the two has reached its bound, the other has to go on alone."""
+    gold = RATES | {"reporting": 1, "share": {"of": "dart", "fraction": 0.1}}
+    source = long_programme(0.3, dart={"reporting": 0.95}, gold=gold)
+    tags = {"dart": {"reporting": "estimate", "initial_loss": "estimate"}, "gold": RATES | {"reporting": 1}}
+    for data in draws(source, 4):
+        solved = estimator(ATTRITION, tags=tags).solve(Batch([data]))
+        box = solved.objective.box(1)
+        slot = solved.model.parameters.index["M"]
+        box.lower[0, slot] = box.upper[0, slot] = by_name(solved.estimates, "upper")["M"]
+        rise = minimise(solved.objective.evaluate, solved.best.theta, box).value[0] - solved.best.value[0]
+        assert rise == pytest.approx(1.96**2 / 2, abs=0.02)
 
 
 def test_the_ends_do_not_depend_on_the_batch():
