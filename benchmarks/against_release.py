@@ -19,10 +19,12 @@ import pandas as pd
 
 PROJECT = Path(__file__).resolve().parents[1]
 ROUNDS = 3
-REPLICATES = 8
+FEW = 2  # replicates, which take all the steps of a run that more do
+OF_A_STOCK = 20
+OF_A_STUDY = 5
 
 
-def time_here(file: str, scenario: str, out: str) -> None:
+def time_here(file: str, scenario: str, more: str, out: str) -> None:
     """With whichever simtest is on the path. It uses only what every release has."""
     import simtest
 
@@ -39,26 +41,26 @@ def time_here(file: str, scenario: str, out: str) -> None:
         results.replicates().to_csv(Path(out, "replicates.csv"), index=False)
         return seconds
 
-    seconds_for(1)  # Imports, and any compiling, are done once.
-    overhead = seconds_for(1)
-    print((seconds_for(1 + REPLICATES) - overhead) / REPLICATES)
+    seconds_for(FEW)  # Imports, and any compiling, are done once.
+    overhead = seconds_for(FEW)
+    print((seconds_for(FEW + int(more)) - overhead) / int(more))
 
 
-def time_with(source: Path, file: Path, scenario: str) -> tuple[float, pd.DataFrame]:
+def time_with(source: Path, file: Path, scenario: str, replicates: int) -> tuple[float, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, __file__, "--time", str(file), scenario, out]
+        command = [sys.executable, __file__, "--time", str(file), scenario, str(replicates), out]
         environment = os.environ | {"PYTHONPATH": str(source)}
         printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
         return float(printed.split()[-1]), pd.read_csv(Path(out, "replicates.csv"))
 
 
-def compare(earlier: Path, file: Path, scenario: str) -> None:
+def compare(earlier: Path, file: Path, scenario: str, replicates: int) -> None:
     seconds_then = []
     seconds_now = []
     for _ in range(ROUNDS):
-        seconds, then = time_with(earlier, file, scenario)
+        seconds, then = time_with(earlier, file, scenario, replicates)
         seconds_then.append(seconds)
-        seconds, now = time_with(PROJECT, file, scenario)
+        seconds, now = time_with(PROJECT, file, scenario, replicates)
         seconds_now.append(seconds)
     ratio = min(seconds_then) / min(seconds_now)
     print(f"{scenario}: {min(seconds_then):.2f} s then, {min(seconds_now):.2f} s now, {ratio:.1f} times as fast")
@@ -76,10 +78,10 @@ def main(revision: str, study: str | None = None) -> None:
             files.extractall(earlier)
         if study is None:
             for scenario in ("bigeye", "skipjack"):
-                compare(Path(earlier), PROJECT / "experiments" / "realistic.toml", scenario)
+                compare(Path(earlier), PROJECT / "experiments" / "realistic.toml", scenario, OF_A_STOCK)
         else:
             first, *_ = tomllib.loads(Path(study).read_text(encoding="utf-8")).get("scenarios", ["base"])
-            compare(Path(earlier), Path(study).resolve(), first)
+            compare(Path(earlier), Path(study).resolve(), first, OF_A_STUDY)
 
 
 if __name__ == "__main__":
