@@ -13,7 +13,10 @@ def times(matrices: Array, vectors: Array, rows: Array | None = None) -> Array:
         return (matrices @ vectors[:, :, None])[:, :, 0]
     if matrices.shape[1] < _LARGE:
         return times(matrices[rows], vectors)
-    return np.array([matrices[row] @ vector for row, vector in zip(rows, vectors, strict=True)])
+    products = np.empty(vectors.shape)
+    for place, row in enumerate(rows):
+        products[place] = matrices[row] @ vectors[place]
+    return products
 
 
 def add_products(matrices: Array, rows: Array, left: Array, right: Array) -> None:

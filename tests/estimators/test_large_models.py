@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estimators.fitting import matrices, profile_intervals
-from estimators.fitting.optimiser import minimise
+from estimators.fitting.optimiser import Box, Evaluation, minimise
 from estimators.fitting.profile_shortcut import Shortcut
 from estimators.fitting.variation import _Posterior
 from simtest.fish.data.observations import Batch
@@ -58,6 +58,15 @@ def test_a_singular_matrix_spoils_only_its_own_inverse(size, seed):
     found = matrices.inverse(stack)
     assert np.isnan(found[1]).all()
     assert found[::2] == pytest.approx(np.linalg.inv(stack[::2]))
+
+
+@pytest.mark.parametrize("size", [3, 60])
+def test_a_search_that_cannot_start_just_fails(size):
+    def not_finite(theta, rows, information):
+        return Evaluation(np.full(len(rows), np.nan), theta, np.tile(np.eye(size), (len(rows), 1, 1)))
+
+    box = Box(-np.ones((2, size)), np.ones((2, size)), np.ones(size))
+    assert not minimise(not_finite, np.zeros((2, size)), box).converged.any()
 
 
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=4), SEEDS)
