@@ -57,7 +57,8 @@ class _SumOfProducts(Operation):
         found = np.empty((parameters, replicates, self.size))
         for row in range(replicates):
             slopes = csr_array((others[row % len(others)], (self.into, self.places[which])), shape=(self.size, items))
-            found[:, row] = (slopes @ change[:, row % change.shape[1]].T).T
+            for parameter in range(parameters):  # All at once would take two transposes, which cost more.
+                found[parameter, row] = slopes @ change[parameter, row % change.shape[1]]
         return found
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
