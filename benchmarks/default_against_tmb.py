@@ -58,7 +58,8 @@ def arrays_for_tmb(solved: Solved) -> dict[str, Array]:
         theta = start.copy()
         theta[0, follows_length] = share
         point = solved.objective.point(theta)
-        by_fleet = [point.jacobian(np.log(F), theta.shape[1])[0] for F in parts.F.in_situations(fish).values()]
+        F = parts.F.in_situations(fish, log_multipliers=dict.fromkeys(parts.F.fleets, 0))
+        by_fleet = [point.jacobian(np.log(own), theta.shape[1])[0] for own in F.values()]
         return np.hstack(by_fleet)[[*fixed, *random]].T
 
     def by_situation(rate: object) -> Array:
