@@ -15,8 +15,10 @@ import numpy as np
 from estimators.tags.compiled.chances import CompiledChances, Sweep, forward, kernels
 from simtest.arrays import Array
 
+# These change the speed, and the result only by rounding.
 ROWS_AT_ONCE = 3000  # of J, for one set of groups
 PARAMETERS_A_STRETCH = 70
+ROWS_A_STATE = 10  # A group needs so many in a stretch, or it costs more to join the stretches than they save.
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,11 @@ class Information:
 
     def _stretches_of(self, groups: Array) -> list[_Stretch]:
         model = self.model
-        count = max(ceil(len(model.table.slots) / PARAMETERS_A_STRETCH), 1)
-        edges = np.unique(np.arange(count + 1) * int(model.cells[groups].max()) // count)
+        cells = int(model.cells[groups].max())
+        states = model.situation.shape[1] * model.regions
+        most = int(cells * model.shape[0] / (ROWS_A_STATE * states))
+        count = max(min(ceil(len(model.table.slots) / PARAMETERS_A_STRETCH), most), 1)
+        edges = np.unique(np.arange(count + 1) * cells // count)
         stretches = []
         for first, stop in pairwise(edges.tolist()):
             is_met = np.zeros(model.table.size, dtype=bool)

@@ -29,7 +29,7 @@ SURVIVES_SLOPE = 2
 AT_RISK_SLOPE = 3
 
 _TINY = 1e-300
-_ONE = np.uint32(1)
+_ONE = np.uint32(1)  # A plain 1 would make a position signed, and slower to use.
 
 _LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
 

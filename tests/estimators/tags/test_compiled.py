@@ -88,7 +88,7 @@ def test_values_gradients_and_jacobians_agree(releases, double, unmixed, offset_
 
     sweep = Sweep(compiled, point.value(compiled.table)[1])
     of_table = point.jacobian(compiled.table, PARAMETERS)[1].T
-    sizes = {"ROWS_AT_ONCE": 1 + seed, "PARAMETERS_A_STRETCH": 1 + seed % PARAMETERS}
+    sizes = {"ROWS_AT_ONCE": 1 + seed, "PARAMETERS_A_STRETCH": 1 + seed % PARAMETERS, "ROWS_A_STATE": 0.01}
     with mock.patch.multiple(information, **sizes):
         products, totals = information.Information(compiled, groups.time).of(sweep, of_table, scale=weight)
     scaled = jacobian[1] * weight.ravel()
