@@ -2,7 +2,8 @@
 
 The Jacobian of the table is sparse: the row of each item ``begins`` somewhere in ``columns`` and ``values``. Each of
 the values is a pair, whose second is for the next item. ``slopes`` are those of the outcomes in the sums that the
-lookups make: (outcomes, rows, situations). A row of ``fisheries_in`` begins with the ``count_in`` fisheries of a region.
+lookups make: (outcomes, rows, situations). For each region, a row of ``fisheries_in`` begins with its ``count_in``
+fisheries.
 """
 
 import numpy as np
