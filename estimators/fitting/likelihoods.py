@@ -49,8 +49,8 @@ class _HalfSquares(Operation):
 
     def value(self, *inputs: Array) -> Array:
         z, centre = inputs
-        gap = _flat(z - centre)
-        return np.vecdot(gap, gap) / 2
+        gap = z - centre
+        return _dot(gap, gap) / 2
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         z, centre, _ = values

@@ -1,5 +1,7 @@
 """Linear algebra on a matrix for each replicate. Large ones are positive definite, and Cholesky's method is quicker."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simtest.arrays import Array
@@ -75,38 +77,36 @@ def _prepared(matrices: Array, rows: Array, ridge: Array, is_held: Array) -> Arr
 
 
 def _by_elimination(matrices: Array, vectors: Array) -> Array:
+    return _nan_if_singular(np.linalg.solve, matrices, vectors[:, :, None])[:, :, 0]
+
+
+def _nan_if_singular(function: Callable[..., Array], *arrays: Array) -> Array:
+    """For the replicates that are, and no others. The result is shaped like the last of the arrays."""
     try:
-        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+        return function(*arrays)
     except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full_like(vectors, np.nan)
-        return np.concatenate([_by_elimination(matrices[i : i + 1], vectors[i : i + 1]) for i in range(len(matrices))])
+        replicates = len(arrays[0])
+        if replicates == 1:
+            return np.full_like(arrays[-1], np.nan)
+        alone = [[array[row : row + 1] for array in arrays] for row in range(replicates)]
+        return np.concatenate([_nan_if_singular(function, *its_own) for its_own in alone])
 
 
 def inverse(matrices: Array) -> Array:
     """Of symmetric matrices. A singular one gives NaN for its own replicate alone."""
     if matrices.shape[1] < _LARGE:
-        return _inverse_by_elimination(matrices)
+        return _nan_if_singular(np.linalg.inv, matrices)
     from scipy.linalg.lapack import dpotrf, dtrtri
 
     found = np.empty(matrices.shape)
     for row, matrix in enumerate(matrices):
         root, has_failed = dpotrf(matrix.T, lower=True)
         if has_failed:
-            found[row] = _inverse_by_elimination(matrix[None])[0]
+            found[row] = _nan_if_singular(np.linalg.inv, matrix[None])[0]
         else:
             inverse_root, _ = dtrtri(root, lower=True, overwrite_c=True)
             found[row] = inverse_root.T @ inverse_root
     return found
-
-
-def _inverse_by_elimination(matrices: Array) -> Array:
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full_like(matrices, np.nan)
-        return np.concatenate([_inverse_by_elimination(matrix[None]) for matrix in matrices])
 
 
 def is_steeper_than(matrices: Array, least: float) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.fitting.matrices import inverse, is_steeper_than, outer
+from estimators.fitting.matrices import diagonals, inverse, is_steeper_than, outer
 from estimators.fitting.objective import Objective
 from estimators.fitting.optimiser import Box
 from simtest.arrays import Array
@@ -51,7 +51,7 @@ def assess(
     information = _finite_or_identity(information)
 
     # Work in units of each parameter's conditional standard error, so that thresholds mean the same for all.
-    precision = np.diagonal(information, axis1=1, axis2=2)
+    precision = diagonals(information)
     unit = 1 / np.sqrt(np.maximum(precision, 1e-6 / box.scale**2))
     flat = _flat_directions(information * outer(unit))
 

@@ -5,7 +5,7 @@ each parameter, on a further axis in front. A *weight* is the derivative of the 
 worked out by the same arithmetic whatever the size of the batch, so its last bit does not depend on its company.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import prod
 from types import EllipsisType
@@ -102,17 +102,17 @@ class Elementwise(Operation):
         self._is_whole = [shape == result for shape in shapes]
         self._short = [which for which, shape in enumerate(shapes) if len(shape) < len(result)]
 
-    def _aligned(self, values: tuple[Array, ...]) -> list[Array]:
+    def _aligned(self, values: tuple[Array, ...]) -> Sequence[Array]:
         """Put the axes that an input lacks after its replicate axis."""
+        if not self._short:
+            return values
         aligned = list(values)
         for which in self._short:
             aligned[which] = values[which].reshape(len(values[which]), *self._padded[which])
         return aligned
 
     def value(self, *inputs: Array) -> Array:
-        if self._short:
-            return self.function(*self._aligned(inputs))
-        return self.function(*inputs)
+        return self.function(*self._aligned(inputs))
 
     def is_linear(self, varies: list[bool]) -> bool:
         if self.function in (np.add, np.subtract, np.negative):
@@ -124,12 +124,10 @@ class Elementwise(Operation):
         return not any(varies)
 
     def times_slope(self, which: int, factor: Array | float, *values: Array) -> Quantity:
-        if self._short:
-            return self.rules[which](factor, *self._aligned(values))
-        return self.rules[which](factor, *values)
+        return self.rules[which](factor, *self._aligned(values))
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        weight = self.rules[which](weight, *(self._aligned(values) if self._short else values))
+        weight = self.times_slope(which, weight, *values)
         if self._is_whole[which]:
             return weight
         if self._repeated[which]:

@@ -73,6 +73,8 @@ class CompiledChances(Operation):
         self.fisheries = (paths.fisheries.fleet.astype(np.uint32), np.array(paths.fisheries.share, order="C"))
         self.fisheries_by_region = _fisheries_by_region(paths.fisheries.share)
         self.regions = self.home.shape[1]
+        self.states = self.situation.shape[1] * self.regions
+        """Of a group: one for each of its paths in each region."""
         self.shape = (len(paths.fisheries.fleet), len(self.cells), self.situation.shape[2])
 
     @property

@@ -9,10 +9,9 @@ fisheries.
 import numpy as np
 
 from estimators.fitting.compiled.compiling import CUBE, CUBES, PLACES, TABLE, VECTOR, compiled
+from estimators.tags.compiled.kernels import LOOKUPS, ONE
 from simtest.arrays import Array
 
-_ONE = np.uint32(1)
-_LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
 _SPARSE = f"{PLACES}, {PLACES}, {TABLE}"
 
 
@@ -35,7 +34,7 @@ def _move(
 
 @compiled(
     f"{PLACES}, i8, u4[:, :, ::1], {PLACES}, {TABLE}, u4[:, :, ::1], {CUBE}, i8, {PLACES}, {TABLE}, u4[:, ::1], "
-    f"{PLACES}, {_LOOKUPS}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {CUBE}, {CUBES}, {CUBE}, {CUBES}"
+    f"{PLACES}, {LOOKUPS}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {CUBE}, {CUBES}, {CUBE}, {CUBES}"
 )
 def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
     chosen: Array,
@@ -97,7 +96,7 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                     # What has happened to the fish so far.
                     for place in range(count_in[region]):
                         fishery = fisheries_in[region, place]
-                        returned = share[fishery, region] * outcomes[_ONE + fleet[fishery], s]
+                        returned = share[fishery, region] * outcomes[ONE + fleet[fishery], s]
                         for column in range(width):
                             here[fishery, column] += returned * change[path, region, column]
                     for column in range(width):
@@ -111,8 +110,8 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                         to_first = fish * share[first, region]
                         to_second = fish * share[second, region]
                         has_second = place + 1 < count_in[region]
-                        of_first = _ONE + fleet[first]
-                        of_second = _ONE + fleet[second]
+                        of_first = ONE + fleet[first]
+                        of_second = ONE + fleet[second]
                         for lookup in range(len(row)):
                             left_slope = to_left * slopes[0, row[lookup], s]
                             first_slope = to_first * slopes[of_first, row[lookup], s]
@@ -121,7 +120,7 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                             own = weights[lookup, 0, s]
                             of_next = weights[lookup, 1, s]
                             at = np.uint64(begins[item])
-                            end = np.uint64(begins[item + _ONE])
+                            end = np.uint64(begins[item + ONE])
                             while at < end:
                                 its_column = columns[at]
                                 value = own * values[at, 0] + of_next * values[at, 1]
@@ -129,7 +128,7 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                                 here[first, its_column] += first_slope * value
                                 if has_second:
                                     here[second, its_column] += second_slope * value
-                                at += _ONE
+                                at += ONE
             for fishery in range(len(fleet)):
                 factor = scale[fishery, group, cell]
                 for column in range(width):

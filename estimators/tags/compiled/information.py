@@ -58,8 +58,7 @@ class Information:
     def _stretches_of(self, groups: Array) -> list[_Stretch]:
         model = self.model
         cells = int(model.cells[groups].max())
-        states = model.situation.shape[1] * model.regions
-        most = int(cells * model.shape[0] / (ROWS_A_STATE * states))
+        most = int(cells * model.shape[0] / (ROWS_A_STATE * model.states))
         count = max(min(ceil(len(model.table.slots) / PARAMETERS_A_STRETCH), most), 1)
         edges = np.unique(np.arange(count + 1) * cells // count)
         stretches = []
@@ -82,7 +81,7 @@ class Information:
         totals = np.zeros((groups, fisheries, parameters))
         for stretches in self._sets:
             own = stretches[0].groups
-            later = _LaterCells(len(own), jacobians.states, fisheries, parameters)
+            later = _LaterCells(len(own), self.model.states, fisheries, parameters)
             for stretch in reversed(stretches):
                 later.extend_back(jacobians.of(stretch), half)
             if jacobians.starts_vary:
@@ -98,7 +97,7 @@ class _Differentiator:
         self.of_table = of_table
         self.scale = scale
         self.slopes = sweep.slopes()
-        self.states = sweep.starts.shape[1] * self.model.regions
+        self.states = self.model.states
 
         # The Jacobian of the table, as the kernel takes it.
         self.matters = np.array(of_table != 0, order="C")

@@ -29,25 +29,25 @@ SURVIVES_SLOPE = 2
 AT_RISK_SLOPE = 3
 
 _TINY = 1e-300
-_ONE = np.uint32(1)  # A plain 1 would make a position signed, and slower to use.
+ONE = np.uint32(1)  # A plain 1 would make a position signed, and slower to use.
 
-_LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
+LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
 
 
-@compiled(f"{_LOOKUPS}, {VECTOR}, {PLACES}, {TABLE}")
+@compiled(f"{LOOKUPS}, {VECTOR}, {PLACES}, {TABLE}")
 def look_up(row: Array, places: Array, weights: Array, table: Array, logs: Array, rates: Array) -> None:
     """``rates`` starts as the part that is constant. The rows in ``logs`` are then exponentiated."""
     for lookup in range(len(row)):
         rate = rates[row[lookup]]
         for s in range(len(rate)):
             place = places[lookup, s]
-            rate[s] += weights[lookup, 0, s] * table[place] + weights[lookup, 1, s] * table[place + _ONE]
+            rate[s] += weights[lookup, 0, s] * table[place] + weights[lookup, 1, s] * table[place + ONE]
     for log in logs:
         for s in range(rates.shape[1]):
             rates[log, s] = exp(rates[log, s])
 
 
-@compiled(f"{_LOOKUPS}, {TABLE}, {VECTOR}")
+@compiled(f"{LOOKUPS}, {TABLE}, {VECTOR}")
 def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, of_table: Array) -> None:
     """``of_sums`` is for the rows before any is exponentiated."""
     for lookup in range(len(row)):
@@ -59,14 +59,14 @@ def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, 
         for s in range(len(of_sum)):
             if places[lookup, s] != place:
                 of_table[place] += of_own
-                of_table[place + _ONE] += of_next
+                of_table[place + ONE] += of_next
                 place = places[lookup, s]
                 of_own = 0.0
                 of_next = 0.0
             of_own += weights[lookup, 0, s] * of_sum[s]
             of_next += weights[lookup, 1, s] * of_sum[s]
         of_table[place] += of_own
-        of_table[place + _ONE] += of_next
+        of_table[place + ONE] += of_next
 
 
 @compiled(f"{VECTOR}, {VECTOR}, {VECTOR}, {VECTOR}, {TABLE}")
