@@ -7,6 +7,9 @@ import numpy as np
 from simtest.arrays import Array
 
 _LARGE = 40  # Below this size, one call for the whole batch is quicker than a better method for each replicate.
+_MANY_ROWS = 150
+_ROWS_AT_ONCE = 16
+_ITEMS_AT_ONCE = 1000
 
 
 def times(matrices: Array, vectors: Array, rows: Array | None = None) -> Array:
@@ -28,6 +31,21 @@ def add_products(matrices: Array, rows: Array, left: Array, right: Array) -> Non
         return
     for row, its_left, its_right in zip(rows, left, right, strict=True):
         matrices[row] += its_left.T @ its_right
+
+
+def gram(jacobians: Array) -> Array:
+    """``jacobians @ jacobians.mT``. Early data do not depend on late parameters, so a large one skips those."""
+    replicates, parameters, items = jacobians.shape
+    if parameters < _MANY_ROWS or items <= _ITEMS_AT_ONCE:
+        return jacobians @ jacobians.mT
+    products = np.zeros((replicates, parameters, parameters))
+    for jacobian, product in zip(jacobians, products, strict=True):
+        for first in range(0, items, _ITEMS_AT_ONCE):
+            block = jacobian[:, first : first + _ITEMS_AT_ONCE]
+            while len(block) > _ROWS_AT_ONCE and not block[-_ROWS_AT_ONCE:].any():
+                block = block[:-_ROWS_AT_ONCE]
+            product[: len(block), : len(block)] += block @ block.T
+    return products
 
 
 def outer(vectors: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.fitting.derivatives import Expression, Operation, Point, Sparse, as_expression, data, record
+from estimators.fitting.matrices import gram
 from simtest.arrays import Array, Quantity, Row
 from simtest.files.notes import Note
 from simtest.fish.estimands import Estimand
@@ -52,7 +53,7 @@ class Term:
 
     def from_scores(self, point: Point, jacobian: Array) -> Array:
         """The information in one of its scores, from that one's Jacobian (replicates, its slots, its items)."""
-        return jacobian @ jacobian.mT
+        return gram(jacobian)
 
     def resampled(self, point: Point, copies: int, rng: np.random.Generator, dispersion: float) -> Resampled:
         """New values of its data: ``copies`` bootstrap samples of the one replicate in ``point``."""

@@ -92,7 +92,7 @@ class Follow(Operation):
         parameters, _, size = change.shape
         change = np.broadcast_to(change, (parameters, len(vectors), size))
         each = [self._forward(change[:, row], vectors[row], results[row]) for row in range(len(vectors))]
-        return np.stack(each, axis=1)
+        return each[0][:, None] if len(each) == 1 else np.stack(each, axis=1)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         vectors, results = (np.broadcast_to(value, (len(weight), *value.shape[1:])) for value in values)
@@ -149,7 +149,7 @@ class Follow(Operation):
 
         # Then what the survivors of each step pass on to the next.
         steps, width = result.shape
-        d_result = np.empty((steps, len(change), width))
+        d_result = np.empty((len(change), steps, width))
         d_survivors = d.start
         for t in range(steps):
             d_recruits = dR[t] + at.R_by_S[t] * (d_survivors @ given.output)
@@ -158,12 +158,12 @@ class Follow(Operation):
             dN[:, self.youngest] += at.R[t] * d.entry[:, self.youngest]
             dF = dN @ at.F_by_N[t].T
             dF[few] += dF_direct[t]
-            d_result[t, :, : self.classes] = dN
-            d_result[t, :, self.classes :] = dF
+            d_result[:, t, : self.classes] = dN
+            d_result[:, t, self.classes :] = dF
             d_alive = dN * at.survival[t] - dF @ (given.selectivity * at.alive[t])
             d_alive[few] -= d_deaths[t]
             d_survivors = self._older(d_alive)
-        return np.ascontiguousarray(d_result.transpose(1, 0, 2))
+        return d_result
 
     def _acting_directly(self, change: Array) -> slice:
         """The leading parameters that change a rate at age. Most of the rest act only through the recruits."""

@@ -5,6 +5,7 @@ elementwise arithmetic is first reduced to one slope for each array that enters 
 run of parameters on which its array depends.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
@@ -15,6 +16,9 @@ from simtest.arrays import Array, Quantity
 
 Change = Array
 """The derivatives of an expression: (its slots, replicates or 1, *its shape)."""
+
+_IN_CACHE = 20_000  # numbers
+_FEW = 4  # arrays
 
 
 def ancestors(outputs: Iterable[Expression], wanted: Callable[[Expression], bool]) -> list[Expression]:
@@ -40,6 +44,7 @@ class Schedule:
         self.outputs = set(outputs)
         order = _output_by_output(outputs)
         formed = self.outputs | _needing_jacobians(order)
+        formed |= _worth_sharing(order, formed)
         self.runs = {one: _run_to(one, formed) for one in order if one in formed}
         """For each Jacobian to form, the expressions since the last ones that have theirs, latest first."""
         self.finished = _finished_with(self.runs)
@@ -80,6 +85,22 @@ def _needing_jacobians(expressions: list[Expression]) -> set[Expression]:
         else:
             needing.update([one, *one.inputs])
     return needing
+
+
+def _worth_sharing(expressions: list[Expression], formed: set[Expression]) -> set[Expression]:
+    """Those, such as Z, that many arrays enter and many others use. Each user would otherwise add them up afresh."""
+    users = Counter(part for one in expressions for part in set(one.inputs))
+    entering: dict[Expression, set[Expression]] = {}
+    shared = set()
+    for one in expressions:
+        entering[one] = {one}
+        if one not in formed:
+            own = {array for part in one.inputs if part.slots for array in entering[part]}
+            if len(own) > _FEW and users[one] > 2:
+                shared.add(one)
+            else:
+                entering[one] = own
+    return shared
 
 
 def _run_to(last: Expression, formed: set[Expression]) -> list[Expression]:
@@ -135,8 +156,16 @@ def _combine(result: Expression, slopes: dict[Expression, Quantity], changes: Ma
     total[rows.stop :] = 0
     np.multiply(aligned(widest), slopes[widest], out=total[rows])
     for part in others:
-        total[_own_rows(part, result)] += aligned(part) * slopes[part]
+        _add_product(total[_own_rows(part, result)], aligned(part), slopes[part])
     return total
+
+
+def _add_product(total: Change, change: Change, slope: Quantity) -> None:
+    """A few parameters at a time, so that the product never leaves the processor's cache."""
+    at_once = max(_IN_CACHE // max(total[0].size, 1), 1)
+    for first in range(0, len(total), at_once):
+        some = slice(first, first + at_once)
+        total[some] += change[some] * slope
 
 
 def _apply(result: Expression, values: Mapping[Expression, Array], changes: Mapping[Expression, Change]) -> Change:
@@ -152,7 +181,12 @@ def _apply(result: Expression, values: Mapping[Expression, Array], changes: Mapp
     if not others and first.shape[2:] == result.shape:
         return first
     replicates = max(effect.shape[1] for effect in effects.values())
-    total = np.zeros((len(result.slots), replicates, *result.shape))
+    shape = (len(result.slots), replicates, *result.shape)
+    whole = [which for which, effect in effects.items() if effect.shape == shape]
+    if whole and not np.may_share_memory(effects[whole[0]], changes[result.inputs[whole[0]]]):
+        total = effects.pop(whole[0])  # It is new, so the others can be added to it.
+    else:
+        total = np.zeros(shape)
     for which, effect in effects.items():
         rows = _own_rows(result.inputs[which], result)
         total[rows][result.operation.region(which)] += effect

@@ -146,3 +146,19 @@ def mark_items(
             for path, region in np.ndindex(situation.shape[1], regions):
                 for s in situation[group, path, first : min(stop, cells[group])]:
                     is_met[place[s + region]] = True
+
+
+@compiled(f"{PLACES}, {TABLE}, {TABLE}")
+def add_to_rows(rows: Array, block: Array, matrix: Array) -> None:
+    """``matrix[rows] += block``, which in NumPy takes longer than the product that makes the block."""
+    for place, row in enumerate(rows):
+        for column in range(block.shape[1]):
+            matrix[row, column] += block[place, column]
+
+
+@compiled(f"{PLACES}, f8[:, :, :], {CUBE}")
+def add_to_columns(columns: Array, blocks: Array, matrices: Array) -> None:
+    """``matrices[:, :, columns] += blocks``"""
+    for number, row in np.ndindex(blocks.shape[:2]):
+        for place, column in enumerate(columns):
+            matrices[number, row, column] += blocks[number, row, place]

@@ -12,7 +12,7 @@ from math import ceil
 
 import numpy as np
 
-from estimators.tags.compiled.chances import CompiledChances, Sweep, forward, kernels
+from estimators.tags.compiled.chances import CompiledChances, Sweep, forward
 from simtest.arrays import Array
 
 # These change the speed, and the result only by rounding.
@@ -23,12 +23,12 @@ ROWS_A_STATE = 10  # A group needs so many in a stretch, or it costs more to joi
 
 @dataclass(frozen=True)
 class _Stretch:
-    """Some cells of some groups, and the ``items`` of the table that their fish meet there."""
+    """Some cells of some groups. For each item of the table, whether it ``is_met`` by their fish there."""
 
     groups: Array
     first: int
     stop: int
-    items: Array
+    is_met: Array
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Information:
             is_met = np.zeros(model.table.size, dtype=bool)
             model.moves_in(is_met)[:] = True
             forward().mark_items(groups, first, stop, *model.paths, model.regions, model.lookups.places, is_met)
-            stretches.append(_Stretch(groups, first, stop, np.flatnonzero(is_met)))
+            stretches.append(_Stretch(groups, first, stop, is_met))
         return stretches
 
     def of(self, sweep: Sweep, of_table: Array, scale: Array) -> tuple[Array, Array]:
@@ -83,9 +83,12 @@ class Information:
             own = stretches[0].groups
             later = _LaterCells(len(own), self.model.states, fisheries, parameters)
             for stretch in reversed(stretches):
-                later.extend_back(jacobians.of(stretch), half)
+                found = jacobians.of(stretch)
+                later.add_information(found, half)
+                if stretch.first or jacobians.starts_vary:
+                    later.extend_back(found)
             if jacobians.starts_vary:
-                later.extend_back(jacobians.of_release(own), half)
+                later.add_information(jacobians.of_release(own), half)
             totals[own] = later.totals
         return half + half.T, totals
 
@@ -103,17 +106,18 @@ class _Differentiator:
         self.matters = np.array(of_table != 0, order="C")
         self.matters[:-1] |= self.matters[1:] & is_read_with_next[:-1, None]
         self.starts_vary = self.model.starts_in(self.matters).any()
-        items, self.slots = np.divmod(np.flatnonzero(self.matters), of_table.shape[1])
-        next_items = (items + 1) % len(of_table)
-        self.values = np.column_stack([of_table[items, self.slots], of_table[next_items, self.slots]])
-        self.begins = np.searchsorted(items, np.arange(len(of_table) + 1)).astype(np.uint32)
+        self.items, self.slots = np.divmod(np.flatnonzero(self.matters), of_table.shape[1])
+        next_items = (self.items + 1) % len(of_table)
+        self.values = np.column_stack([of_table[self.items, self.slots], of_table[next_items, self.slots]])
+        self.begins = np.searchsorted(self.items, np.arange(len(of_table) + 1)).astype(np.uint32)
 
     def of(self, stretch: _Stretch) -> _Jacobians:
         model = self.model
         sweep = self.sweep
-        is_own = self.matters.take(stretch.items, axis=0).any(axis=0)
-        column_of_slot = (self.states + np.cumsum(is_own) - 1).astype(np.uint32)
-        slots = np.flatnonzero(is_own)
+        uses = np.bincount(self.slots, stretch.is_met[self.items], minlength=self.of_table.shape[1])
+        slots = uses.nonzero()[0].astype(np.uint32)
+        column_of_slot = np.zeros(len(uses), dtype=np.uint32)
+        column_of_slot[slots] = np.arange(self.states, self.states + len(slots))
 
         groups = len(stretch.groups)
         columns = self.states + len(slots)
@@ -132,7 +136,7 @@ class _Differentiator:
     def of_release(self, groups: Array) -> _Jacobians:
         """As a stretch of no cells, which ends with the fish just released."""
         of_starts = self.model.starts_in(self.of_table)
-        slots = np.flatnonzero(self.model.starts_in(self.matters)[groups].any(axis=(0, 1)))
+        slots = np.flatnonzero(self.model.starts_in(self.matters)[groups].any(axis=(0, 1))).astype(np.uint32)
         by_region = of_starts[:, :, None, slots][groups] * self.model.home[groups, None, :, None]
         state = np.zeros((len(groups), self.states, self.states + len(slots)))
         state[:, :, self.states :] = by_region.reshape(len(groups), self.states, len(slots))
@@ -147,37 +151,46 @@ class _LaterCells:
     """
 
     def __init__(self, groups: int, states: int, fisheries: int, parameters: int) -> None:
+        self.in_state = slice(states)
+        self.in_own = slice(states, None)
+        self.are_none = True
         self.KK = np.zeros((groups, states, states))
         self.KL = np.zeros((groups, states, parameters))
         self.totals_in_state = np.zeros((groups, fisheries, states))
         self.totals = np.zeros((groups, fisheries, parameters))
 
-    def extend_back(self, stretch: _Jacobians, half: Array) -> None:
-        """Take in the stretch before them. What it adds to LᵀL is added to ``half`` plus its transpose."""
-        groups, states, parameters = self.KL.shape
+    def add_information(self, stretch: _Jacobians, half: Array) -> None:
+        """What the stretch before them adds to LᵀL is added to ``half`` plus its transpose. Its totals are kept."""
         slots = stretch.slots
-        in_state = slice(states)
-        in_own = slice(states, None)
-
-        def stacked(by_group: Array) -> Array:
-            """The own parameters' columns, with the rows of all the groups."""
-            return by_group.reshape(-1, by_group.shape[2])[:, in_own]
-
-        own_rows = stacked(stretch.scaled)
-        passed_on = stacked(stretch.final_state)
-        felt_later = self.KK @ stretch.final_state
+        own_rows = _stacked(stretch.scaled)[:, self.in_own]
         among_own = own_rows.T @ own_rows
-        if self.KK.any():
-            among_own += passed_on.T @ stacked(felt_later)
-            half[slots] += passed_on.T @ self.KL.reshape(groups * states, parameters)
-        kernels().add_at(slots, among_own / 2, half)
+        among_own /= 2
+        totals = stretch.totals
+        with_all = np.zeros((len(slots), len(half)))
+        if not self.are_none:
+            # Through the state at its end, the stretch's parameters act on the later cells too.
+            passed_on = stretch.final_state[:, :, self.in_own]
+            felt_later = self.KL.copy()
+            forward().add_to_columns(slots, self.KK @ passed_on / 2, felt_later)
+            with_all = _stacked(stretch.final_state)[:, self.in_own].T @ _stacked(felt_later)
+            totals = totals + self.totals_in_state @ stretch.final_state
+        forward().add_to_columns(slots, among_own[None], with_all[None])
+        forward().add_to_rows(slots, with_all, half)
+        forward().add_to_columns(slots, totals[:, :, self.in_own], self.totals)
+        self.totals_in_state = totals[:, :, self.in_state]
 
-        carried = stretch.final_state[:, :, in_state].mT
-        with_state = stretch.scaled[:, :, in_state].mT @ stretch.scaled + carried @ felt_later
-        self.KK = with_state[:, :, in_state]
-        self.KL = carried @ self.KL
-        self.KL[:, :, slots] += with_state[:, :, in_own]
+    def extend_back(self, stretch: _Jacobians) -> None:
+        """They now begin with this stretch."""
+        with_state = stretch.scaled[:, :, self.in_state].mT @ stretch.scaled
+        if not self.are_none:
+            carried = stretch.final_state[:, :, self.in_state].mT
+            with_state += carried @ self.KK @ stretch.final_state
+            self.KL = carried @ self.KL
+        self.KK = with_state[:, :, self.in_state]
+        forward().add_to_columns(stretch.slots, with_state[:, :, self.in_own], self.KL)
+        self.are_none = False
 
-        totals = stretch.totals + self.totals_in_state @ stretch.final_state
-        self.totals_in_state = totals[:, :, in_state]
-        self.totals[:, :, slots] += totals[:, :, in_own]
+
+def _stacked(by_group: Array) -> Array:
+    """The rows of all the groups, as one matrix."""
+    return by_group.reshape(-1, by_group.shape[2])

@@ -189,11 +189,3 @@ def misfit(
             slope = in_every_cell[fleet] + of_seen
             for cell in range(cells):
                 of_chances[fleet, group, cell] += slope
-
-
-@compiled(f"i8[::1], {TABLE}, {TABLE}")
-def add_at(slots: Array, block: Array, matrix: Array) -> None:
-    """Add a block to these rows and columns."""
-    for i in range(len(slots)):
-        for j in range(len(slots)):
-            matrix[slots[i], slots[j]] += block[i, j]
