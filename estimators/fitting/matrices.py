@@ -29,8 +29,11 @@ def add_products(matrices: Array, rows: Array, left: Array, right: Array) -> Non
     if matrices.shape[1] < _LARGE:
         matrices[rows] += left.mT @ right
         return
+    from scipy.linalg.blas import dgemm
+
     for row, its_left, its_right in zip(rows, left, right, strict=True):
-        matrices[row] += its_left.T @ its_right
+        # In place, where the matrix is laid out as usual. Then the assignment copies nothing.
+        matrices[row] = dgemm(1.0, its_right.T, its_left, 1.0, matrices[row].T, overwrite_c=True).T
 
 
 def gram(jacobians: Array) -> Array:

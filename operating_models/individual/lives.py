@@ -7,6 +7,7 @@ their moments and their luck, so those that are alike enough are caught together
 
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,6 +98,13 @@ def _highest_from_then_on(rates: Array) -> Array:
     return np.maximum.accumulate(rates[..., ::-1], axis=-1)[..., ::-1]
 
 
+class Ceiling(NamedTuple):
+    """A ``rate`` that each fish will not exceed, until its time at liberty reaches the ``horizon``."""
+
+    rate: Array
+    horizon: Array | float
+
+
 class Risks:
     """The rates at which tagged fish are caught, and are lost in other ways, in one replicate."""
 
@@ -118,11 +126,12 @@ class Risks:
 
         self._highest_F = highest.F * (effort.highest * self._regional.max(axis=1))[:, None]
         self._highest_other = highest.other
+        self._highest_emigration = self._emigration.max()
         in_this_step_or_the_next = np.maximum(effort.by_step, np.roll(effort.by_step, -1, axis=1))
         self._share_of_highest = in_this_step_or_the_next / (effort.by_step.max(axis=1, keepdims=True) + 1e-300)
 
-    def rates(self, fish: Released, which: Array, liberty: Array, region: Array) -> Array:
-        """F by fleet, and then the rate of dying naturally or leaving: (fleets + 1, fish)."""
+    def rates(self, fish: Released, which: Array, liberty: Array, region: Array) -> list[Array]:
+        """For these fish: each fleet's F, and then the rate of dying naturally or leaving."""
         world = self.world
         now = world.state(fish.sex[which], fish.age[which] + liberty, fish.size[which])
         released = fish.time[which]
@@ -132,39 +141,38 @@ class Risks:
             F *= self._regional.take(region, axis=1)
         if self._fades:
             F *= 1 + self._unmixed * self._fading(liberty)
-        F *= self._mixing_multiplier(released, liberty) * fish.catchability[which]
+        multiplier = fish.catchability[which]
+        if self.is_stepwise:
+            multiplier = multiplier * self._mixing_multiplier(self._step_at_liberty(self._missed(released), liberty))
+        F *= multiplier
         M = world.M[now.sex, now.age.astype(int)]
-        return np.vstack([F, M + now.on(world.model.emigration) + self._emigration[region]])
+        return [*F, M + now.on(world.model.emigration) + self._emigration[region]]
 
-    def ceiling(self, fish: Released, which: Array, liberty: Array) -> Array:
-        """A rate that each of these fish will not exceed from now on."""
-        released = fish.time[which]
+    def ceiling(self, fish: Released, which: Array, liberty: Array) -> Ceiling:
         whole_age = (fish.age[which] + liberty).astype(int)
         F = self._highest_F.take(whole_age, axis=1)
         if self._fades:
             F *= 1 + np.maximum(self._unmixed, 0) * self._fading(liberty)
+        horizon: Array | float = np.inf
         if self.is_stepwise:
-            F *= self._mixing_multiplier(released, liberty)
+            released = fish.time[which]
+            missed = self._missed(released)
+            step = self._step_at_liberty(missed, liberty)
+            horizon = (step + 1 - missed) / self._parts
+            F *= self._mixing_multiplier(step)
             F *= self._share_of_highest.take(self._effort.step_of(released + liberty), axis=1)
-        return F.sum(axis=0) * fish.catchability[which] + self._highest_other[whole_age] + self._emigration.max() + 1e-9
+        rate = F.sum(axis=0) * fish.catchability[which] + self._highest_other[whole_age]
+        return Ceiling(rate + self._highest_emigration + 1e-9, horizon)
 
     def _fading(self, liberty: Array) -> Array:
         return np.exp(-liberty / (self.world.model.mixing.timescale or 1.0))
 
-    def _mixing_multiplier(self, released: Array, liberty: Array) -> Array | float:
-        if not self.is_stepwise:
-            return 1.0
-        return self._mixing_by_step.take(self._step_at_liberty(released, liberty), axis=1, mode="clip")
+    def _mixing_multiplier(self, step_at_liberty: Array) -> Array:
+        return self._mixing_by_step.take(step_at_liberty, axis=1, mode="clip")
 
-    def horizon(self, released: Array, liberty: Array) -> Array | float:
-        """The time at liberty until which a ceiling holds."""
-        if not self.is_stepwise:
-            return np.inf
-        return (self._step_at_liberty(released, liberty) + 1 - self._missed(released)) / self._parts
-
-    def _step_at_liberty(self, released: Array, liberty: Array) -> Array:
+    def _step_at_liberty(self, missed: Array | float, liberty: Array) -> Array:
         """A fish that has just reached the end of a step is in the next, whatever the rounding."""
-        return (self._missed(released) + liberty * self._parts + 1e-12).astype(int)
+        return (missed + liberty * self._parts + 1e-12).astype(int)
 
     def _missed(self, released: Array) -> Array | float:
         """The part of a fish's first step that had passed before its release."""
@@ -192,30 +200,39 @@ def follow(fish: Released, since: Capture, watched_for: Array, risks: Risks, rng
     while len(at_large):
         school = _numbered_afresh(fish.school[at_large])
         earlier = liberty[at_large]
-        liberty[at_large], luck = _next_moment(fish, at_large, earlier, school, risks, rng)
+        moment, luck = _next_moment(fish, at_large, earlier, school, risks, rng)
+        liberty[at_large] = moment
 
-        still_watched = liberty[at_large] < watched_for[at_large]
-        at_large = at_large[still_watched]
+        goes_on = moment < watched_for[at_large]
         if risks.world.model.regions:
-            released = fish.time[at_large]
-            times = (released + earlier[still_watched], released + liberty[at_large])
-            region[at_large] = risks.world.movement.moved(region[at_large], *times, school[still_watched], rng)
+            moving = at_large[goes_on]
+            times = (fish.time[moving] + earlier[goes_on], fish.time[moving] + moment[goes_on])
+            region[moving] = risks.world.movement.moved(region[moving], *times, school[goes_on], rng)
 
-        # The outcomes are each fleet, then death or leaving, and last that nothing happens.
-        rates = risks.rates(fish, at_large, liberty[at_large], region[at_large])
-        luck = luck[still_watched]
-        outcome = np.count_nonzero([luck >= so_far for so_far in accumulate(rates)], axis=0)
-        caught = outcome < len(rates) - 1
-        fleet[at_large[caught]] = outcome[caught]
-        at_large = at_large[outcome == len(rates)]
+        (at_risk,) = (goes_on & (luck < np.inf)).nonzero()
+        if len(at_risk):
+            which = at_large[at_risk]
+            rates = risks.rates(fish, which, moment[at_risk], region[which])
+            outcome = _outcome(rates, luck[at_risk])
+            fleet[which] = np.where(outcome < len(rates) - 1, outcome, NEVER)
+            goes_on[at_risk] = outcome == len(rates)
+        at_large = at_large[goes_on]
     return Capture(fleet, np.where(fleet == NEVER, 0, liberty), region)
+
+
+def _outcome(rates: list[Array], luck: Array) -> Array:
+    """The place of the rate that ends each fish's liberty; or if none does, the place after the last."""
+    outcome = np.zeros(len(luck), dtype=int)
+    for so_far in accumulate(rates):
+        outcome += luck >= so_far
+    return outcome
 
 
 def _numbered_afresh(school: Array) -> Array:
     """From 0, and without gaps."""
     number = np.zeros(len(school), dtype=int)
-    np.cumsum(school[1:] > school[:-1], out=number[1:])
-    return number
+    number[1:] = school[1:] > school[:-1]
+    return number.cumsum()
 
 
 def _next_moment(
@@ -225,8 +242,7 @@ def _next_moment(
     schools = school[-1] + 1
     wait = rng.standard_exponential(schools)[school]
     luck = rng.random(schools)[school]
-    ceiling = risks.ceiling(fish, which, liberty)
-    horizon = risks.horizon(fish.time[which], liberty)
+    ceiling, horizon = risks.ceiling(fish, which, liberty)
     moment = np.minimum(liberty + wait / ceiling, horizon)
     luck = np.where(moment < horizon, luck, np.inf)  # Nothing happens to a fish that gets that far.
     return moment, luck * ceiling

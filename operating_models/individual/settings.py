@@ -87,13 +87,13 @@ class IndividualSettings(TaggingSettings):
     def planned(self) -> list[Planned[DatedReleases]]:
         return planned(self)
 
-    @property
+    @cached_property
     def by_length(self) -> bool:
         """Fish are measured, and not aged, if there is a growth curve and the releases do not say otherwise."""
         stated = {plan.recorded_by for plan in self.release_tables if "recorded_by" in plan.model_fields_set}
         return self.growth is not None and not stated & {"age", "nothing"}
 
-    @property
+    @cached_property
     def span(self) -> range:
         """The steps in which any tagged fish can be recaptured."""
         starts = []

@@ -35,7 +35,7 @@ class State:
         return curve(self.length if axis == "length" else self.age)
 
     def on_own(self, female: Curve, male: Curve) -> Quantity:
-        if female == male:
+        if female is male or female == male:
             return self.on(female)
         return np.where(self.sex == 0, self.on(female), self.on(male))
 

@@ -104,15 +104,13 @@ class Elementwise(Operation):
 
     def _aligned(self, values: tuple[Array, ...]) -> Sequence[Array]:
         """Put the axes that an input lacks after its replicate axis."""
-        if not self._short:
-            return values
         aligned = list(values)
         for which in self._short:
             aligned[which] = values[which].reshape(len(values[which]), *self._padded[which])
         return aligned
 
     def value(self, *inputs: Array) -> Array:
-        return self.function(*self._aligned(inputs))
+        return self.function(*(self._aligned(inputs) if self._short else inputs))
 
     def is_linear(self, varies: list[bool]) -> bool:
         if self.function in (np.add, np.subtract, np.negative):
@@ -124,10 +122,10 @@ class Elementwise(Operation):
         return not any(varies)
 
     def times_slope(self, which: int, factor: Array | float, *values: Array) -> Quantity:
-        return self.rules[which](factor, *self._aligned(values))
+        return self.rules[which](factor, *(self._aligned(values) if self._short else values))
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
-        weight = self.times_slope(which, weight, *values)
+        weight = self.rules[which](weight, *(self._aligned(values) if self._short else values))
         if self._is_whole[which]:
             return weight
         if self._repeated[which]:
@@ -199,7 +197,7 @@ class RunningTotal(LinearOperation):
 
 def _earlier(items: Array) -> Array:
     totals = np.zeros(items.shape)
-    np.cumsum(items[..., :-1], axis=-1, out=totals[..., 1:])
+    np.add.accumulate(items[..., :-1], axis=-1, out=totals[..., 1:])
     return totals
 
 

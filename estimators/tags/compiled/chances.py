@@ -111,8 +111,9 @@ class Sweep:
         self.moves = model.moves_in(self.table)
         situations = len(model.duration)
 
-        self.rates = model.lookups.constant.copy()
-        kernels().look_up(*model.lookups.arrays, self.table, model.lookups.logs, self.rates)
+        lookups = model.lookups
+        self.rates = np.empty(lookups.constant.shape)
+        kernels().look_up(*lookups.arrays, lookups.constant, lookups.is_log, self.table, self.rates)
 
         self.by_sex = np.empty((2, 4, situations))
         self.at_risk = np.empty(situations)
@@ -157,15 +158,15 @@ class Sweep:
         """Of the outcomes, in each sum that the lookups make: (outcomes, rows, situations)."""
         slopes = np.empty((len(self.outcomes), *self.rates.shape))
         only_one = np.zeros(self.outcomes.shape)
-        for outcome, of_sums in enumerate(slopes):
+        for outcome in range(len(slopes)):
             only_one[outcome] = 1
-            self._one_step_backward(only_one, of_sums)
+            self._one_step_backward(only_one, slopes[outcome])
             only_one[outcome] = 0
         return slopes
 
     def _one_step_backward(self, of_outcomes: Array, of_sums: Array) -> None:
-        logs = self.model.lookups.logs
-        kernels().one_step_backward(self.rates, logs, self.by_sex, self.at_risk, of_outcomes, of_sums)
+        is_log = self.model.lookups.is_log
+        kernels().one_step_backward(self.rates, is_log, self.by_sex, self.at_risk, of_outcomes, of_sums)
 
 
 def _fisheries_by_region(share: Array) -> tuple[Array, Array]:

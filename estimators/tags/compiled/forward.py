@@ -9,7 +9,7 @@ fisheries.
 import numpy as np
 
 from estimators.fitting.compiled.compiling import CUBE, CUBES, PLACES, TABLE, VECTOR, compiled
-from estimators.tags.compiled.kernels import LOOKUPS, ONE
+from estimators.tags.compiled.kernels import FLAGS, ONE
 from simtest.arrays import Array
 
 _SPARSE = f"{PLACES}, {PLACES}, {TABLE}"
@@ -34,7 +34,8 @@ def _move(
 
 @compiled(
     f"{PLACES}, i8, u4[:, :, ::1], {PLACES}, {TABLE}, u4[:, :, ::1], {CUBE}, i8, {PLACES}, {TABLE}, u4[:, ::1], "
-    f"{PLACES}, {LOOKUPS}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {CUBE}, {CUBES}, {CUBE}, {CUBES}"
+    f"{PLACES}, u4[:, ::1], u4[:, ::1], {CUBE}, {_SPARSE}, {TABLE}, {CUBE}, {TABLE}, {CUBES}, {CUBE}, "
+    f"{CUBES}, {CUBE}, {CUBES}"
 )
 def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
     chosen: Array,
@@ -49,7 +50,7 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
     share: Array,
     fisheries_in: Array,
     count_in: Array,
-    row: Array,
+    lookups: Array,
     places: Array,
     weights: Array,
     begins: Array,
@@ -112,13 +113,15 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                         has_second = place + 1 < count_in[region]
                         of_first = ONE + fleet[first]
                         of_second = ONE + fleet[second]
-                        for lookup in range(len(row)):
-                            left_slope = to_left * slopes[0, row[lookup], s]
-                            first_slope = to_first * slopes[of_first, row[lookup], s]
-                            second_slope = to_second * slopes[of_second, row[lookup], s]
-                            item = places[lookup, s]
-                            own = weights[lookup, 0, s]
-                            of_next = weights[lookup, 1, s]
+                        for lookup in range(len(lookups)):
+                            row = lookups[lookup, 0]
+                            way = lookups[lookup, 1]
+                            left_slope = to_left * slopes[0, row, s]
+                            first_slope = to_first * slopes[of_first, row, s]
+                            second_slope = to_second * slopes[of_second, row, s]
+                            item = lookups[lookup, 2] + places[way, s]
+                            own = weights[way, 0, s]
+                            of_next = weights[way, 1, s]
                             at = np.uint64(begins[item])
                             end = np.uint64(begins[item + ONE])
                             while at < end:
@@ -136,16 +139,24 @@ def differentiate(  # noqa: C901  # Each loop would be one statement in NumPy.
                     here[fishery, column] *= factor
 
 
-@compiled(f"{PLACES}, i8, i8, u4[:, :, ::1], {PLACES}, i8, u4[:, ::1], b1[::1]")
+@compiled(f"{PLACES}, i8, i8, u4[:, :, ::1], {PLACES}, i8, u4[:, ::1], u4[:, ::1], {FLAGS}")
 def mark_items(
-    chosen: Array, first: int, stop: int, situation: Array, cells: Array, regions: int, places: Array, is_met: Array
+    chosen: Array,
+    first_cell: int,
+    stop: int,
+    situation: Array,
+    cells: Array,
+    regions: int,
+    lookups: Array,
+    places: Array,
+    is_met: Array,
 ) -> None:
-    """Those of the table that the ``chosen`` groups look up, from the ``first`` cell until ``stop``."""
-    for place in places:
+    """Those of the table that the ``chosen`` groups look up, from the ``first_cell`` until ``stop``."""
+    for _, way, first in lookups:
         for group in chosen:
             for path, region in np.ndindex(situation.shape[1], regions):
-                for s in situation[group, path, first : min(stop, cells[group])]:
-                    is_met[place[s + region]] = True
+                for s in situation[group, path, first_cell : min(stop, cells[group])]:
+                    is_met[first + places[way, s + region]] = True
 
 
 @compiled(f"{PLACES}, {TABLE}, {TABLE}")

@@ -52,11 +52,11 @@ class Information:
         order = np.argsort(time, kind="stable").astype(np.uint32)
         sets = np.cumsum(model.cells[order] * model.shape[0]) // ROWS_AT_ONCE
         self._sets = [self._stretches_of(order[sets == number]) for number in np.unique(sets)]
-        self._is_read_with_next = np.zeros(model.table.size, dtype=bool)
-        self._is_read_with_next[model.lookups.places[model.lookups.weights[:, 1] != 0]] = True
+        self._is_read_with_next = model.lookups.read_with_next()
 
     def _stretches_of(self, groups: Array) -> list[_Stretch]:
         model = self.model
+        lookups = model.lookups
         cells = int(model.cells[groups].max())
         most = int(cells * model.shape[0] / (ROWS_A_STATE * model.states))
         count = max(min(ceil(len(model.table.slots) / PARAMETERS_A_STRETCH), most), 1)
@@ -65,7 +65,9 @@ class Information:
         for first, stop in pairwise(edges.tolist()):
             is_met = np.zeros(model.table.size, dtype=bool)
             model.moves_in(is_met)[:] = True
-            forward().mark_items(groups, first, stop, *model.paths, model.regions, model.lookups.places, is_met)
+            forward().mark_items(
+                groups, first, stop, *model.paths, model.regions, lookups.lookups, lookups.places, is_met
+            )
             stretches.append(_Stretch(groups, first, stop, is_met))
         return stretches
 
@@ -127,7 +129,8 @@ class _Differentiator:
         forward().differentiate(
             *(stretch.groups, stretch.first, *model.paths, *sweep.movement, model.first_move),
             *(*model.fisheries, *model.fisheries_by_region),
-            *(*model.lookups.arrays, self.begins, column_of_slot[self.slots], self.values),
+            *(model.lookups.lookups, model.lookups.places, model.lookups.weights),
+            *(self.begins, column_of_slot[self.slots], self.values),
             *(sweep.outcomes, self.slopes, sweep.starts, sweep.at_large, self.scale),
             *(state.reshape(groups, -1, model.regions, columns), totals, scaled),
         )

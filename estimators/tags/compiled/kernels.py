@@ -4,8 +4,8 @@ Each works on one replicate, and writes into its last arguments. An array called
 objective in each item of x. The innermost loops are kept plain, so that the processor takes several items at once.
 
 ``rates`` is (rows, situations). Its rows are the share of the fish that is female, each sex's losses other than
-fishing, each fleet's F, and each fleet's reporting rate. Each lookup adds two items of a short table, times its
-``weights``, to its ``row``: the item at its place, and the next.
+fishing, each fleet's F, and each fleet's reporting rate. Each is a sum of lookups in a short table, whose arrays
+are described in ``lookups.py``.
 
 ``one_step`` deals with each situation alone. Its ``outcomes`` are being left at large, and then being returned by each
 fleet. ``following.py`` then carries the fish from cell to cell. It is the only place where a fish has a state.
@@ -13,7 +13,7 @@ fleet. ``following.py`` then carries the fish from cell to cell. It is the only 
 
 import numpy as np
 
-from estimators.fitting.compiled.compiling import CUBE, PLACES, TABLE, VECTOR, compiled
+from estimators.fitting.compiled.compiling import CUBE, TABLE, VECTOR, compiled
 from estimators.fitting.compiled.exponential import exp, exp_and_expm1
 from simtest.arrays import Array
 
@@ -31,42 +31,71 @@ AT_RISK_SLOPE = 3
 _TINY = 1e-300
 ONE = np.uint32(1)  # A plain 1 would make a position signed, and slower to use.
 
-LOOKUPS = f"{PLACES}, u4[:, ::1], {CUBE}"
+FLAGS = "b1[::1]"
+LOOKUPS = f"u4[:, ::1], u4[:, ::1], {CUBE}, {FLAGS}"
 
 
-@compiled(f"{LOOKUPS}, {VECTOR}, {PLACES}, {TABLE}")
-def look_up(row: Array, places: Array, weights: Array, table: Array, logs: Array, rates: Array) -> None:
-    """``rates`` starts as the part that is constant. The rows in ``logs`` are then exponentiated."""
-    for lookup in range(len(row)):
-        rate = rates[row[lookup]]
-        for s in range(len(rate)):
-            place = places[lookup, s]
-            rate[s] += weights[lookup, 0, s] * table[place] + weights[lookup, 1, s] * table[place + ONE]
-    for log in logs:
-        for s in range(rates.shape[1]):
-            rates[log, s] = exp(rates[log, s])
+@compiled(f"{LOOKUPS}, {TABLE}, {FLAGS}, {VECTOR}, {TABLE}")
+def look_up(
+    lookups: Array,
+    places: Array,
+    weights: Array,
+    is_plain: Array,
+    constant: Array,
+    is_log: Array,
+    table: Array,
+    rates: Array,
+) -> None:
+    situations = rates.shape[1]
+    for row in range(len(rates)):
+        rate = rates[row]
+        for s in range(situations):
+            rate[s] = constant[row, s]
+        for _, way, first in lookups[lookups[:, 0] == row]:
+            items = table[first:]
+            if is_plain[way]:
+                for s in range(situations):
+                    rate[s] += items[places[way, s]]
+            else:
+                for s in range(situations):
+                    place = places[way, s]
+                    rate[s] += weights[way, 0, s] * items[place] + weights[way, 1, s] * items[place + ONE]
+        if is_log[row]:
+            for s in range(situations):
+                rate[s] = exp(rate[s])
 
 
 @compiled(f"{LOOKUPS}, {TABLE}, {VECTOR}")
-def look_up_backward(row: Array, places: Array, weights: Array, of_sums: Array, of_table: Array) -> None:
+def look_up_backward(
+    lookups: Array, places: Array, weights: Array, is_plain: Array, of_sums: Array, of_table: Array
+) -> None:
     """``of_sums`` is for the rows before any is exponentiated."""
-    for lookup in range(len(row)):
-        of_sum = of_sums[row[lookup]]
+    for row, way, first in lookups:
+        of_sum = of_sums[row]
+        of_items = of_table[first:]
         # Runs of situations read one place. It is quicker to add each run up before it goes into the table.
-        place = places[lookup, 0]
+        place = places[way, 0]
         of_own = 0.0
         of_next = 0.0
-        for s in range(len(of_sum)):
-            if places[lookup, s] != place:
-                of_table[place] += of_own
-                of_table[place + ONE] += of_next
-                place = places[lookup, s]
-                of_own = 0.0
-                of_next = 0.0
-            of_own += weights[lookup, 0, s] * of_sum[s]
-            of_next += weights[lookup, 1, s] * of_sum[s]
-        of_table[place] += of_own
-        of_table[place + ONE] += of_next
+        if is_plain[way]:
+            for s in range(len(of_sum)):
+                if places[way, s] != place:
+                    of_items[place] += of_own
+                    place = places[way, s]
+                    of_own = 0.0
+                of_own += of_sum[s]
+        else:
+            for s in range(len(of_sum)):
+                if places[way, s] != place:
+                    of_items[place] += of_own
+                    of_items[place + ONE] += of_next
+                    place = places[way, s]
+                    of_own = 0.0
+                    of_next = 0.0
+                of_own += weights[way, 0, s] * of_sum[s]
+                of_next += weights[way, 1, s] * of_sum[s]
+        of_items[place] += of_own
+        of_items[place + ONE] += of_next
 
 
 @compiled(f"{VECTOR}, {VECTOR}, {VECTOR}, {VECTOR}, {TABLE}")
@@ -108,9 +137,9 @@ def one_step(rates: Array, duration: Array, unevenness: Array, by_sex: Array, at
             outcomes[1 + fleet, s] = rates[FIRST_F + fleets + fleet, s] * rates[FIRST_F + fleet, s] * at_risk[s]
 
 
-@compiled(f"{TABLE}, {PLACES}, {CUBE}, {VECTOR}, {TABLE}, {TABLE}")
+@compiled(f"{TABLE}, {FLAGS}, {CUBE}, {VECTOR}, {TABLE}, {TABLE}")
 def one_step_backward(
-    rates: Array, logs: Array, by_sex: Array, at_risk: Array, of_outcomes: Array, of_sums: Array
+    rates: Array, is_log: Array, by_sex: Array, at_risk: Array, of_outcomes: Array, of_sums: Array
 ) -> None:
     """``of_sums`` is for the rows before any is exponentiated."""
     fleets = len(of_outcomes) - 1
@@ -138,9 +167,9 @@ def one_step_backward(
             of_caught = of_outcomes[1 + fleet, s] * at_risk[s]
             of_sums[F, s] = of_Z + of_caught * rates[reporting, s]
             of_sums[reporting, s] = of_caught * rates[F, s]
-    for log in logs:
+    for row in np.flatnonzero(is_log):
         for s in range(situations):
-            of_sums[log, s] *= rates[log, s]
+            of_sums[row, s] *= rates[row, s]
 
 
 @compiled(f"{CUBE}, {VECTOR}, {CUBE}, {TABLE}, {VECTOR}, b1, {VECTOR}, {CUBE}")

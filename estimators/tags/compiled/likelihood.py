@@ -21,16 +21,26 @@ class _Misfit(Operation):
     def __init__(self, model: CompiledChances, poisson: bool) -> None:
         self.model = model
         self.poisson = poisson
+        self._latest: Sweep | None = None
+
+    def sweep(self, table: Array) -> Sweep:
+        """The latest is kept, since the information is mostly wanted where the misfit has just been found."""
+        if self._latest is None or not (self._latest.table == table).all():
+            self._latest = None  # Its memory is still in the cache, and serves the new one.
+            self._latest = Sweep(self.model, table)
+        return self._latest
 
     def value(self, *inputs: Array) -> Array:
         found = np.zeros((max(map(len, inputs)), 1 + self.model.table.size))
         for row, result in enumerate(found):
-            table, released, lacking, dated, undated = (writable(one[row % len(one)]) for one in inputs)
-            sweep = Sweep(self.model, table)
-            of_chances = np.zeros(sweep.chances.shape)
-            kernels().misfit(sweep.chances, released, dated, undated, lacking, self.poisson, result, of_chances)
-            result[1:] = sweep.backward(of_chances)
+            table, *recaptures = (writable(one[row % len(one)]) for one in inputs)
+            self._of_one(self.sweep(table), result, *recaptures)
         return found
+
+    def _of_one(self, sweep: Sweep, into: Array, released: Array, lacking: Array, dated: Array, undated: Array) -> None:
+        of_chances = np.zeros(sweep.chances.shape)
+        kernels().misfit(sweep.chances, released, dated, undated, lacking, self.poisson, into, of_chances)
+        into[1:] = sweep.backward(of_chances)
 
     def backward(self, which: int, weight: Array, *values: Array) -> Array:
         return weight[:, :1] * values[-1][:, 1:]
@@ -50,7 +60,8 @@ class CompiledRecaptures(Recaptures):
         undated = others[0][:, :, 0] if others else np.zeros(model.shape[:2])
 
         inputs = (model.table, self._released, self._lacking, dated, undated)
-        self.value = record(_Misfit(model, poisson), (1 + model.table.size,), *inputs)[0]
+        self._misfit = _Misfit(model, poisson)
+        self.value = record(self._misfit, (1 + model.table.size,), *inputs)[0]
         self.scores = [model.table]
 
     def from_scores(self, point: Point, jacobian: Array) -> Array:
@@ -60,7 +71,7 @@ class CompiledRecaptures(Recaptures):
         for row, total in enumerate(information):
             released = point.value(self._released)[row]
             lacking = point.value(self._lacking)[row]
-            sweep = Sweep(self.model, tables[row])
+            sweep = self._misfit.sweep(tables[row])
             scale = _weight(released[:, None] * (1 - lacking[:, None, None]), sweep.chances)
             of_dated, totals = self._information.of(sweep, jacobian[row % len(jacobian)].T, scale)
             total[:] = of_dated + self._of_the_rest(totals, released, sweep.chances.sum(axis=2).T, lacking)

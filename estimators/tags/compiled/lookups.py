@@ -17,26 +17,54 @@ from simtest.arrays import Array
 
 @dataclass(frozen=True)
 class Lookups:
-    """Some rates, each a ``constant`` plus its lookups. Those in ``logs`` are the exponential of that.
+    """Some rates, each a ``constant`` plus its lookups. One that ``is_log`` is the exponential of that.
 
-    A lookup adds two items of ``table``, times its ``weights``, to the rate in its ``row``: that at its place, and the
-    next.
+    A lookup reads ``table`` in one of a few ways, which many share: by age, say, or by time. In each situation a way
+    has a place and two ``weights``, for the item at that place and for the next.
     """
 
     table: Expression
     constant: Array
     """(rates, situations)"""
-    logs: Array
-    row: Array
+    is_log: Array
+    lookups: Array
+    """For each: the rate to which it adds, its way, and the item of the table from which it counts places."""
     places: Array
-    """(lookups, situations)"""
+    """(ways, situations)"""
     weights: Array
-    """(lookups, 2, situations)"""
+    """(ways, 2, situations)"""
+    is_plain: Array
+    """Whether each way just takes the item at its place."""
 
     @property
-    def arrays(self) -> tuple[Array, Array, Array]:
+    def arrays(self) -> tuple[Array, Array, Array, Array]:
         """As the kernels take them."""
-        return self.row, self.places, self.weights
+        return self.lookups, self.places, self.weights, self.is_plain
+
+    def read_with_next(self) -> Array:
+        """For each item of the table, whether any lookup reads between it and the next."""
+        places = [
+            np.flatnonzero(np.bincount(own, weights[1] != 0))
+            for own, weights in zip(self.places, self.weights, strict=True)
+        ]
+        is_read = np.zeros(self.table.size, dtype=bool)
+        for _, way, first in self.lookups:
+            is_read[first + places[way]] = True
+        return is_read
+
+
+@dataclass(frozen=True, eq=False)
+class _Way:
+    places: Array
+    weight: Array
+    weight_of_next: Array
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Way) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+    @property
+    def is_plain(self) -> bool:
+        return bool((self.weight == 1).all() and not self.weight_of_next.any())
 
 
 @dataclass(frozen=True)
@@ -110,46 +138,46 @@ def _is_exponential(expression: Expression) -> bool:
 
 def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
     """The table begins with the items of ``first``."""
-    logs = [row for row, rate in enumerate(rates) if _is_exponential(rate)]
-    sums = [_as_sum(rate.inputs[0] if row in logs else rate) for row, rate in enumerate(rates)]
+    sums = [_as_sum(rate.inputs[0] if _is_exponential(rate) else rate) for rate in rates]
 
     parts = [first.reshape(-1)]
     first_place: dict[tuple[Expression, Expression | None], int] = {}
-    rows = []
-    places = []
-    weights = []
+    ways: list[_Way] = []
+    lookups = []
     for row, one in enumerate(sums):
-        for lookup, weight_of_next in _in_pairs([lookup for lookup in one.lookups if lookup.weight.any()]):
+        for lookup, way in _in_pairs([lookup for lookup in one.lookups if lookup.weight.any()]):
             if (lookup.table, lookup.factor) not in first_place:
                 first_place[lookup.table, lookup.factor] = sum(part.size for part in parts)
                 flat = lookup.table.reshape(-1)
                 parts.append(flat if lookup.factor is None else flat * lookup.factor.reshape(1))
-            rows.append(row)
-            places.append(first_place[lookup.table, lookup.factor] + lookup.places)
-            weights.append((lookup.weight, weight_of_next))
+            number = next((number for number, known in enumerate(ways) if known == way), len(ways))
+            if number == len(ways):
+                ways.append(way)
+            lookups.append((row, number, first_place[lookup.table, lookup.factor]))
 
     situations = rates[0].size
     return Lookups(
         table=concatenate([*parts, 0.0]),  # so that every item that is looked up has a next one
         constant=np.array([one.constant for one in sums], dtype=float),
-        logs=np.array(logs, dtype=np.uint32),
-        row=np.array(rows, dtype=np.uint32),
-        places=np.array(places, dtype=np.uint32).reshape(len(rows), situations),
-        weights=np.array(weights, dtype=float).reshape(len(rows), 2, situations),
+        is_log=np.array([_is_exponential(rate) for rate in rates]),
+        lookups=np.array(lookups, dtype=np.uint32).reshape(-1, 3),
+        places=np.array([way.places for way in ways], dtype=np.uint32).reshape(-1, situations),
+        weights=np.array([(way.weight, way.weight_of_next) for way in ways], dtype=float).reshape(-1, 2, situations),
+        is_plain=np.array([way.is_plain for way in ways], dtype=bool),
     )
 
 
-def _in_pairs(lookups: list[_Lookup]) -> Iterator[tuple[_Lookup, Array]]:
-    """Each with a weight for the next item. So the two lookups that read between items of a table become one."""
+def _in_pairs(lookups: list[_Lookup]) -> Iterator[tuple[_Lookup, _Way]]:
+    """The two lookups that read between items of a table become one."""
     waiting = list(lookups)
     while waiting:
         lookup = waiting.pop(0)
         if waiting and _are_neighbours(lookup, waiting[0]):
             other = waiting.pop(0)
             weight_of_next = other.weight * (other.places > lookup.places)
-            yield replace(lookup, weight=lookup.weight + (other.weight - weight_of_next)), weight_of_next
+            yield lookup, _Way(lookup.places, lookup.weight + (other.weight - weight_of_next), weight_of_next)
         else:
-            yield lookup, np.zeros(len(lookup.places))
+            yield lookup, _Way(lookup.places, lookup.weight, np.zeros(len(lookup.places)))
 
 
 def _are_neighbours(first: _Lookup, second: _Lookup) -> bool:

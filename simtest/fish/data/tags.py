@@ -24,6 +24,8 @@ def unique_rows(*columns: Array) -> tuple[Array, Array]:
     """The first row of each different combination of values, in order of appearance, and each row's combination."""
     import pandas as pd
 
+    if columns[0].dtype.kind == "i" and (np.diff(columns[0]) > 0).all():  # as tag numbers often do
+        return np.arange(len(columns[0])), np.arange(len(columns[0]))
     combination = np.zeros(len(columns[0]), dtype=np.int64)
     possible = 1
     for column in columns:
