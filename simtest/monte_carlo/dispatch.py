@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from itertools import pairwise
+from math import ceil
 
 from simtest.files.errors import SimtestError
 from simtest.monte_carlo.plan import EXPECTED, Scenario, Study
@@ -13,6 +14,9 @@ from simtest.monte_carlo.simulate_and_fit import Performer, Task
 from simtest.monte_carlo.store import Store
 
 _RETRIES = 3
+_LEAST = 5  # replicates in a task
+_LAST_FEW = 3  # tasks
+_PARTS = 4
 
 
 def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
@@ -26,7 +30,17 @@ def tasks_for(study: Study, store: Store, wanted: range) -> list[Task]:
     if wanted.start == EXPECTED:
         return _bundled(tasks, size)
     # Early replicates first, so that an unfinished run has something to say about every scenario.
-    return sorted(tasks, key=lambda task: task.replicates.start)
+    return _tapered(sorted(tasks, key=lambda task: task.replicates.start), size)
+
+
+def _tapered(tasks: list[Task], size: int) -> list[Task]:
+    """The last few are cut smaller, so that no worker is left to finish a long one alone."""
+    smaller = max(ceil(size / _PARTS), _LEAST)
+    tapered = tasks[:-_LAST_FEW]
+    for task in tasks[-_LAST_FEW:]:
+        parts = _cut(task.replicates, smaller, origin=task.replicates.start)
+        tapered += [replace(task, replicates=part) for part in parts]
+    return tapered
 
 
 def _chunk_size(study: Study, store: Store, wanted: range) -> int:
@@ -35,7 +49,7 @@ def _chunk_size(study: Study, store: Store, wanted: range) -> int:
     if total > 40_000:
         return 1000
     is_slow = total <= 40 and wanted.start == EXPECTED  # as in a check of a large model
-    least = 1 if is_slow else 5
+    least = 1 if is_slow else _LEAST
     if study.settings.at_most:  # Such a study may grow in rounds, and each round must be shared out.
         total = 0
         for scenario in study.scenarios:

@@ -52,7 +52,7 @@ def _rows_of_scenarios(results: StudyResults, ax: Axes) -> dict[tuple[str, str],
 
 
 def _replicates(results: StudyResults, estimand: str) -> pd.DataFrame:
-    known = set(results.summary["estimand"])
+    known = set(results.summary["estimand"].unique())
     if estimand not in known:
         raise InputError(f"This study has no estimand '{estimand}'. {suggest(estimand, known)}")
     already_read = where(results.first_replicates, estimand=estimand)

@@ -63,7 +63,7 @@ class TaggingKeys(KnownBiology):
         """Those that the analyst is told of."""
         return tuple(self.regions) if self.regions_recorded else ()
 
-    @property
+    @cached_property
     def records_fates(self) -> bool:
         return any(fleet.put_back.share and fleet.put_back.recorded for fleet in self.fleets.values())
 
