@@ -26,6 +26,8 @@ OF_A_STUDY = 5
 
 def time_here(file: str, scenario: str, more: str, out: str) -> None:
     """With whichever simtest is on the path. It uses only what every release has."""
+    import scipy.optimize  # noqa: F401  # Only some replicates need it, and none should be charged for its import.
+
     import simtest
 
     os.chdir(Path(file).parent)

@@ -86,7 +86,8 @@ class Assembly:
             self.F.vary_by_region(draft, regional, min(usual_age, self.oldest), self.tags.moments)
 
         # Set the data against them.
-        add_sex_ratios(draft, settings, batch, self.population, self._usual_F)
+        self.is_compiled = paths.situation.size * len(self.rates.fleets) * len(regions) ** 2 >= WORTH_COMPILING
+        add_sex_ratios(draft, settings, batch, self.population, self._usual_F, is_compiled=self.is_compiled)
         self.recaptures = self._recaptures(paths, is_poisson(groups, settings.likelihood, notes))
         draft.terms.insert(0, self.recaptures)
         draft.details += self.F.reported(self.tags.moments, self.unmixed, float(groups.events.offset.mean()))
@@ -110,7 +111,7 @@ class Assembly:
         ]
         unseen_F = self.unseen_F(fish.age, fish.time)
         moves = self.movement.moves(groups, paths) if self.movement else None
-        if paths.situation.size * len(F) * len(groups.fisheries.regions) ** 2 >= WORTH_COMPILING:
+        if self.is_compiled:
             compiled = CompiledChances(paths, sexes, unseen_F, self.rates, moves)
             return CompiledRecaptures(groups, self.rates, compiled, poisson)
         step = equations.one_step(fish, sexes, unseen_F, self.rates)

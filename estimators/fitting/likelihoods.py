@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.fitting.derivatives import Expression, Operation, Point, as_expression, data, held, record, total
+from estimators.fitting.compiled.replay import in_one_step
+from estimators.fitting.derivatives import Expression, Operation, Point, as_expression, data, held, record, stack, total
 from estimators.fitting.term import Resampled, Term
 from simtest.arrays import Array, Quantity, Row
 from simtest.fish.estimands import Estimand
@@ -248,11 +249,23 @@ class Prior(Penalty):
 class Shares(Multinomial):
     """``counts`` is (replicates, outcomes, samples), and the first outcome's share is shown against ``x``."""
 
-    def __init__(self, source: str, counts: Array, probabilities: Sequence[Quantity], series: str, axis: str, x: Array):
+    def __init__(
+        self,
+        source: str,
+        counts: Array,
+        probabilities: Sequence[Quantity],
+        series: str,
+        axis: str,
+        x: Array,
+        is_compiled: bool = False,
+    ) -> None:
         # No count can show that a share is below half a fish, so the information is not made infinite by one.
         least = data(0.5 / (counts.sum(axis=1).sum(axis=1) + 1))
-        by_outcome = [data(outcome) for outcome in counts.transpose(1, 0, 2)]
-        super().__init__(source, by_outcome, probabilities, least=least)
+        if is_compiled:
+            super().__init__(source, [data(counts)], [in_one_step(stack(probabilities))], axis=1, least=least)
+        else:
+            by_outcome = [data(outcome) for outcome in counts.transpose(1, 0, 2)]
+            super().__init__(source, by_outcome, probabilities, least=least)
         self.series = series
         self.label = axis
         self.x = x

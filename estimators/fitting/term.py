@@ -15,7 +15,7 @@ TRUST = data(np.ones(1))
 """It is 1 in a fit, and 0 while deciding what the data can determine."""
 
 
-class _AsFarAsTrusted(Operation):
+class AsFarAsTrusted(Operation):
     """Its first input, with derivatives that are multiplied by the second. That is one number for all replicates."""
 
     def value(self, *inputs: Array) -> Array:
@@ -31,7 +31,7 @@ class _AsFarAsTrusted(Operation):
 def untrusted(quantity: Quantity) -> Expression:
     """A quantity that counts in the fit, but not in deciding what the data can determine."""
     expression = as_expression(quantity)
-    return record(_AsFarAsTrusted(), expression.shape, expression, TRUST)
+    return record(AsFarAsTrusted(), expression.shape, expression, TRUST)
 
 
 class Term:

@@ -27,6 +27,7 @@ def add_sex_ratios(
     population: Population,
     fitted_F: FAtAges | None = None,
     unlike: UnlikeSexes = _ALIKE,
+    is_compiled: bool = False,
 ) -> None:
     """``fitted_F`` gives the F at some ages, if the model has one. The setting ``F`` takes its place."""
     if not settings.uses_sex_ratios(batch.design):
@@ -36,7 +37,7 @@ def add_sex_ratios(
     counts = np.stack([batch.stack("sex_ratio", "females"), batch.stack("sex_ratio", "males")], axis=1)
     counts *= table.get("weight", 1.0)
     ages = samples.ages([])
-    stock = Sampled(population, samples.F(fitted_F), settings.plus_group, unlike)
+    stock = Sampled(population, samples.F(fitted_F), settings.plus_group, unlike, is_compiled)
     if samples.weights == "sliced":
         term = stock.at_age(counts, ages, table)
     else:

@@ -24,6 +24,8 @@ class Sampled:
     F: Quantity
     plus_group: bool
     unlike: UnlikeSexes
+    is_compiled: bool = False
+    """Whether the rest of the model is, so that Numba is loaded anyway."""
 
     def _standing(self) -> tuple[Quantity, Quantity]:
         """The number of fish, and the proportion female, at each age."""
@@ -50,7 +52,7 @@ class Sampled:
             female = population.proportion_female[whole]
         axis = "age" if "age" in table else "length"
         female = self.unlike.as_recorded(self.unlike.among_the_caught(female, whole), table[axis])
-        return Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis])
+        return Shares("sex_ratio", counts, [female, 1 - female], "", axis, table[axis], self.is_compiled)
 
     def at_length(self, counts: Array, lengths: Array, in_class: Sequence[Quantity], equal_ages: bool) -> Shares:
         """Summed over the ages in each length class. ``in_class`` is the chance of the class by sex: (ages, rows)."""
@@ -66,4 +68,4 @@ class Sampled:
         if self.unlike.missexed is not None:
             recorded = self.unlike.as_recorded(shares[0], lengths)
             shares = [recorded, 1 - recorded]
-        return Shares("sex_ratio", counts, shares, "", "length", lengths)
+        return Shares("sex_ratio", counts, shares, "", "length", lengths, self.is_compiled)

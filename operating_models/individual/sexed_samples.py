@@ -1,5 +1,8 @@
 """The sex ratio in samples from a steady population, in which each fish meets the F of its own length."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
 from operating_models.individual.settings import FishedSamples, IndividualSettings
@@ -22,8 +25,8 @@ def share_recorded_female(world: World, samples: FishedSamples) -> Array:
     called_female = np.where(fish.sex == 0, 1 - missexed, missexed)
 
     shares = []
-    for label in np.array(samples.classes):
-        sampled = available * _in_class(model, samples, fish, label)
+    for label, in_class in zip(samples.classes, _in_classes(model, samples, fish), strict=True):
+        sampled = available * in_class
         if not sampled.sum() > 0:
             raise SettingError((("sex_ratio_samples",), f"no fish can be sampled at {label:g}. Remove that class."))
         shares.append((sampled * called_female).sum() / sampled.sum())
@@ -45,12 +48,22 @@ def _alive(world: World, fish: State, fished: bool) -> Array:
     return alive
 
 
-def _in_class(model: IndividualSettings, samples: FishedSamples, fish: State, label: Array) -> Array:
-    """The chance that each fish is recorded in the class of this age or length."""
+def _in_classes(model: IndividualSettings, samples: FishedSamples, fish: State) -> Iterator[Array]:
+    """For each class of age or length, the chance that each fish is recorded in it."""
     from scipy.special import ndtr
 
-    if not (samples.lengths and model.length_bins):
-        return np.floor(fish.age) == label
-    lower, upper = model.length_bins.edges(label)
-    error = max(model.measurement_sd, 1e-9)
-    return ndtr((upper - fish.length) / error) - ndtr((lower - fish.length) / error)
+    @lru_cache(maxsize=2)  # A class mostly begins where the last one ended.
+    def measured_below(edge: float) -> Array:
+        z = (edge - fish.length) / max(model.measurement_sd, 1e-9)
+        chance = 1.0 * (z > 0)
+        is_near = (z > -39) & (z < 9)  # Beyond these, the chance is 0 or 1 to the last bit.
+        chance[is_near] = ndtr(z[is_near])
+        return chance
+
+    for label in np.array(samples.classes):
+        if samples.lengths and model.length_bins:
+            lower, upper = model.length_bins.edges(label)
+            below_class = measured_below(float(lower))
+            yield measured_below(float(upper)) - below_class
+        else:
+            yield np.floor(fish.age) == label

@@ -38,6 +38,10 @@ def used_twice(x):
     return x * x + x[::-1] * np.log(x)
 
 
+def much_shared(Z):
+    return stacked([np.exp(-Z), np.log(Z), Z * Z, Z / (1 + Z)])
+
+
 def applying(function):
     if function.nin == 1:
         return lambda a, b, v, d: function(v.reshape(3, 4) * a)
@@ -46,6 +50,7 @@ def applying(function):
 
 # Each takes two single parameters, a vector of 12 more, and data of shape (3, 4). It serves numbers as well.
 FORMULAS = {
+    "much shared": lambda a, b, v, d: much_shared(a * v + b * v[::-1] + before(v) + v[[0] * 12] + v.sum()),
     "linear": lambda a, b, v, d: before(2 * a * CUBE - b / 3 + 1)[1, ::-1].sum(axis=0),
     "broadcasting": lambda a, b, v, d: v.reshape(3, 1, 4) * v[:3].reshape(3, 1) / (a + d) - b,
     "sums": lambda a, b, v, d: (np.exp(v.reshape(3, 4) * CUBE) * a).sum(axis=(0, 2)) + (d * b).sum(),

@@ -143,3 +143,23 @@ def test_a_model_is_freed_without_waiting_for_the_garbage_collector():
         assert maker() is None
     finally:
         gc.enable()
+
+
+@given(st.integers(0, 200), SEEDS)
+def test_a_product_may_skip_the_parameters_that_come_too_late(earliest, seed):
+    rng = np.random.default_rng(seed)
+    jacobians = rng.normal(size=(2, 170, 2500))
+    jacobians *= np.arange(170)[:, None] < earliest + np.arange(2500) // 20
+    jacobians[1, 169, rng.integers(2500)] = 1
+    assert np.allclose(matrices.gram(jacobians), jacobians @ jacobians.mT, rtol=0, atol=1e-10)
+
+
+@given(SIZES, SEEDS, st.sampled_from("CF"))
+def test_products_are_added_to_the_chosen_matrices(size, seed, layout):
+    rng = np.random.default_rng(seed)
+    stack = np.array(rng.normal(size=(3, size, size)), order=layout)
+    left, right = rng.normal(size=(2, 2, 2, size))
+    expected = stack.copy()
+    expected[[2, 0]] += left.mT @ right
+    matrices.add_products(stack, np.array([2, 0]), left, right)
+    assert np.allclose(stack, expected, rtol=0, atol=1e-12)

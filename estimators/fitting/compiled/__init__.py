@@ -1,1 +1,1 @@
-"""What a module of Numba kernels needs: a decorator, and a way to load it only when it is used."""
+"""The compiling and loading of Numba kernels, and those that replay any short arithmetic."""

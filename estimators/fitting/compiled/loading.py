@@ -10,6 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from simtest.arrays import Array
+
 _MOST_WAIT = 300  # seconds
 
 _ONCE = "Compiling the model. This takes some seconds, and is done once."
@@ -27,6 +29,11 @@ def load(module: str) -> ModuleType:
             return import_module(module)
     with _one_process_at_a_time(), _saying_if_compiling(_ONCE):
         return import_module(module)
+
+
+def writable(array: Array) -> Array:
+    """Laid out as the kernels were compiled for."""
+    return array if array.flags.carray else array.copy()
 
 
 @contextmanager

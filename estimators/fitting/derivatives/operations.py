@@ -69,6 +69,9 @@ class Linear(Operation):
         column = np.ascontiguousarray(weight).reshape(len(weight), -1, 1)
         return (self._matrix @ column)[:, :, 0]
 
+    def is_linear(self, varies: list[bool]) -> bool:
+        return True
+
 
 # For each input of each function: d times the slope of the result y in that input.
 RULES: dict[np.ufunc, tuple[Callable[..., Quantity], ...]] = {

@@ -6,7 +6,8 @@ from types import ModuleType
 
 import numpy as np
 
-from estimators.fitting.compiled.loading import load
+from estimators.fitting.compiled.loading import load, writable
+from estimators.fitting.compiled.replay import in_one_step
 from estimators.fitting.derivatives import Expression, Operation, as_expression, concatenate, record
 from estimators.tags import equations
 from estimators.tags.compiled.lookups import looked_up
@@ -25,11 +26,6 @@ def following() -> ModuleType:
 
 def forward() -> ModuleType:
     return load("estimators.tags.compiled.forward")
-
-
-def writable(array: Array) -> Array:
-    """Laid out as the kernels were compiled for."""
-    return array if array.flags.carray else np.array(array, order="C")
 
 
 class CompiledChances(Operation):
@@ -60,6 +56,7 @@ class CompiledChances(Operation):
         starts = equations.tagged_at_release(paths, rates)
         moves = moves or equations.Moves(as_expression(np.ones((1, 1, 1))), np.zeros_like(paths.situation))
         self.lookups = looked_up(rows, first=concatenate([starts.reshape(-1), moves.matrices.reshape(-1)]))
+        self.table = in_one_step(self.lookups.table)
         self.first_move = starts.size
         self._shape_of_moves = moves.matrices.shape
         self.fleets = len(F)
@@ -76,10 +73,6 @@ class CompiledChances(Operation):
         self.states = self.situation.shape[1] * self.regions
         """Of a group: one for each of its paths in each region."""
         self.shape = (len(paths.fisheries.fleet), len(self.cells), self.situation.shape[2])
-
-    @property
-    def table(self) -> Expression:
-        return self.lookups.table
 
     def recorded(self) -> Expression:
         return record(self, self.shape, self.table)

@@ -16,7 +16,7 @@ from estimators.tags.compiled.chances import CompiledChances, Sweep, forward
 from simtest.arrays import Array
 
 # These change the speed, and the result only by rounding.
-ROWS_AT_ONCE = 3000  # of J, for one set of groups
+ROWS_AT_ONCE = 2000  # of J, for one set of groups
 PARAMETERS_A_STRETCH = 70
 ROWS_A_STATE = 10  # A group needs so many in a stretch, or it costs more to join the stretches than they save.
 

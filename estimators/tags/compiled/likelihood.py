@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from estimators.fitting.compiled.loading import writable
 from estimators.fitting.derivatives import Operation, Point, data, record
 from estimators.fitting.likelihoods import TINY
-from estimators.tags.compiled.chances import CompiledChances, Sweep, kernels, writable
+from estimators.tags.compiled.chances import CompiledChances, Sweep, kernels
 from estimators.tags.compiled.information import Information
 from estimators.tags.groups import Groups
 from estimators.tags.rates import Rates

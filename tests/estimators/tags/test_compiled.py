@@ -106,6 +106,7 @@ def test_the_exponential_of_the_kernels_is_right_to_two_bits(x):
 
 YEARS = {"tags": {"dart": {"releases": {"times": [0, 1, 2, 3]}}}, "end": 8}
 DOUBLE_TAGS = {"dart": {"double": True, "initial_loss": "estimate", "chronic_loss": "estimate"}}
+SEXED = YEARS | {"sex_ratio_samples": {"ages": [1, 3, 5], "size": 200}}
 MODELS = {
     "default": (YEARS, {}),
     "poisson": (YEARS, {"likelihood": "poisson"}),
@@ -115,6 +116,8 @@ MODELS = {
     ),
     "periods": (YEARS, {"mortality": {"times": [0, 3]}}),
     "F by both": (YEARS, {"fishing": {"by": "both"}, "mixing_steps": 1}),
+    "sex ratios": (SEXED, {"mortality": {"by_sex": True}}),
+    "sex ratios with a plus group": (SEXED, {"mortality": {"by_sex": True}, "plus_group": True, "max_age": 5}),
     "double tags": ({"tags": {"dart": {"double": True}}}, {"tags": DOUBLE_TAGS}),
     "high reward": (
         {"tags": {"gold": RATES | {"reporting": 1, "share": {"of": "dart", "fraction": 0.2}}}},
