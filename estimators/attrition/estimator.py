@@ -6,6 +6,7 @@ from estimators.attrition import cautions, fitted_world, mixing, regional_review
 from estimators.attrition.assembly import Assembly
 from estimators.attrition.preparing import shape_of
 from estimators.attrition.settings import AttritionSettings
+from estimators.fitting.compiled import replay
 from estimators.fitting.model import Draft
 from estimators.fitting.solving import Solved
 from estimators.mortality.follow_up import Fitted
@@ -22,6 +23,7 @@ class Attrition(AttritionSettings):
     BATCH = 100
 
     def get_ready(self) -> None:
+        replay.kernels()
         kernels()
         following()
         forward()
