@@ -156,13 +156,16 @@ def _situations(groups: Groups, own: slice, paths: _Paths, unmixed: int, timed: 
     situations = Situations(**traits | {"region": np.tile(np.arange(regions), len(kept))})
     situations.duration[-regions:] = 0
     situation = np.full(is_followed.shape, len(first))
-    situation[is_followed] = number
+    situation.mT[is_followed.mT] = number
     return situations, situation * regions
 
 
 def _visits(groups: Groups, own: slice, paths: _Paths, is_followed: Array, unmixed: int, timed: bool) -> Situations:
-    """A situation for every cell in which a path is followed, however many of them are alike."""
-    group, path, cell = np.nonzero(is_followed)
+    """A situation for every cell in which a path is followed, however many of them are alike.
+
+    Those of one cell stand together, which is the order in which the kernels read them.
+    """
+    group, cell, path = np.nonzero(is_followed.mT)
     events = groups.events
     event = paths.event[group, path]
 
