@@ -116,6 +116,7 @@ class _Differentiator:
     def of(self, stretch: _Stretch) -> _Jacobians:
         model = self.model
         sweep = self.sweep
+        # Only the parameters that this stretch's fish meet get a column.
         uses = np.bincount(self.slots, stretch.is_met[self.items], minlength=self.of_table.shape[1])
         slots = uses.nonzero()[0].astype(np.uint32)
         column_of_slot = np.zeros(len(uses), dtype=np.uint32)

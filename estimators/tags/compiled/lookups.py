@@ -43,13 +43,11 @@ class Lookups:
 
     def read_with_next(self) -> Array:
         """For each item of the table, whether any lookup reads between it and the next."""
-        places = [
-            np.flatnonzero(np.bincount(own, weights[1] != 0))
-            for own, weights in zip(self.places, self.weights, strict=True)
-        ]
         is_read = np.zeros(self.table.size, dtype=bool)
-        for _, way, first in self.lookups:
-            is_read[first + places[way]] = True
+        for way, places in enumerate(self.places):
+            between = np.flatnonzero(np.bincount(places, self.weights[way, 1] != 0))
+            for _, _, first in self.lookups[self.lookups[:, 1] == way]:
+                is_read[first + between] = True
         return is_read
 
 
@@ -59,12 +57,17 @@ class _Way:
     weight: Array
     weight_of_next: Array
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Way) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
-
     @property
     def is_plain(self) -> bool:
         return bool((self.weight == 1).all() and not self.weight_of_next.any())
+
+    def number_among(self, ways: list["_Way"]) -> int:
+        """It is added to them if none is like it."""
+        for number, other in enumerate(ways):
+            if all(map(np.array_equal, vars(self).values(), vars(other).values())):
+                return number
+        ways.append(self)
+        return len(ways) - 1
 
 
 @dataclass(frozen=True)
@@ -150,10 +153,7 @@ def looked_up(rates: Sequence[Expression], first: Expression) -> Lookups:
                 first_place[lookup.table, lookup.factor] = sum(part.size for part in parts)
                 flat = lookup.table.reshape(-1)
                 parts.append(flat if lookup.factor is None else flat * lookup.factor.reshape(1))
-            number = next((number for number, known in enumerate(ways) if known == way), len(ways))
-            if number == len(ways):
-                ways.append(way)
-            lookups.append((row, number, first_place[lookup.table, lookup.factor]))
+            lookups.append((row, way.number_among(ways), first_place[lookup.table, lookup.factor]))
 
     situations = rates[0].size
     return Lookups(

@@ -232,3 +232,12 @@ def test_names_that_differ_only_in_case_or_are_no_file_names_keep_their_own_resu
     summary = run(small_study(scenarios=scenarios), "out", replicates=2).summary
     assert [measure(summary, "truth", scenario=name, estimand="M").value for name in names] == pytest.approx(true_M)
     assert len({path.name.lower() for path in chunks()}) == len(list(store.Store(Path("out")).folder.iterdir())) == 6
+
+
+def test_the_last_chunks_are_smaller_and_miss_no_replicate(tmp_path):
+    results = run(small_study(), tmp_path / "out", replicates=400)
+    spans = sorted(file.name.split(".")[2].split("-") for file in (tmp_path / "out" / "replicates").iterdir())
+    sizes = [int(last) - int(first) + 1 for first, last in spans]
+    assert sum(sizes) == 400
+    assert max(sizes[-10:]) < sizes[0] / 3
+    assert set(results.replicates()["replicate"]) == set(range(1, 401))

@@ -37,3 +37,10 @@ def test_rows_are_numbered_in_order_of_appearance(columns, seed):
     distinct = list(dict.fromkeys(rows))
     assert first.tolist() == [rows.index(row) for row in distinct]
     assert combination.tolist() == [distinct.index(row) for row in rows]
+
+
+@pytest.mark.parametrize(("tags", "numbered"), [([3, 8, 9], [0, 1, 2]), ([3, 8, 8, 9], [0, 1, 1, 2]), ([], [])])
+def test_tag_numbers_in_order_may_still_repeat(tags, numbered):
+    first, combination = unique_rows(np.array(tags, dtype=int))
+    assert combination.tolist() == numbered
+    assert first.tolist() == [numbered.index(number) for number in sorted(set(numbered))]
