@@ -21,6 +21,8 @@ _MOST_SLOPES = 100_000
 
 
 class Function(IntEnum):
+    """Keep these numbers. Numba builds them into what it caches, and notices a change only in ``kernels.py``."""
+
     COPY = 0
     MULTIPLY = 1
     DIVIDE = 2
