@@ -108,7 +108,8 @@ def crossed_factors(table: pd.DataFrame) -> list[Factor]:
     by_scenario = table.set_index("scenario")
     columns = pd.DataFrame({key: _as_levels(by_scenario[key]) for key in by_scenario}, index=by_scenario.index)
     keys = [key for key in columns if key != BASE and columns[key].nunique() > 1]
-    crossed = [key for key in keys if _is_crossed(columns[keys], key)]
+    cases = set(columns[keys].itertuples(index=False, name=None))
+    crossed = [key for position, key in enumerate(keys) if _is_crossed(cases, position)]
     if not crossed:
         return []
     label_of = labels(keys)
@@ -133,11 +134,11 @@ def _whole(level: Level) -> Level:
     return int(level) if isinstance(level, float) and level.is_integer() else level
 
 
-def _is_crossed(columns: pd.DataFrame, key: str) -> bool:
-    """Whether each of its levels occurs with each combination of the other keys."""
-    others = columns.drop(columns=key)
-    combinations = len(others.drop_duplicates()) if len(others.columns) else 1
-    return len(columns.drop_duplicates()) == combinations * columns[key].nunique()
+def _is_crossed(cases: set[tuple[Level, ...]], position: int) -> bool:
+    """Whether each level of the key at this position occurs with each combination of the other keys."""
+    levels = {case[position] for case in cases}
+    others = {case[:position] + case[position + 1 :] for case in cases}
+    return len(cases) == len(levels) * len(others)
 
 
 def labels(keys: Sequence[str]) -> dict[str, str]:
