@@ -43,6 +43,33 @@ def test_values_and_derivatives_agree(name, seed, trust, start_alike):
     assert_close(*gradients, 1e-11, 1e-11)
 
 
+@pytest.mark.parametrize("name", [name for name in FORMULAS | MORE if name not in LEFT_TO_NUMPY])
+def test_a_replicate_gives_the_same_bits_alone_and_in_a_large_batch(name):
+    replicates = 70  # The kernels take them 32 at a time.
+    rng = np.random.default_rng(1)
+    replayed = in_one_step(recorded((FORMULAS | MORE)[name], rng.uniform(0.3, 1, (replicates, 3, 4))))
+    objective = (replayed * rng.normal(size=replayed.shape)).sum()
+    theta = rng.uniform(0.3, 1, (replicates, 14))
+
+    def results(rows):
+        point = Point(Tape({TRUST: np.array([1.0])}), theta[rows], rows)
+        gradient = point.gradient({objective: np.ones(len(rows))})
+        return point.value(replayed), gradient, point.jacobian(replayed, 14)
+
+    together = results(np.arange(replicates))
+    for row in range(replicates):
+        for alone, batch in zip(results(np.array([row])), together, strict=True):
+            np.testing.assert_array_equal(alone[0], batch[row])
+
+
+def test_a_division_by_zero_gives_infinity_and_does_not_stop_the_batch():
+    replayed = in_one_step(1 / parameter_vector(range(1)))
+    point = Point(Tape({}), np.array([[0.0], [2.0]]), np.arange(2))
+    assert isinstance(replayed.operation, Replay)
+    assert point.value(replayed).tolist() == [[np.inf], [0.5]]
+    assert point.gradient({replayed.sum(): np.ones(2)}).tolist() == [[-np.inf], [-0.25]]
+
+
 @pytest.mark.parametrize("large", [np.exp(parameter_vector(range(5000))), parameter_vector(range(1000)).sum()])
 def test_large_steps_are_left_to_numpy(large):
     assert in_one_step(large) is large

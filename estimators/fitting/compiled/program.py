@@ -1,8 +1,8 @@
 """Recorded arithmetic, written out as a program that works on one number at a time.
 
 All the numbers lie in one memory: the parameters, then the data, then the results, which start at 0. A row of the
-program is a ``Function`` and three places. It adds its weight, times the function of the numbers at the last two
-places, to the number at the first.
+program is a ``Function`` and three places. It puts the function of the numbers at the last two places at the first.
+Only ``COPY`` has a weight other than 1, and it adds to what is there, so that several rows can make a sum.
 """
 
 from enum import IntEnum

@@ -26,7 +26,7 @@ class _Misfit(Operation):
 
     def sweep(self, table: Array) -> Sweep:
         """The latest is kept, since the information is mostly wanted where the misfit has just been found."""
-        if self._latest is None or not (self._latest.table == table).all():
+        if self._latest is None or self._latest.table.tobytes() != table.tobytes():
             self._latest = None  # Its memory is still in the cache, and serves the new one.
             self._latest = Sweep(self.model, table)
         return self._latest
