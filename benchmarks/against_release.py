@@ -34,6 +34,7 @@ def time_here(file: str, scenario: str, more: str, out: str) -> None:
     study = tomllib.loads(Path(file).read_text(encoding="utf-8"))
     if "scenarios" in study:
         study["scenarios"] = {scenario: study["scenarios"][scenario]}
+        study.get("study", {}).pop("at_most", None)  # It may name the other scenarios.
 
     def seconds_for(replicates: int) -> float:
         folder = tempfile.mkdtemp(dir=out)
